@@ -119,13 +119,13 @@ def cache(session: nox.Session) -> None:
 @nox.session
 def site(session: nox.Session) -> None:
     """Open every page of _build/html in Chromium, offline, at desktop and phone width."""
-    pytest(session, "-m", "site", "tests/test_site.py")
+    pytest(session, "-m", "site", "tests/publish/test_site.py")
 
 
 @nox.session
 def wheel(session: nox.Session) -> None:
     """Install the package outside the checkout, and run its commands there."""
-    pytest(session, "-m", "wheel", "tests/test_wheel.py")
+    pytest(session, "-m", "wheel", "tests/project/test_wheel.py")
 
 
 @nox.session

@@ -100,7 +100,7 @@ def refine(seed: int, model: Model, y: Any, evaluations: int, **options: Any) ->
     last = np.array_split(record["trace"][:, 1:], 3)[-1].T
     theta = {
         name: float(support.from_real(support.to_real(values).mean()))
-        for (name, support), values in zip(model._supports.items(), last, strict=True)
+        for (name, support), values in zip(model.supports.items(), last, strict=True)
     }
     seeds = np.random.SeedSequence([seed, 1]).spawn(evaluations)
     try:

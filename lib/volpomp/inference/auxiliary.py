@@ -175,5 +175,5 @@ def auxiliary_filter(
     """
     data, seed, levels = observations(model, y), settled(seed), probabilities(quantiles)
     rng = np.random.default_rng(seed)
-    swarm = AuxiliarySwarm(model, data, model._checked(theta), particles, rng, lookahead)
+    swarm = AuxiliarySwarm(model, data, model.checked(theta), particles, rng, lookahead)
     return run_filter(swarm, seed, means, levels)

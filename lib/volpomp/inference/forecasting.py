@@ -90,11 +90,11 @@ def forecast(
         The number of simulated futures. The default leaves an error of about 1% in a 1% tail.
     """
     data, seed = observations(model, y), settled(seed)
-    theta, levels = model._checked(theta), tail_probabilities(model, probabilities)
+    theta, levels = model.checked(theta), tail_probabilities(model, probabilities)
     horizon, paths = count("horizon", horizon), count("paths", paths)
     if paths < (needed := math.ceil(_FEWEST_IN_TAIL / levels.min(initial=0.5))):
         raise ValueError(f"paths must be at least {needed:,} to reach this far into the tail")
-    require_memory(8 * paths * (len(model._programs["step"].nodes) + 8), f"{paths:,} paths")
+    require_memory(8 * paths * (len(model.programs["step"].nodes) + 8), f"{paths:,} paths")
     rng = np.random.default_rng(seed)
     swarm = Swarm(model, data, theta, particles, rng)
     swarm.start()

@@ -182,7 +182,7 @@ def grid_filter(
         Describe the state given all the data, not only the data so far.
     """
     data, levels = observations(model, y), probabilities(quantiles)
-    theta = model._checked(theta)
+    theta = model.checked(theta)
     if nodes is not None and (nodes := count("nodes", nodes)) < 10:
         raise ValueError(f"nodes must be at least 10, not {nodes}")
     chain = Chain(model, theta)

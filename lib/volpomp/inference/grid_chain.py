@@ -106,9 +106,9 @@ class Chain:
             )
         self.row = int(moving[0])
         self.name, self._resting = model.states[self.row], start[:, 0]
-        self._require_gaussian(model._programs["initial"])
-        self._require_gaussian(model._programs["step"], state=start, observation=y)
-        self.start_mean, self.start_sd = map(float, self._moments(model._programs["initial"]))
+        self._require_gaussian(model.programs["initial"])
+        self._require_gaussian(model.programs["step"], state=start, observation=y)
+        self.start_mean, self.start_sd = map(float, self._moments(model.programs["initial"]))
 
     def _output(self, program: Program, normal: Any, **inputs: Any) -> Array:
         return arrays.run(program, param=self.theta, normal=normal, **inputs)[self.row]
@@ -135,13 +135,13 @@ class Chain:
     def step(self, values: Any, previous: Any) -> tuple[Array, Array]:
         """The mean and standard deviation of the next state, in the arguments' joint shape."""
         shape = np.broadcast_shapes(np.shape(values), np.shape(previous[0]))
-        program = self.model._programs["step"]
+        program = self.model.programs["step"]
         mean, sd = self._moments(program, state=self.states(values), observation=previous)
         return np.broadcast_to(mean, shape).copy(), np.broadcast_to(sd, shape).copy()
 
     def log_densities(self, y: Array, grid: Array) -> Array:
         """(observations, nodes) for ``y`` shaped (observations, columns)."""
-        if "log_density" in self.model._programs:
+        if "log_density" in self.model.programs:
             table = arrays.log_density(self.model, y.T[..., None], self.states(grid), self.theta)
         else:
             x = np.array(np.broadcast_arrays(*self.states(grid)))
@@ -158,8 +158,8 @@ class Chain:
         z = np.linspace(-9, 9, 2 * half + 1)[:, None]
         x, mass = self.start_mean + self.start_sd * z, np.exp(-0.5 * z**2)
         y = np.zeros((len(self.model.observed), 1, 1))
-        if self.model._programs["step"].inputs("observation"):
-            if len(y) > 1 or "log_density" not in self.model._programs:
+        if self.model.programs["step"].inputs("observation"):
+            if len(y) > 1 or "log_density" not in self.model.programs:
                 raise ValueError(
                     "the grid filter lets a step use the previous observation only if that is "
                     "one column with a compiled density; use pfilter"

@@ -82,7 +82,7 @@ class _Surface:
 
     def __init__(self, model: Model, y: Any, start: dict[str, float], free: list[str]) -> None:
         self.model, self.y, self.start = model, y, start
-        self.supports = {name: model._supports[name] for name in free}
+        self.supports = {name: model.supports[name] for name in free}
         self._reach = np.ones(len(free))
 
     def natural(self, t: Array) -> dict[str, float]:
@@ -206,8 +206,8 @@ def grid_fit(
     FilterWarning
         If the search ends without reaching a peak.
     """
-    data, start = observations(model, y), model._checked(start)
-    model._require_known(held := held_names(fixed))
+    data, start = observations(model, y), model.checked(start)
+    model.require_known(held := held_names(fixed))
     if not (free := [name for name in start if name not in held]):
         raise ValueError("every parameter is held fixed, so there is nothing to estimate")
     require_off_bounds(model, start, free)

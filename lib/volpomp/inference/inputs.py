@@ -1,81 +1,20 @@
 """Checks on what every algorithm is given: data, counts and seeds."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from volpomp.models.interface import Array, Model
+from volpomp.inference.data import Observations, describe, observations
+from volpomp.models.interface import Model
+
+__all__ = ["Observations", "describe", "observations"]
 
 Seed = int | np.random.SeedSequence | None
 
-_LARGEST = 1e18  # Its square is the last to fit float32, in which the filter computes.
 _SMALL_ALLOCATION = 2**26
-
-
-@dataclass(frozen=True)
-class Observations:
-    """Finite data, shaped (observations, columns), with their dates or numbers."""
-
-    values: Array
-    index: pd.Index
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def label(self, n: int) -> str:
-        """Name the observation at position ``n`` for a message."""
-        return describe(self.index, n)
-
-    def lagged(self, lag: int) -> Array:
-        """What each step receives as its previous observation; the first step's row is unused."""
-        return np.concatenate([np.zeros((lag, self.values.shape[1])), self.values])[: len(self)]
-
-
-def describe(index: pd.Index, n: int) -> str:
-    if pd.api.types.is_integer_dtype(index):
-        return f"observation {n + 1}"
-    return f"{str(index[n]).removesuffix(' 00:00:00')} (observation {n + 1})"
-
-
-def observations(model: Model, y: Any) -> Observations:
-    """Read ``y`` as data for ``model``, or say what is wrong with it."""
-    if not isinstance(model, Model):
-        raise ValueError(f"expected a Model, such as volpomp.models.leverage(), not {model!r}")
-    columns = list(model.observed)
-    if isinstance(y, pd.DataFrame) and set(columns) <= set(y.columns):
-        y = y[columns]
-    try:
-        values = np.ma.filled(np.ma.asarray(y).astype(float), np.nan)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"the data must be numbers: {error}") from None
-    if values.size == 0:
-        raise ValueError("the data are empty")
-    if values.ndim == 1 and len(columns) == 1:
-        values = values[:, None]
-    if values.ndim != 2 or values.shape[1] != len(columns):
-        raise ValueError(
-            f"model {model.name!r} observes {len(columns)} column(s) ({', '.join(columns)}), "
-            f"but the data have shape {values.shape}"
-        )
-    labelled = isinstance(y, pd.Series | pd.DataFrame)
-    index = y.index if labelled else pd.RangeIndex(1, len(values) + 1, name="n")
-    if (bad := np.argwhere(~(np.abs(values) < _LARGEST))).size:
-        value = values[tuple(bad[0])]
-        problem = "missing (NaN); drop or fill it" if np.isnan(value) else f"{value}, too large"
-        raise ValueError(f"the value at {describe(index, bad[0, 0])} is {problem}")
-    if (
-        isinstance(index, pd.DatetimeIndex)
-        and (late := np.flatnonzero(index[1:] < index[:-1])).size
-    ):
-        raise ValueError(
-            f"the dates go backwards at {describe(index, late[0] + 1)}; sort them with sort_index()"
-        )
-    return Observations(np.array(values, order="C"), index)
 
 
 def count(name: str, value: Any) -> int:
@@ -91,10 +30,18 @@ def held_names(fixed: Iterable[str]) -> list[str]:
     return [fixed] if isinstance(fixed, str) else list(fixed)
 
 
+def held(start: Mapping[str, Any], fixed: Iterable[str]) -> tuple[Any, list[str]]:
+    """Return ``start`` with any values that ``fixed`` gives, and the names to hold."""
+    if not hasattr(fixed, "keys"):
+        return start, held_names(fixed)
+    values = dict(fixed)  # type: ignore[arg-type]
+    return {**start, **values} if hasattr(start, "keys") else start, list(values)
+
+
 def require_off_bounds(model: Model, start: Mapping[str, float], free: Iterable[str]) -> None:
     """Refuse to estimate from a bound, which lies at infinity on the scale of a search."""
     for name in free:
-        if start[name] == model._supports[name].low:
+        if start[name] == model.supports[name].low:
             raise ValueError(
                 f"{name} cannot be estimated from its bound, {start[name]:g}; "
                 f"start above it, or hold it there with fixed=[{name!r}]"

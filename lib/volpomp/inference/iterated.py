@@ -75,7 +75,7 @@ def walk_sizes(model: Model, rw_sd: RandomWalk, fixed: Iterable[str]) -> dict[st
     elif rw_sd is not None:
         sizes |= dict(rw_sd)  # type: ignore[arg-type]
     sizes |= dict.fromkeys(held_names(fixed), 0.0)
-    model._require_known(sizes)
+    model.require_known(sizes)
     for name, size in sizes.items():
         if not (isinstance(size, Real) and 0 <= float(size) < math.inf):
             raise ValueError(f"rw_sd of {name} must be a finite number from 0 up, not {size!r}")
@@ -126,8 +126,8 @@ def if2(
         If at some observation every particle's weight is zero.
     """
     data, seed = observations(model, y), settled(seed)
-    theta, iterations = model._checked(theta), count("iterations", iterations)
-    sizes, supports = walk_sizes(model, rw_sd, fixed), model._supports
+    theta, iterations = model.checked(theta), count("iterations", iterations)
+    sizes, supports = walk_sizes(model, rw_sd, fixed), model.supports
     if not (isinstance(cooling_fraction_50, Real) and 0 < cooling_fraction_50 <= 1):
         raise ValueError(f"cooling_fraction_50 must be in (0, 1], not {cooling_fraction_50!r}")
     free = tuple(name for name, size in sizes.items() if size)

@@ -189,7 +189,7 @@ class _LearningSwarm(AuxiliarySwarm):
 
     def natural(self, rows: NDArray[Any]) -> Array:
         """Map parameters, stacked on the first axis, back from the real line."""
-        supports = (self.model._supports[name] for name in self.walking)
+        supports = (self.model.supports[name] for name in self.walking)
         return np.array([s.from_real(row) for s, row in zip(supports, rows, strict=True)])
 
     def warn_of_collapse(self) -> None:

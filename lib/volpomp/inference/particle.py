@@ -100,7 +100,7 @@ def pfilter(
         If at some observation every particle's weight is zero.
     """
     data, seed, levels = observations(model, y), settled(seed), probabilities(quantiles)
-    theta = model._checked(theta)
+    theta = model.checked(theta)
     swarm = Swarm(model, data, theta, particles, np.random.default_rng(seed))
     return run_filter(swarm, seed, means, levels)
 

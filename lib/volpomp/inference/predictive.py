@@ -102,7 +102,7 @@ def predictive(
         Report only from this date on. The earlier returns are still filtered.
     """
     data, seed = observations(model, y), settled(seed)
-    theta, levels = model._checked(theta), tail_probabilities(model, probabilities)
+    theta, levels = model.checked(theta), tail_probabilities(model, probabilities)
     first = _position(data.index, start)
     swarm = Swarm(model, data, theta, particles, np.random.default_rng(seed))
     # A stream apart from the filter's, whose position depends on the length of the data.

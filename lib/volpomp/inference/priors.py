@@ -19,11 +19,11 @@ def split(model: Model, prior: Prior) -> tuple[dict[str, float], dict[str, Any]]
     if not hasattr(prior, "keys"):
         raise ValueError(f"give a prior for each parameter by name: {', '.join(model.params)}")
     prior = dict(prior)
-    model._require_known(prior)
+    model.require_known(prior)
     if missing := [name for name in model.params if name not in prior]:
         raise ValueError(f"missing prior for {', '.join(missing)} of model {model.name!r}")
     known, unknown = {}, {}
-    for name, support in model._supports.items():
+    for name, support in model.supports.items():
         match belief := prior[name]:
             case Real():
                 if (value := float(belief)) not in support:
@@ -61,7 +61,7 @@ def draw(
     """Draw from each distribution, on the real-line scale."""
     drawn = {}
     for name, distribution in distributions.items():
-        support = model._supports[name]
+        support = model.supports[name]
         # A draw may round to a bound, which has no place on the real line.
         inside = support.from_real([-np.inf, np.inf])
         drawn[name] = support.to_real(np.clip(distribution.rvs(size, random_state=rng), *inside))

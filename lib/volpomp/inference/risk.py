@@ -78,7 +78,7 @@ def mixture_risk(
     chosen = x[:, order[((np.arange(bands) + rng.random()) * size / bands).astype(int)]]
 
     y = centre + spread * np.sinh(_NODES)
-    if "log_density" in model._programs:
+    if "log_density" in model.programs:
         table = arrays.log_density(model, [y[:, None]], chosen, theta)
     else:
         table = np.array([arrays.log_density(model, [value], chosen, theta) for value in y])

@@ -102,7 +102,7 @@ def simulate_many(
     model: Model, theta: Mapping[str, float], n: int, paths: int, seed: Seed = None
 ) -> list[Simulation]:
     """As :func:`simulate`, for ``paths`` independent series at little more than the cost of one."""
-    theta, n, seed = model._checked(theta), count("n", n), settled(seed)
+    theta, n, seed = model.checked(theta), count("n", n), settled(seed)
     # A distant stream, so that a filter given the same seed does not replay these draws.
     rng = np.random.Generator(np.random.PCG64(seed).jumped())
     states, y = simulate_paths(model, theta, n, count("paths", paths), rng)

@@ -130,7 +130,7 @@ def smooth(
         If at some observation every particle's weight is zero.
     """
     data, seed, levels = observations(model, y), settled(seed), probabilities(quantiles)
-    theta, particles = model._checked(theta), count("particles", particles)
+    theta, particles = model.checked(theta), count("particles", particles)
     if (filters := count("filters", filters)) < 2:
         raise ValueError("filters must be at least 2, or the Monte Carlo error is unknown")
     shape = len(data), len(model.states)

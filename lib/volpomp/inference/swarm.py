@@ -107,7 +107,7 @@ def _bootstrap(k: Kernels, b: Buffers, start: int, stop: int) -> int:
 
 def memory_needed(model: Model, particles: int, varying: int = 0) -> int:
     """An upper bound on a swarm's bytes, with the float64 arrays of its initial draw."""
-    draws = model._programs["step"].normals + len(model.observed)
+    draws = model.programs["step"].normals + len(model.observed)
     return particles * (56 + 32 * (len(model.states) + varying) + 12 * draws)
 
 
@@ -141,8 +141,8 @@ class Swarm:
         self._failure: BaseException | None = None
         self.seen = 0
 
-        layout = tuple((name, model._supports[name]) for name in self.walking)
-        step, density = model._programs["step"], model._programs.get("log_density")
+        layout = tuple((name, model.supports[name]) for name in self.walking)
+        step, density = model.programs["step"], model.programs.get("log_density")
         rows, padded = len(model.states) + len(layout) + self._labelled, padded_size(particles)
         self._code = (  # Held, because machine code lives only as long as its object.
             normals.fill_normals(),
@@ -183,7 +183,7 @@ class Swarm:
         with np.errstate(over="ignore"):
             for row, values in enumerate([*states, *(varying[name] for name in self.walking)]):
                 b.rows[0, row, :size] = values
-            if self.model._programs["step"].inputs("observation"):
+            if self.model.programs["step"].inputs("observation"):
                 b.previous[:, :size] = arrays.draw(self.model, states, p, self._rng)
         if self._labelled:
             b.rows[0, -1, :size].view(np.int32)[:] = np.arange(size)
@@ -193,7 +193,7 @@ class Swarm:
     def advance(self, stop: int) -> None:
         """Filter on until ``stop`` observations have been seen."""
         # An untraced density may raise, which compiled code cannot always notice.
-        traced = "log_density" in self.model._programs
+        traced = "log_density" in self.model.programs
         stride = max(1, _STEPS_BETWEEN_CHECKS // self.particles) if traced else 1
         while self.seen < stop:
             _interrupt.check()
@@ -278,7 +278,7 @@ class Swarm:
         )
 
     def _with_natural(self, varying: Mapping[str, Array]) -> dict[str, Any]:
-        supports = self.model._supports
+        supports = self.model.supports
         return self.theta | {name: supports[name].from_real(t) for name, t in varying.items()}
 
     def _call_untraced_density(self, arguments: Any) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from volpomp.models.interface import Array, Model, Named, Value, _several
+from volpomp.models.interface import Array, Model, Named, Value, several
 from volpomp.models.trace import INPUTS, Program
 
 Shape = int | tuple[int, ...]
@@ -46,7 +46,7 @@ def _stack(values: Sequence[Value], shape: Shape) -> Array:
 
 
 def initial(model: Model, p: Mapping[str, Value], rng: np.random.Generator, shape: Shape) -> Array:
-    program = model._programs["initial"]
+    program = model.programs["initial"]
     normals = rng.standard_normal((program.normals, *np.broadcast_shapes(shape)))
     return _stack(run(program, param=p, normal=normals), shape)
 
@@ -55,7 +55,7 @@ def step(
     model: Model, x: Array, y: Value, p: Mapping[str, Value], rng: np.random.Generator
 ) -> Array:
     """``y`` is the previous observation, one entry per column."""
-    program = model._programs["step"]
+    program = model.programs["step"]
     normals = rng.standard_normal((program.normals, *x.shape[1:]))
     return _stack(run(program, state=x, observation=y, param=p, normal=normals), x.shape[1:])
 
@@ -67,15 +67,15 @@ def _arguments(model: Model, x: Value, p: Mapping[str, Value]) -> tuple[Named, N
 
 def log_density(model: Model, y: Value, x: Value, p: Mapping[str, Value]) -> Array:
     """``y`` is one entry per column; an untraced density needs each to be a single number."""
-    if program := model._programs.get("log_density"):
+    if program := model.programs.get("log_density"):
         return run(program, state=x, observation=y, param=p)[0]
-    return model.log_density(model._observation(y), *_arguments(model, x, p))
+    return model.log_density(model.observation(y), *_arguments(model, x, p))
 
 
 def cdf(model: Model, y: Value, x: Value, p: Mapping[str, Value]) -> Array:
     if model.cdf is None:
         raise ValueError(f"model {model.name!r} has no cdf; give Model a cdf(y, x, p) function")
-    return model.cdf(model._observation(y), *_arguments(model, x, p))
+    return model.cdf(model.observation(y), *_arguments(model, x, p))
 
 
 class _SizedGenerator:
@@ -92,4 +92,4 @@ class _SizedGenerator:
 def draw(model: Model, x: Array, p: Mapping[str, Value], rng: np.random.Generator) -> Array:
     with np.errstate(all="ignore"):
         drawn = model.draw(*_arguments(model, x, p), _SizedGenerator(rng, x.shape[1:]))
-    return _stack(_several(drawn, model.observed), x.shape[1:])
+    return _stack(several(drawn, model.observed), x.shape[1:])

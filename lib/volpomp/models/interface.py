@@ -80,6 +80,11 @@ class Model:
         returns a tuple.
     lag : int, optional
         Step ``n`` receives observation ``n - lag``; steps 2 to ``lag``, which have none, get 0.
+    covariates : sequence of str, optional
+        Names of known inputs, which every function but ``initial`` reads as attributes of ``p``.
+        Row ``n`` is seen by the step to time ``n`` and by the measurement at ``n``.
+    guide : Guide, optional
+        What lets :func:`~volpomp.fit` work without a start.
     """
 
     name: str
@@ -94,14 +99,16 @@ class Model:
     initial_params: Sequence[str] = ()
     observed: Sequence[str] = ("y",)
     lag: int = 1
-    _supports: dict[str, Support] = field(init=False)
-    _programs: dict[str, Program] = field(init=False)
+    covariates: Sequence[str] = ()
+    guide: Any = None
+    supports: dict[str, Support] = field(init=False)
+    programs: dict[str, Program] = field(init=False)
 
     def __post_init__(self) -> None:
         def settle(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
 
-        for role in ("states", "observed", "initial_params"):
+        for role in ("states", "observed", "initial_params", "covariates"):
             settle(role, _names(role, getattr(self, role)))
         if not isinstance(self.params, Mapping):
             raise ValueError("params must map each name to its range, as in {'phi': 'unit'}")
@@ -111,13 +118,15 @@ class Model:
             raise ValueError("a model needs at least one state and one observed column")
         if unknown := set(self.initial_params) - set(self.params):
             raise ValueError(f"initial_params not among params: {', '.join(sorted(unknown))}")
+        if both := set(self.covariates) & set(self.params):
+            raise ValueError(f"both a parameter and a covariate: {', '.join(sorted(both))}")
         if not isinstance(self.lag, Integral) or self.lag < 1:
             raise ValueError(f"lag must be a whole number from 1 up, not {self.lag!r}")
-        settle("_supports", {n: support_of(n, kind) for n, kind in self.params.items()})
+        settle("supports", {n: support_of(n, kind) for n, kind in self.params.items()})
         roles = ["initial", "step"]
         if not getattr(self.log_density, "untraced", False):
             roles.append("log_density")
-        settle("_programs", {role: self._trace(role) for role in roles})
+        settle("programs", {role: self._trace(role) for role in roles})
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: states {', '.join(self.states)}; {', '.join(self.params)}>"
@@ -125,30 +134,31 @@ class Model:
     def _trace(self, role: str) -> Program:
         tape = Tape()
         visible = [n for n in self.params if role == "initial" or n not in self.initial_params]
+        visible += [] if role == "initial" else self.covariates
         p = Named(**{name: tape.record("param", name) for name in visible})
         x = Named(**{name: tape.record("state", i) for i, name in enumerate(self.states)})
-        y = self._observation([tape.record("observation", i) for i in range(len(self.observed))])
+        y = self.observation([tape.record("observation", i) for i in range(len(self.observed))])
         try:
             if role == "log_density":
                 return tape.finish([self.log_density(y, x, p)])
             arguments = (p,) if role == "initial" else (x, y, p)
-            return tape.finish(_several(getattr(self, role)(*arguments, tape.normal), self.states))
+            return tape.finish(several(getattr(self, role)(*arguments, tape.normal), self.states))
         except (TypeError, AttributeError) as error:
             raise ValueError(f"in {role} of model {self.name!r}: {error}") from error
 
-    def _observation(self, columns: Sequence[Value]) -> Value:
+    def observation(self, columns: Sequence[Value]) -> Value:
         return columns[0] if len(columns) == 1 else _row_type(tuple(self.observed))(*columns)
 
-    def _checked(self, theta: Mapping[str, float]) -> dict[str, float]:
+    def checked(self, theta: Mapping[str, float]) -> dict[str, float]:
         """Return ``theta`` as floats in the model's order, or say what is wrong with it."""
         if not hasattr(theta, "keys"):
             raise ValueError(f"give the parameters by name: {', '.join(self.params)}")
         given = dict(theta)
-        self._require_known(given)
+        self.require_known(given)
         if missing := [name for name in self.params if name not in given]:
             raise ValueError(f"missing parameter {', '.join(missing)} of model {self.name!r}")
         checked = {}
-        for name, support in self._supports.items():
+        for name, support in self.supports.items():
             try:
                 checked[name] = float(given[name])
             except (TypeError, ValueError):
@@ -157,7 +167,7 @@ class Model:
                 raise ValueError(f"parameter {name} must be in {support}, not {given[name]}")
         return checked
 
-    def _require_known(self, names: Any) -> None:
+    def require_known(self, names: Any) -> None:
         if unknown := [str(name) for name in names if name not in self.params]:
             raise ValueError(
                 f"unknown parameter {', '.join(unknown)}; "
@@ -172,7 +182,7 @@ def _names(role: str, names: Any) -> tuple[str, ...]:
     return names
 
 
-def _several(result: Any, names: Sequence[str]) -> Sequence[Value]:
+def several(result: Any, names: Sequence[str]) -> Sequence[Value]:
     values = result if isinstance(result, tuple | list) else (result,)
     if len(values) != len(names):
         raise TypeError(f"expected {len(names)} values ({', '.join(names)}), got {len(values)}")

@@ -28,7 +28,7 @@ def cached_grid_fit(
     run: "Run", model: Model, y: Any, start: Mapping[str, float], *, fixed: Iterable[str] = ()
 ) -> GridFit:
     """Return :func:`grid_fit` through the cache of ``run``. The level makes no difference."""
-    start = model._checked(start)
+    start = model.checked(start)
     held = sorted(held_names(fixed))
     free = [name for name in start if name not in held]
     (record,) = run.replicate(exact_fit, 1, model=model, y=y, start=start, held=held)

@@ -50,8 +50,8 @@ def _describe(value: Any, path: tuple[int, ...]) -> Any:
             return ["real", f"{float(value):.11e}"]
         case Model():
             roles = ("states", "params", "initial_params", "observed", "lag", "draw", "cdf")
-            density = value._programs.get("log_density", value.log_density)
-            programs = value._programs["initial"], value._programs["step"], density
+            density = value.programs.get("log_density", value.log_density)
+            programs = value.programs["initial"], value.programs["step"], density
             return ["model", *each(*programs, *(getattr(value, role) for role in roles))]
         case pd.Series() | pd.DataFrame():
             columns = list(value.columns) if value.ndim == 2 else None

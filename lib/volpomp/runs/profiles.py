@@ -79,7 +79,7 @@ def profile_point(
     theta = {name: rng.uniform(low, high) for name, (low, high) in box.items()}
     try:
         found = if2(model, y, theta, particles, seed=searching, **options)
-        for name, support in model._supports.items():
+        for name, support in model.supports.items():
             if found.rw_sd[name]:
                 last = support.to_real(found.trace[name].tail(averaged))
                 theta[name] = float(support.from_real(last.mean()))
@@ -134,7 +134,7 @@ def profile(
     if not isinstance(run, Run):
         raise ValueError(f"profile takes a Run first, such as volpomp.Run(level=2), not {run!r}")
     inputs.observations(model, y)
-    model._require_known([parameter])
+    model.require_known([parameter])
     if np.ndim(values) != 1 or not len(values):
         raise ValueError(f"values must be a flat, non-empty list of values of {parameter}")
     searches, averaged = inputs.count("searches", searches), inputs.count("averaged", averaged)

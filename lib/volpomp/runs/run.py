@@ -154,7 +154,7 @@ class Run:
     ) -> Evaluation:
         """Estimate the log-likelihood, and its standard error, from replicated filters."""
         inputs.observations(model, y)
-        theta, particles = model._checked(theta), self._size("particles", particles)
+        theta, particles = model.checked(theta), self._size("particles", particles)
         cases: list[dict[str, Any]] = [{}] * self._size("evaluations", evaluations)
         self._require_memory(memory_needed(model, particles), particles, len(cases))
         arguments = {"model": model, "y": y, "theta": theta, "particles": particles}
@@ -167,7 +167,7 @@ class Run:
     ) -> Search:
         """Run IF2 repeatedly from one start. The options are those of :meth:`global_search`."""
         options["searches"] = self._size("local_searches", options.get("searches"))
-        return self.global_search(model, y, model._checked(start), **options)
+        return self.global_search(model, y, model.checked(start), **options)
 
     def global_search(
         self,

@@ -31,7 +31,7 @@ def bounds_of(model: Model, box: Box) -> dict[str, tuple[float, float]]:
     for name, side in bounds.items():
         if len(side) != 2:
             raise ValueError(f"the box needs (low, high) or one value for {name}, not {side}")
-    lows, highs = (model._checked({n: side[end] for n, side in bounds.items()}) for end in (0, 1))
+    lows, highs = (model.checked({n: side[end] for n, side in bounds.items()}) for end in (0, 1))
     for name in lows:
         if lows[name] > highs[name]:
             raise ValueError(f"the box's bounds for {name} are reversed: {bounds[name]}")

@@ -16,7 +16,7 @@ def python(*arguments, **env):
     done = subprocess.run(
         [sys.executable, *arguments],
         env=os.environ | env,
-        cwd=Path(__file__).parents[1],
+        cwd=Path(__file__).parents[2],
         capture_output=True,
         text=True,
     )
@@ -26,9 +26,8 @@ def python(*arguments, **env):
 
 def test_everything_holds_on_a_generic_processor():
     chosen = "test_maths or test_resampling or kalman or xoshiro or shape_and_tails or not_cancel"
-    files = [
-        f"tests/test_{name}.py" for name in ("maths", "normals", "resampling", "particle", "if2")
-    ]
+    files = [f"tests/kernels/test_{name}.py" for name in ("maths", "normals", "resampling")]
+    files += [f"tests/inference/test_{name}.py" for name in ("particle", "if2")]
     python("-m", "pytest", "-q", "-k", chosen, *files, NUMBA_CPU_NAME="generic")
 
 

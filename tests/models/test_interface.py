@@ -47,7 +47,7 @@ def test_compiled_code_agrees_with_numpy(expression):
 
 
 def test_those_expressions_use_every_operation():
-    programs = [model_of(expression)._programs["log_density"] for expression in EXPRESSIONS]
+    programs = [model_of(expression).programs["log_density"] for expression in EXPRESSIONS]
     assert {node[0] for program in programs for node in program.nodes} >= OPERATIONS
 
 

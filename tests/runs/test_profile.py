@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 import volpomp as vp
 from volpomp.runs import profiles
 
-PYPOMP = json.loads((Path(__file__).parent / "reference/mcap-pypomp.json").read_text())["cases"]
+PYPOMP = json.loads((Path(__file__).parents[1] / "reference/mcap-pypomp.json").read_text())["cases"]
 X = np.linspace(-4, 4, 24)
 
 

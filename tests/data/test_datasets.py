@@ -8,7 +8,7 @@ import pytest
 
 from volpomp.data import datasets
 
-LECTURE = Path(__file__).parents[2] / "shared" / "reference" / "lecture-returns.csv"
+LECTURE = Path(__file__).parents[3] / "shared" / "reference" / "lecture-returns.csv"
 
 
 def digest(values):

@@ -10,7 +10,7 @@ from scipy import stats
 import volpomp as vp
 from volpomp import garch
 
-LECTURE = Path(__file__).parents[2] / "shared" / "reference" / "lecture-returns.csv"
+LECTURE = Path(__file__).parents[3] / "shared" / "reference" / "lecture-returns.csv"
 # The closed form for the first; arch 9 with its default settings for the others.
 REFERENCES = {
     "iid normal": (1, -4750.81),

@@ -23,8 +23,8 @@ HIGH = np.array([1003.25, 1012.5, 1011.25, 1004.75, 1024.5, 1022.75])
 LOW = np.array([990.75, 997.5, 984.5, 986.25, 1001.75, 1008.25])
 CLOSE = np.array([998.5, 1010.25, 987.75, 1002.5, 1021.25, 1013.75])
 RETURNS = 100 * np.log(CLOSE[1:] / CLOSE[:-1])
-VENDORS = sorted((Path(__file__).parent / "price_files").iterdir())
-REAL = Path(__file__).resolve().parents[2] / "shared" / "price-files"
+VENDORS = sorted((Path(__file__).parents[1] / "price_files").iterdir())
+REAL = Path(__file__).resolve().parents[3] / "shared" / "price-files"
 
 
 @pytest.fixture

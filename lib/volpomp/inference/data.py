@@ -1,0 +1,233 @@
+"""Observations and covariates, matched to a model by name and to each other by date."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from volpomp.models.interface import Array, Model
+
+_LARGEST = 1e18  # Its square is the last to fit float32, in which the filter computes.
+_DATE_NAMES = ("date", "dates", "time", "timestamp", "datetime", "year")
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Data shaped (observations, columns), NaN where missing, with their dates or numbers."""
+
+    values: Array
+    index: pd.Index
+    covariates: Mapping[str, Array] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def label(self, n: int) -> str:
+        """Name the observation at position ``n`` for a message."""
+        return describe(self.index, n)
+
+    def lagged(self, lag: int) -> Array:
+        """What each step receives as its previous observation; the first step's row is unused."""
+        return np.concatenate([np.zeros((lag, self.values.shape[1])), self.values])[: len(self)]
+
+    @property
+    def skipped(self) -> Any:
+        """Which rows have no column at all, and so have density 1."""
+        return np.isnan(self.values).all(axis=1)
+
+    def given(self, rows: Any) -> dict[str, Any]:
+        """The covariates at a position or a slice, to join to the parameters."""
+        return {name: values[rows] for name, values in self.covariates.items()}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords that these data need. Defaults are left out, to keep cache keys."""
+        found: dict[str, Any] = {"covariates": dict(self.covariates)} if self.covariates else {}
+        return found | ({"missing": "skip"} if np.isnan(self.values).any() else {})
+
+
+def describe(index: pd.Index, n: int) -> str:
+    if pd.api.types.is_integer_dtype(index):
+        return f"observation {n + 1}"
+    return f"{str(index[n]).removesuffix(' 00:00:00')} (observation {n + 1})"
+
+
+def _as_table(table: Any) -> Any:
+    """Make a DataFrame of anything else that names its columns, such as a polars frame."""
+    if isinstance(table, pd.DataFrame | pd.Series):
+        return table
+    if isinstance(table, Mapping):
+        try:
+            return pd.DataFrame(dict(table))
+        except ValueError as error:
+            raise ValueError(f"the columns do not form a table: {error}") from None
+    if isinstance(table, list | tuple) and table and hasattr(table[0], "_fields"):
+        return pd.DataFrame(table)
+    fields = getattr(getattr(table, "dtype", None), "names", None)
+    names = fields or getattr(table, "column_names", getattr(table, "columns", None))
+    if names is None:
+        return table
+    return pd.DataFrame({name: np.asarray(table[name]) for name in names})
+
+
+def _by_name(table: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """Pick the observed columns. Position decides only where no name speaks against it."""
+    wanted = list(model.observed)
+    if set(wanted) <= set(table.columns):
+        return table[wanted]
+    found = [str(name).strip().casefold() for name in table.columns]
+    places = [found.index(n.casefold()) if found.count(n.casefold()) == 1 else None for n in wanted]
+    if None not in places:
+        return table.iloc[:, places]
+    if len(found) != len(wanted) or all(name.isdigit() for name in found):
+        return table
+    problem = (
+        f"model {model.name!r} observes {', '.join(wanted)}, "
+        f"but the data's columns are {', '.join(map(str, table.columns))}"
+    )
+    if any(place not in (None, position) for position, place in enumerate(places)):
+        raise ValueError(f"{problem}; rename them to match")
+    if places.count(None) > 1:
+        warnings.warn(f"{problem}; they are taken in that order, so check it", stacklevel=4)
+    return table
+
+
+def _numbers(table: Any, what: str) -> Array:
+    try:
+        if isinstance(table, pd.DataFrame | pd.Series):
+            kinds = table.dtypes if table.ndim == 2 else [table.dtype]
+            if any(kind.kind in "mMc" for kind in kinds):
+                raise TypeError("found dates, durations or complex numbers")
+            return table.to_numpy(float, na_value=np.nan)
+        return np.ma.filled(np.ma.asarray(table).astype(float), np.nan)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{what} must be numbers: {error}") from None
+
+
+def _readings(labels: pd.Index) -> Iterator[pd.Index]:
+    """Yield each way in which ``labels`` can be read as times."""
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        yield labels
+    elif isinstance(labels, pd.MultiIndex):
+        levels = [labels.get_level_values(k) for k in range(labels.nlevels)]
+        if str(levels[0].name).casefold() == "year":
+            yield labels.to_flat_index()
+        else:
+            yield from next(filter(None, (list(_readings(level)) for level in levels)), [])
+    elif pd.api.types.is_numeric_dtype(labels):
+        # Plain row numbers run backwards in a file that was rightly reversed after reading.
+        if str(labels.name).casefold() in _DATE_NAMES or labels.min() > 1e7:
+            yield labels
+    elif all(hasattr(label, "toordinal") or isinstance(label, pd.Period) for label in labels):
+        yield pd.to_datetime(labels.astype(object).astype(str), utc=True, format="mixed")
+    elif len(text := labels.astype(object).astype(str)) and len(text[0]) >= 4:
+        yield from _text_readings(text)
+
+
+def _text_readings(text: pd.Index) -> Iterator[pd.Index]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas remarks on each guess.
+        # Year-day-month is nobody's order.
+        for dayfirst in (False,) if text[0][:4].isdigit() else (False, True):
+            for layout in (None, "mixed"):
+                try:
+                    yield pd.to_datetime(text, dayfirst=dayfirst, utc=True, format=layout)
+                    break
+                except (ValueError, OverflowError):
+                    continue
+
+
+def _require_oldest_first(labels: pd.Index, remedy: str) -> None:
+    falls = [np.flatnonzero(times[1:] < times[:-1]) for times in _readings(labels)]
+    if falls and all(late.size for late in falls):
+        n = max(late[0] for late in falls) + 1
+        raise ValueError(f"the dates go backwards at {describe(labels, n)}; {remedy}")
+
+
+def covariate_columns(model: Model, covariates: Any, index: pd.Index, by_label: bool) -> Any:
+    """Return an array per covariate, with a value for each entry of ``index``."""
+    names: Sequence[str] = model.covariates
+    if not names and covariates is not None:
+        raise ValueError(f"model {model.name!r} has no covariates; name them in Model(covariates=)")
+    if names and covariates is None:
+        raise ValueError(f"model {model.name!r} needs covariates= with {', '.join(names)}")
+    if not names:
+        return {}
+    table = covariates if isinstance(covariates, Mapping) else _as_table(covariates)
+    if isinstance(table, pd.DataFrame):  # Another library's frame has no labels of its own.
+        by_label = by_label and table is covariates
+    elif not isinstance(table, Mapping):
+        if len(names) > 1:
+            raise ValueError(f"covariates must be a table with the columns {', '.join(names)}")
+        table = {names[0]: table}
+    if absent := [name for name in names if name not in table]:
+        raise ValueError(
+            f"the covariates lack {', '.join(absent)}; they have {', '.join(map(str, table))}"
+        )
+    return {name: _matched(name, table[name], index, by_label) for name in names}
+
+
+def _matched(name: str, column: Any, index: pd.Index, by_label: bool) -> Array:
+    if isinstance(column, pd.Series) and not column.index.equals(index):
+        if not by_label:
+            _require_oldest_first(column.index, f"put covariate {name} oldest first")
+        elif column.index.has_duplicates:
+            twice = column.index[column.index.duplicated()][0]
+            raise ValueError(f"covariate {name} has several rows for {twice}")
+        else:
+            column = column.reindex(index)
+    values = _numbers(column, f"covariate {name}")
+    if values.shape not in ((len(index),), (len(index), 1)):
+        raise ValueError(
+            f"covariate {name} has shape {values.shape}, but {len(index):,} rows are needed"
+        )
+    if (bad := np.flatnonzero(~(np.abs(values) < _LARGEST))).size:
+        raise ValueError(
+            f"covariate {name} has no finite value at {describe(index, bad[0])}; rows are matched "
+            "by index, and a gap must be filled"
+        )
+    return np.array(values).ravel()
+
+
+def observations(
+    model: Model, y: Any, covariates: Any = None, missing: str = "raise"
+) -> Observations:
+    """Read ``y`` and its covariates as data for ``model``, or say what is wrong with them."""
+    if not isinstance(model, Model):
+        raise ValueError(f"expected a Model, such as volpomp.models.leverage(), not {model!r}")
+    if not isinstance(missing, str) or missing not in ("raise", "skip"):
+        raise ValueError(f"missing must be 'raise' or 'skip', not {missing!r}")
+    columns, labelled = model.observed, isinstance(y, pd.Series | pd.DataFrame)
+    y = _as_table(y)
+    if isinstance(y, pd.DataFrame):
+        for name, column in y.items():
+            if str(name).casefold() in _DATE_NAMES and name not in columns:
+                _require_oldest_first(pd.Index(column), f"sort the rows by {name}")
+        y = _by_name(y, model)
+    values = _numbers(y, "the data")
+    if values.size == 0:
+        raise ValueError("the data are empty")
+    if values.ndim == 1 and len(columns) == 1:
+        values = values[:, None]
+    if values.ndim != 2 or values.shape[1] != len(columns):
+        raise ValueError(
+            f"model {model.name!r} observes {len(columns)} column(s) ({', '.join(columns)}), "
+            f"but the data have shape {values.shape}"
+        )
+    index = y.index if labelled else pd.RangeIndex(1, len(values) + 1, name="n")
+    usable = (np.abs(values) < _LARGEST) | (np.isnan(values) & (missing == "skip"))
+    if not usable.all():
+        bad = np.argwhere(~usable)[0]
+        problem = f"{values[tuple(bad)]}, too large"
+        if np.isnan(values[tuple(bad)]):
+            problem = "missing (NaN); drop or fill it, or pass missing='skip'"
+        raise ValueError(f"the value at {describe(index, bad[0])} is {problem}")
+    if missing == "skip" and np.isnan(values).all():
+        raise ValueError("every observation is missing")
+    dated = isinstance(index, pd.DatetimeIndex)
+    _require_oldest_first(index, "sort them with sort_index()" if dated else "put the oldest first")
+    given = covariate_columns(model, covariates, index, labelled)
+    return Observations(np.array(values, order="C"), index, given)
