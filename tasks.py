@@ -4,11 +4,14 @@
     python tasks.py book                build the book
     python tasks.py tests -- -k grid    what follows -- goes to the session
 
-It needs nothing but Python 3.11 or later.
+It needs nothing but Python, from 3.11 to 3.14.
 """
+
+from __future__ import annotations  # So that an old Python gets as far as being refused.
 
 import hashlib
 import os
+import platform
 import re
 import signal
 import subprocess
@@ -21,6 +24,19 @@ VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = BIN / ("python.exe" if os.name == "nt" else "python")
 PINS = ROOT / "requirements.txt"
+
+
+def refusal(version: tuple[int, int], system: str, machine: str) -> str | None:
+    """Why the pins cannot be installed, which pip would find only after trying to compile them."""
+    intel_mac = (system, machine) == ("darwin", "x86_64")
+    newest = 13 if intel_mac else 14
+    if (3, 11) <= version <= (3, newest):
+        return None
+    return (
+        f"Python {version[0]}.{version[1]} is too {'old' if version < (3, 11) else 'new'}: "
+        f"volpomp's pinned packages need 3.11 to 3.{newest}{' on an Intel Mac' * intel_mac}. "
+        "Install Python 3.13 and run this file with it, or use environment.yml with conda."
+    )
 
 
 def succeeds(*arguments: str) -> bool:
@@ -50,8 +66,9 @@ def set_up() -> None:
 
 
 def main(arguments: list[str]) -> int:
-    if sys.version_info < (3, 11):  # noqa: UP036
-        sys.exit(f"volpomp needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    reason = refusal(sys.version_info[:2], sys.platform, platform.machine())
+    if reason:
+        sys.exit(reason)
     try:
         set_up()
     except KeyboardInterrupt:

@@ -4,7 +4,38 @@ Names are imported on first use, so that a command pays only for what it needs.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # For editors, which cannot follow the tables below.
+    from volpomp import garch as garch
+    from volpomp import models as models
+    from volpomp import ohlc as ohlc
+    from volpomp import plots as plots
+    from volpomp.data import datasets as datasets
+    from volpomp.data import read_bars as read_bars
+    from volpomp.data import read_returns as read_returns
+    from volpomp.errors import CacheError as CacheError
+    from volpomp.errors import CacheWarning as CacheWarning
+    from volpomp.errors import FilterError as FilterError
+    from volpomp.errors import FilterWarning as FilterWarning
+    from volpomp.inference.auxiliary import auxiliary_filter as auxiliary_filter
+    from volpomp.inference.averaging import logmeanexp as logmeanexp
+    from volpomp.inference.backtesting import backtest as backtest
+    from volpomp.inference.backtesting import compare_scores as compare_scores
+    from volpomp.inference.forecasting import forecast as forecast
+    from volpomp.inference.grid import grid_filter as grid_filter
+    from volpomp.inference.grid_fit import grid_fit as grid_fit
+    from volpomp.inference.iterated import if2 as if2
+    from volpomp.inference.online import liu_west as liu_west
+    from volpomp.inference.particle import pfilter as pfilter
+    from volpomp.inference.predictive import predictive as predictive
+    from volpomp.inference.profile import mcap as mcap
+    from volpomp.inference.simulation import simulate as simulate
+    from volpomp.inference.simulation import simulate_many as simulate_many
+    from volpomp.inference.smoothing import smooth as smooth
+    from volpomp.models.interface import Model as Model
+    from volpomp.runs.profiles import profile as profile
+    from volpomp.runs.run import Run as Run
 
 _MODULES = {
     "datasets": "data.datasets",
