@@ -16,7 +16,7 @@ from nbformat import NotebookNode
 
 from volpomp.publish.execution import Execution
 from volpomp.publish.progress import Display, duration
-from volpomp.runs.executors import available_cores
+from volpomp.runs.executors import default_workers
 
 #: Seconds of replicates ahead that repay starting a chapter again.
 LONG_WORK = 45
@@ -24,18 +24,11 @@ LONG_WORK = 45
 MOST_KERNELS = 8
 
 
-def _workers(env: Mapping[str, str]) -> int:
-    text = {**os.environ, **env}.get("VOLPOMP_WORKERS") or str(available_cores())
-    if not text.isdecimal() or int(text) < 1:
-        raise ValueError(f"VOLPOMP_WORKERS must be a whole number, 1 or more, not {text!r}")
-    return int(text)
-
-
 def run_chapters(
     paths: Sequence[Path], parameters: Mapping[str, Any], env: Mapping[str, str]
 ) -> dict[str, NotebookNode]:
     """Return the executed notebooks by name; the first failure stops them all."""
-    workers, display = _workers(env), Display()
+    workers, display = default_workers({**os.environ, **env}), Display()
     waiting: deque[Path] = deque(paths)
     long: deque[Path] = deque()
     running: dict[Path, Execution] = {}

@@ -25,6 +25,14 @@ def available_cores() -> int:
     return max(1, min(cores or 1, next(granted, cores or 1)))
 
 
+def default_workers(env: Mapping[str, str] = os.environ) -> int:
+    """``VOLPOMP_WORKERS``, or else every core that this process may use."""
+    text = env.get("VOLPOMP_WORKERS") or str(available_cores())
+    if not text.isdecimal() or int(text) < 1:
+        raise ValueError(f"VOLPOMP_WORKERS must be a whole number from 1 up, not {text!r}")
+    return int(text)
+
+
 def on_threads(jobs: Jobs, keep: Keep, workers: int) -> None:
     """Run the jobs; on any failure or Ctrl-C, stop the rest promptly."""
     stop, lock = threading.Event(), threading.Lock()
