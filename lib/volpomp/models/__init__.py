@@ -5,10 +5,26 @@ from volpomp.models.basic import basic_sv
 from volpomp.models.bivariate import bivariate_sv
 from volpomp.models.breto import fixed_leverage, leverage
 from volpomp.models.factors import news_impact, one_factor, two_factor
+from volpomp.models.guide import Guide, Hint, Nested, starting_box
 from volpomp.models.interface import Model, untraced
+from volpomp.models.jumps import sv_jumps
+
+#: The names that ``volpomp.fit`` and ``--model`` accept.
+NAMED = {
+    "basic-sv": basic_sv,
+    "fixed-leverage": fixed_leverage,
+    "heavy-tails": one_factor,
+    "jumps": sv_jumps,
+    "leverage": leverage,
+    "news-impact": news_impact,
+    "two-factor": two_factor,
+}
 
 __all__ = [
+    "Guide",
+    "Hint",
     "Model",
+    "Nested",
     "bar_sv",
     "basic_sv",
     "bivariate_sv",
@@ -16,6 +32,8 @@ __all__ = [
     "leverage",
     "news_impact",
     "one_factor",
+    "starting_box",
+    "sv_jumps",
     "two_factor",
     "untraced",
 ]

@@ -1,10 +1,11 @@
 """Stochastic volatility observed through each day's low, high and close."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from volpomp.models.basic import basic_sv
+from volpomp.models.basic import GUIDE, basic_sv
 from volpomp.models.interface import Model, Named, Value, untraced
 
 
@@ -39,4 +40,5 @@ def bar_sv() -> Model:
         log_density=log_density,
         draw=draw,
         observed=["low", "high", "close"],
+        guide=replace(GUIDE, name=None, contains=(), demean=False),
     )

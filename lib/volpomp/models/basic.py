@@ -1,11 +1,32 @@
 """The basic stochastic volatility model."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from volpomp.models.gaussian import normal_cdf, normal_log_density
+from volpomp.models.guide import LEVEL, PERSISTENCE, Guide, Hint, Nested
 from volpomp.models.interface import Model, Named, Normal, Value
+
+
+def _log_variance(x: Named, p: Named) -> Value:
+    return x.X
+
+
+def _spread(params: Mapping[str, float]) -> float:
+    return params["sigma"] / math.sqrt(1 - params["phi"] ** 2)
+
+
+#: How the models with a mean ``mu_h`` and a spread ``sigma_eta`` read this one's parameters.
+AS_SPREAD = {"mu_h": "mu", "sigma_eta": _spread}
+GUIDE = Guide(
+    {"mu": LEVEL, "phi": PERSISTENCE, "sigma": Hint("size of its shocks", (0.1, 0.4))},
+    log_variance=_log_variance,
+    name="basic-sv",
+    contains=(Nested(None, {"sigma": 0.01}),),
+)
 
 
 def basic_sv() -> Model:
@@ -45,4 +66,5 @@ def basic_sv() -> Model:
         log_density=log_density,
         draw=draw,
         cdf=cdf,
+        guide=GUIDE,
     )

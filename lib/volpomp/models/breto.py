@@ -1,11 +1,26 @@
 """Bretó's stochastic volatility model with leverage, time-varying or fixed."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from volpomp.models.basic import AS_SPREAD, basic_sv
 from volpomp.models.gaussian import normal_cdf, normal_log_density
+from volpomp.models.guide import LEVEL, PERSISTENCE, SPREAD, Guide, Hint, Nested
 from volpomp.models.interface import Model, Named, Normal, Value
+
+_HINTS = {
+    "mu_h": LEVEL,
+    "phi": PERSISTENCE,
+    "sigma_eta": SPREAD,
+    "G_0": Hint("leverage starts at tanh(G_0)", (-1.0, 0.2)),
+    "H_0": Hint("first log-variance", log_variance="first"),
+}
+
+
+def _log_variance(x: Named, p: Named) -> Value:
+    return x.H
 
 
 def next_log_variance(H: Value, R: Value, y: Value, p: Named, noise: Value) -> Value:
@@ -57,6 +72,9 @@ def leverage(lag: int = 1) -> Model:
         G = x.G + p.sigma_nu * normal()
         return G, next_log_variance(x.H, np.tanh(G), y, p, normal())
 
+    constant = Nested(
+        partial(fixed_leverage, lag), {"sigma_nu": 0.0}, edge="sigma_nu", drifting="G_0"
+    )
     return Model(
         "leverage" if lag == 1 else f"leverage, lag {lag}",
         states=["G", "H"],
@@ -75,6 +93,12 @@ def leverage(lag: int = 1) -> Model:
         draw=draw,
         cdf=cdf,
         lag=lag,
+        guide=Guide(
+            {"sigma_nu": Hint("how fast leverage drifts", (0.002, 0.03)), **_HINTS},
+            log_variance=_log_variance,
+            name="leverage" if lag == 1 else None,
+            contains=(constant,),
+        ),
     )
 
 
@@ -110,4 +134,11 @@ def fixed_leverage(lag: int = 1) -> Model:
         draw=draw,
         cdf=cdf,
         lag=lag,
+        guide=Guide(
+            _HINTS,
+            log_variance=_log_variance,
+            name="fixed-leverage" if lag == 1 else None,
+            # The best first log-variance does at least as well as a random one.
+            contains=(Nested(basic_sv, {"G_0": 0.0}, source=AS_SPREAD),),
+        ),
     )

@@ -2,14 +2,36 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from volpomp.models.basic import AS_SPREAD, basic_sv
+from volpomp.models.guide import LEVEL, PERSISTENCE, SPREAD, Guide, Hint, Nested
 from volpomp.models.interface import Model, Named, Normal, Value
 from volpomp.models.laws import Law, law_named
 
 _MEAN_RISE = 1 / math.sqrt(2 * math.pi)  # The mean of max(z, 0) for a standard normal z.
+
+_HINTS = {
+    "mu_h": LEVEL,
+    "phi": PERSISTENCE,
+    "sigma_eta": SPREAD,
+    "rho": Hint("leverage", (-0.8, 0.2)),
+    "phi_s": Hint("persistence of one factor", (0.98, 0.997)),
+    "sigma_s": Hint("its standard deviation", (0.4, 1.0)),
+    "rho_s": Hint("its leverage", (-0.6, 0.3)),
+    "phi_f": Hint("persistence of the other factor", (0.5, 0.92)),
+    "sigma_f": Hint("its standard deviation", (0.3, 0.7)),
+    "rho_f": Hint("its leverage", (-0.8, 0.3)),
+    "down": Hint("its response to a fall", (0.0, 0.3)),
+    "up": Hint("its response to a rise", (-0.3, 0.1)),
+    "nu": Hint("degrees of freedom of the errors", (5.0, 20.0), stride=2),
+    "lam": Hint("skew of the errors", (-0.1, 0.1)),
+}
+_NORMAL_SHAPE = {"nu": 199.0, "lam": 0.0}
+_AS_SLOW = {"phi_s": "phi", "sigma_s": "sigma_eta", "rho_s": "rho"}
 
 
 def next_factor(value: Value, phi: Value, sigma: Value, rho: Value, z: Value, v: Value) -> Value:
@@ -35,6 +57,15 @@ def measurement(law: Law, log_variance: Callable[[Named, Named], Value]) -> dict
 
 def slow_plus_fast(x: Named, p: Named) -> Value:
     return p.mu_h + x.S + x.F
+
+
+def _single(x: Named, p: Named) -> Value:
+    return x.H
+
+
+def _guide(params: Any, log_variance: Any, nested: Nested, name: str | None = None) -> Guide:
+    hints = {param: _HINTS[param] for param in params}
+    return Guide(hints, log_variance=log_variance, name=name, contains=(nested,))
 
 
 def one_factor(errors: str = "skew-t") -> Model:
@@ -66,19 +97,23 @@ def one_factor(errors: str = "skew-t") -> Model:
         z = y * np.exp(-x.H / 2)
         return p.mu_h + next_factor(x.H - p.mu_h, p.phi, p.sigma_eta, p.rho, z, normal())
 
+    params = {
+        "mu_h": "real",
+        "phi": "unit",
+        "sigma_eta": "positive",
+        "rho": "correlation",
+        **law.params,
+    }
+    plain = {"rho": 0.0} | {name: _NORMAL_SHAPE[name] for name in law.params}
+    basic = Nested(basic_sv, plain, source=AS_SPREAD)
     return Model(
         f"one factor, {errors}",
         states=["H"],
-        params={
-            "mu_h": "real",
-            "phi": "unit",
-            "sigma_eta": "positive",
-            "rho": "correlation",
-            **law.params,
-        },
+        params=params,
         initial=initial,
         step=step,
         **measurement(law, lambda x, p: x.H),
+        guide=_guide(params, _single, basic, "heavy-tails" if errors == "skew-t" else None),
     )
 
 
@@ -114,18 +149,21 @@ def two_factor(errors: str = "skew-t") -> Model:
         fast = next_factor(x.F, p.phi_f, p.sigma_f, p.rho_f, z, normal())
         return slow, fast
 
+    params = {
+        "mu_h": "real",
+        **{"phi_s": "unit", "sigma_s": "positive", "rho_s": "correlation"},
+        **{"phi_f": "unit", "sigma_f": "positive", "rho_f": "correlation"},
+        **law.params,
+    }
+    one = Nested(partial(one_factor, errors), {"sigma_f": 1e-12}, source=_AS_SLOW, edge="sigma_f")
     return Model(
         f"two factors, {errors}",
         states=["S", "F"],
-        params={
-            "mu_h": "real",
-            **{"phi_s": "unit", "sigma_s": "positive", "rho_s": "correlation"},
-            **{"phi_f": "unit", "sigma_f": "positive", "rho_f": "correlation"},
-            **law.params,
-        },
+        params=params,
         initial=initial,
         step=step,
         **measurement(law, slow_plus_fast),
+        guide=_guide(params, slow_plus_fast, one, "two-factor" if errors == "skew-t" else None),
     )
 
 
@@ -158,16 +196,19 @@ def news_impact(errors: str = "skew-t") -> Model:
         fall, rise = np.maximum(-z, 0) - _MEAN_RISE, np.maximum(z, 0) - _MEAN_RISE
         return slow, p.phi_f * x.F + p.down * fall + p.up * rise
 
+    params = {
+        "mu_h": "real",
+        **{"phi_s": "unit", "sigma_s": "positive", "rho_s": "correlation"},
+        **{"phi_f": "unit", "down": "real", "up": "real"},
+        **law.params,
+    }
+    one = Nested(partial(one_factor, errors), {"down": 0.0, "up": 0.0}, source=_AS_SLOW)
     return Model(
         f"news impact, {errors}",
         states=["S", "F"],
-        params={
-            "mu_h": "real",
-            **{"phi_s": "unit", "sigma_s": "positive", "rho_s": "correlation"},
-            **{"phi_f": "unit", "down": "real", "up": "real"},
-            **law.params,
-        },
+        params=params,
         initial=initial,
         step=step,
         **measurement(law, slow_plus_fast),
+        guide=_guide(params, slow_plus_fast, one, "news-impact" if errors == "skew-t" else None),
     )

@@ -1,0 +1,165 @@
+"""What a model knows about its own parameters, so that it can be fitted with no starting values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from volpomp.models.interface import Model, Named, Value
+
+_WINDOW = 20  # The returns in a local variance.
+
+
+@dataclass(frozen=True)
+class Hint:
+    """What one parameter means, where to start it, and how it follows the units of the data.
+
+    Parameters
+    ----------
+    meaning : str
+        Shown beside the estimate.
+    box : (float, float)
+        A range of plausible values, for returns whose variance is 1.
+    power : float
+        Returns ``c`` times as large multiply the parameter by ``c ** power``.
+    log_variance : {None, "usual", "first"}
+        Marks a log-variance, to which such returns add ``2 log c``. Its box lies about the
+        series' usual log-variance, or about that of its first days.
+    stride : float
+        Lengthens IF2's steps, for a parameter about which each return says little.
+    """
+
+    meaning: str
+    box: tuple[float, float] = (-0.5, 0.5)
+    _: KW_ONLY
+    power: float = 0
+    log_variance: str | None = None
+    stride: float = 1
+
+    def __post_init__(self) -> None:
+        if self.log_variance not in (None, "usual", "first"):
+            raise ValueError(f"log_variance is None, 'usual' or 'first', not {self.log_variance!r}")
+
+    def rescaled(self, value: Any, c: float) -> Any:
+        """The parameter's value for returns ``c`` times as large."""
+        return value + 2 * math.log(c) if self.log_variance else value * c**self.power
+
+
+@dataclass(frozen=True)
+class Nested:
+    """A simpler model, below whose likelihood a fit cannot be a maximum.
+
+    Parameters
+    ----------
+    build : callable or None
+        Returns the simpler model. None is independent normal returns, with log-variance ``mu``.
+    at : mapping
+        Values of the further parameters at which the two models agree, or nearly.
+    source : mapping
+        Where a parameter's name differs: its name in the simpler model, or a function of that
+        model's estimate.
+    edge : str, optional
+        The parameter whose bound gives the simpler model exactly. No search can arrive there, so
+        the simpler fit stands as the estimate unless a search beats it.
+    drifting : str, optional
+        The simpler model's parameter that becomes a random walk with steps of size ``edge``.
+    """
+
+    build: Callable[[], Model] | None
+    at: Mapping[str, float]
+    _: KW_ONLY
+    source: Mapping[str, Any] = field(default_factory=dict)
+    edge: str | None = None
+    drifting: str | None = None
+
+    def shared(self, model: Model, params: Mapping[str, float]) -> dict[str, float]:
+        """Those parameters of ``model`` that the simpler model's ``params`` determine."""
+        origins = {name: self.source.get(name, name) for name in model.params}
+        return {
+            name: float(origin(params) if callable(origin) else params[origin])
+            for name, origin in origins.items()
+            if callable(origin) or origin in params
+        }
+
+
+@dataclass(frozen=True)
+class Guide:
+    """Lets :func:`volpomp.fit` start, scale and describe a model by itself.
+
+    Parameters
+    ----------
+    hints : mapping
+        A :class:`Hint` for each parameter.
+    log_variance : callable, optional
+        ``log_variance(x, p)`` is the log of a return's variance given the states. Without it,
+        volatility is worked out from the measurement model.
+    name : str, optional
+        The model's name in tables.
+    contains : tuple of Nested
+    demean : bool
+        Whether the model describes returns from which their mean has been subtracted.
+    starts : int
+        How many starts an exact fit needs: more than 1 if the likelihood often has several peaks.
+    prior : callable, optional
+        ``prior(y)`` returns a default prior for these returns, as :func:`volpomp.liu_west` takes.
+    """
+
+    hints: Mapping[str, Hint]
+    _: KW_ONLY
+    log_variance: Callable[[Named, Named], Value] | None = None
+    name: str | None = None
+    contains: tuple[Nested, ...] = ()
+    demean: bool = True
+    starts: int = 1
+    prior: Callable[[Any], Mapping[str, Any]] | None = None
+
+    def rescaled(self, params: Mapping[str, Any], c: float) -> dict[str, Any]:
+        """Restate parameters for returns ``c`` times as large."""
+        return {name: self.hints[name].rescaled(value, c) for name, value in params.items()}
+
+
+def guide_of(model: Model) -> Guide | None:
+    """Return the model's guide, unless it was written for other parameters."""
+    guide = model.guide
+    return guide if isinstance(guide, Guide) and set(guide.hints) == set(model.params) else None
+
+
+def returns_in(model: Model, y: Any) -> np.ndarray:
+    """The returns, without gaps: of several observed columns, the last, which is a bar's close."""
+    if model.observed[-1] in getattr(y, "columns", ()):
+        y = y[model.observed[-1]]
+    values = np.asarray(y, dtype=float)
+    values = values[:, -1] if values.ndim == 2 else values
+    return values[~np.isnan(values)]
+
+
+def starting_box(model: Model, y: Any) -> dict[str, tuple[float, float]]:
+    """Return a range for each parameter of a model that has a guide, in the units of ``y``."""
+    if (guide := guide_of(model)) is None:
+        raise ValueError(f"model {model.name!r} has no guide, so give start= or box=")
+    squares = returns_in(model, y) ** 2
+    if not squares.any():
+        raise ValueError("the returns are all zero, so they have no volatility to model")
+    window = min(_WINDOW, len(squares))
+    # The floor keeps a run of zero returns from dragging the box down.
+    local = np.fmax(np.convolve(squares, np.ones(window) / window, "valid"), 1e-3 * squares.mean())
+    centres = {"usual": math.log(np.median(local)), "first": math.log(local[0])}
+    box = {}
+    for name in model.params:
+        hint = guide.hints[name]
+        # Rounded, so that the last bit of a logarithm cannot change a cache key.
+        c = math.exp(round(centres[hint.log_variance or "usual"], 2) / 2)
+        low, high = (float(f"{hint.rescaled(end, c):.6g}") for end in hint.box)
+        box[name] = low, high
+    return box
+
+
+# The hints that several built-in models share.
+LEVEL = Hint("mean log-variance", log_variance="usual")
+PERSISTENCE = Hint("persistence of the log-variance", (0.93, 0.99))
+SPREAD = Hint("its standard deviation", (0.5, 1.2))

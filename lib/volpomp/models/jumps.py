@@ -1,0 +1,74 @@
+"""Stochastic volatility with jumps in the returns."""
+
+from typing import Any
+
+import numpy as np
+
+from volpomp.models.basic import GUIDE, basic_sv
+from volpomp.models.gaussian import normal_cdf, normal_log_density
+from volpomp.models.guide import Guide, Hint, Nested
+from volpomp.models.interface import Model, Named, Value
+
+
+def _with_jump(x: Named, p: Named) -> Value:
+    """The log-variance of a return that holds a jump."""
+    return np.log(np.exp(x.X) + p.jump_sd**2)
+
+
+def _log_variance(x: Named, p: Named) -> Value:
+    jumps = p.jump_prob * (p.jump_sd**2 + (1 - p.jump_prob) * p.jump_mean**2)
+    return np.log(np.exp(x.X) + jumps)
+
+
+def sv_jumps() -> Model:
+    r"""The basic stochastic volatility model, with a normal jump in some returns.
+
+    With the log-variance :math:`X_n` of :func:`basic_sv` and standard normal
+    :math:`\epsilon_n` and :math:`\xi_n`,
+
+    .. math::
+
+        Y_n = e^{X_n / 2} \epsilon_n + J_n (m + s\, \xi_n),
+
+    where :math:`J_n` is 1 with probability ``jump_prob`` and otherwise 0, :math:`m` is
+    ``jump_mean`` and :math:`s` is ``jump_sd``. A jump leaves no trace in later days, so it is
+    summed out of the density: the only state is ``X``, and the likelihood is exact.
+    """
+
+    def log_density(y: Value, x: Named, p: Named) -> Value:
+        calm = np.log1p(-p.jump_prob) + normal_log_density(y, x.X)
+        jump = np.log(p.jump_prob) + normal_log_density(y - p.jump_mean, _with_jump(x, p))
+        return np.logaddexp(calm, jump)
+
+    def draw(x: Named, p: Named, rng: Any) -> Value:
+        jump = (rng.random() < p.jump_prob) * (p.jump_mean + p.jump_sd * rng.normal())
+        return np.exp(x.X / 2) * rng.normal() + jump
+
+    def cdf(y: Value, x: Named, p: Named) -> Value:
+        calm, jump = normal_cdf(y, x.X), normal_cdf(y - p.jump_mean, _with_jump(x, p))
+        return calm + p.jump_prob * (jump - calm)
+
+    hints = {
+        **GUIDE.hints,
+        "jump_prob": Hint("chance of a jump in one return", (0.002, 0.06), stride=2),
+        "jump_mean": Hint("mean of a jump", (-2.0, 1.0), power=1),
+        "jump_sd": Hint("its standard deviation", (1.0, 5.0), power=1),
+    }
+    basic = basic_sv()
+    return Model(
+        "SV with jumps",
+        states=basic.states,
+        params={**basic.params, "jump_prob": "unit", "jump_mean": "real", "jump_sd": "positive"},
+        initial=basic.initial,
+        step=basic.step,
+        log_density=log_density,
+        draw=draw,
+        cdf=cdf,
+        guide=Guide(
+            hints,
+            log_variance=_log_variance,
+            name="jumps",
+            contains=(Nested(basic_sv, {"jump_prob": 1e-12}, edge="jump_prob"),),
+            starts=2,  # Rare large jumps and frequent small ones can each make a peak.
+        ),
+    )
