@@ -22,7 +22,11 @@ def _spread(params: Mapping[str, float]) -> float:
 #: How the models with a mean ``mu_h`` and a spread ``sigma_eta`` read this one's parameters.
 AS_SPREAD = {"mu_h": "mu", "sigma_eta": _spread}
 GUIDE = Guide(
-    {"mu": LEVEL, "phi": PERSISTENCE, "sigma": Hint("size of its shocks", (0.1, 0.4))},
+    {
+        "mu": LEVEL,
+        "phi": PERSISTENCE,
+        "sigma": Hint("size of its shocks", (0.1, 0.4), prior=("halfnorm", 0, 0.5)),
+    },
     log_variance=_log_variance,
     name="basic-sv",
     contains=(Nested(None, {"sigma": 0.01}),),

@@ -7,15 +7,15 @@ import numpy as np
 
 from volpomp.models.basic import AS_SPREAD, basic_sv
 from volpomp.models.gaussian import normal_cdf, normal_log_density
-from volpomp.models.guide import LEVEL, PERSISTENCE, SPREAD, Guide, Hint, Nested
+from volpomp.models.guide import LEVEL, LOG_VARIANCE_PRIOR, PERSISTENCE, SPREAD, Guide, Hint, Nested
 from volpomp.models.interface import Model, Named, Normal, Value
 
 _HINTS = {
     "mu_h": LEVEL,
     "phi": PERSISTENCE,
     "sigma_eta": SPREAD,
-    "G_0": Hint("leverage starts at tanh(G_0)", (-1.0, 0.2)),
-    "H_0": Hint("first log-variance", log_variance="first"),
+    "G_0": Hint("leverage starts at tanh(G_0)", (-1.0, 0.2), prior=("norm", 0, 1)),
+    "H_0": Hint("first log-variance", log_variance="first", prior=LOG_VARIANCE_PRIOR),
 }
 
 
@@ -94,7 +94,12 @@ def leverage(lag: int = 1) -> Model:
         cdf=cdf,
         lag=lag,
         guide=Guide(
-            {"sigma_nu": Hint("how fast leverage drifts", (0.002, 0.03)), **_HINTS},
+            {
+                "sigma_nu": Hint(
+                    "how fast leverage drifts", (0.002, 0.03), prior=("halfnorm", 0, 0.02)
+                ),
+                **_HINTS,
+            },
             log_variance=_log_variance,
             name="leverage" if lag == 1 else None,
             contains=(constant,),

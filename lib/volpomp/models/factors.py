@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 
 from volpomp.models.basic import AS_SPREAD, basic_sv
-from volpomp.models.guide import LEVEL, PERSISTENCE, SPREAD, Guide, Hint, Nested
+from volpomp.models.guide import (
+    LEVEL,
+    LEVERAGE_PRIOR,
+    PERSISTENCE,
+    SPREAD,
+    SPREAD_PRIOR,
+    Guide,
+    Hint,
+    Nested,
+)
 from volpomp.models.interface import Model, Named, Normal, Value
 from volpomp.models.laws import Law, law_named
 
@@ -18,17 +27,19 @@ _HINTS = {
     "mu_h": LEVEL,
     "phi": PERSISTENCE,
     "sigma_eta": SPREAD,
-    "rho": Hint("leverage", (-0.8, 0.2)),
-    "phi_s": Hint("persistence of one factor", (0.98, 0.997)),
-    "sigma_s": Hint("its standard deviation", (0.4, 1.0)),
-    "rho_s": Hint("its leverage", (-0.6, 0.3)),
-    "phi_f": Hint("persistence of the other factor", (0.5, 0.92)),
-    "sigma_f": Hint("its standard deviation", (0.3, 0.7)),
-    "rho_f": Hint("its leverage", (-0.8, 0.3)),
-    "down": Hint("its response to a fall", (0.0, 0.3)),
-    "up": Hint("its response to a rise", (-0.3, 0.1)),
-    "nu": Hint("degrees of freedom of the errors", (5.0, 20.0), stride=2),
-    "lam": Hint("skew of the errors", (-0.1, 0.1)),
+    "rho": Hint("leverage", (-0.8, 0.2), prior=LEVERAGE_PRIOR),
+    "phi_s": Hint("persistence of one factor", (0.98, 0.997), prior=("uniform", 0.95, 0.05)),
+    "sigma_s": Hint("its standard deviation", (0.4, 1.0), prior=SPREAD_PRIOR),
+    "rho_s": Hint("its leverage", (-0.6, 0.3), prior=LEVERAGE_PRIOR),
+    "phi_f": Hint("persistence of the other factor", (0.5, 0.92), prior=("uniform", 0, 0.95)),
+    "sigma_f": Hint("its standard deviation", (0.3, 0.7), prior=SPREAD_PRIOR),
+    "rho_f": Hint("its leverage", (-0.8, 0.3), prior=LEVERAGE_PRIOR),
+    "down": Hint("its response to a fall", (0.0, 0.3), prior=("norm", 0, 0.25)),
+    "up": Hint("its response to a rise", (-0.3, 0.1), prior=("norm", 0, 0.25)),
+    "nu": Hint(
+        "degrees of freedom of the errors", (5.0, 20.0), stride=2, prior=("truncexpon", 19.8, 2, 10)
+    ),
+    "lam": Hint("skew of the errors", (-0.1, 0.1), prior=("beta", 4, 4, -1, 2)),
 }
 _NORMAL_SHAPE = {"nu": 199.0, "lam": 0.0}
 _AS_SLOW = {"phi_s": "phi", "sigma_s": "sigma_eta", "rho_s": "rho"}

@@ -32,6 +32,9 @@ class Hint:
         series' usual log-variance, or about that of its first days.
     stride : float
         Lengthens IF2's steps, for a parameter about which each return says little.
+    prior : tuple, optional
+        The default prior for returns whose variance is 1: the name of a SciPy distribution, its
+        shapes, its location and its scale, as in ``("beta", 5, 1.5, 0, 1)``.
     """
 
     meaning: str
@@ -40,6 +43,7 @@ class Hint:
     power: float = 0
     log_variance: str | None = None
     stride: float = 1
+    prior: tuple[Any, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.log_variance not in (None, "usual", "first"):
@@ -105,8 +109,6 @@ class Guide:
         Whether the model describes returns from which their mean has been subtracted.
     starts : int
         How many starts an exact fit needs: more than 1 if the likelihood often has several peaks.
-    prior : callable, optional
-        ``prior(y)`` returns a default prior for these returns, as :func:`volpomp.liu_west` takes.
     """
 
     hints: Mapping[str, Hint]
@@ -116,7 +118,6 @@ class Guide:
     contains: tuple[Nested, ...] = ()
     demean: bool = True
     starts: int = 1
-    prior: Callable[[Any], Mapping[str, Any]] | None = None
 
     def rescaled(self, params: Mapping[str, Any], c: float) -> dict[str, Any]:
         """Restate parameters for returns ``c`` times as large."""
@@ -159,7 +160,28 @@ def starting_box(model: Model, y: Any) -> dict[str, tuple[float, float]]:
     return box
 
 
-# The hints that several built-in models share.
-LEVEL = Hint("mean log-variance", log_variance="usual")
-PERSISTENCE = Hint("persistence of the log-variance", (0.93, 0.99))
-SPREAD = Hint("its standard deviation", (0.5, 1.2))
+def default_prior(model: Model, y: Any) -> dict[str, Any]:
+    """Return the priors that the model's hints state, in the units of ``y``."""
+    from scipy import stats  # Slow to import, and only priors need it.
+
+    if (guide := guide_of(model)) is None:
+        return {}
+    c, laws = math.sqrt(np.mean(returns_in(model, y) ** 2)), {}
+    for name, hint in guide.hints.items():
+        if hint.prior:
+            family, *shapes, location, scale = hint.prior
+            if hint.log_variance:  # Rounded, to be easy to state.
+                location = round(hint.rescaled(location, c), 2)
+            elif hint.power:
+                location, scale = (float(f"{hint.rescaled(v, c):.3g}") for v in (location, scale))
+            laws[name] = getattr(stats, family)(*shapes, loc=location, scale=scale)
+    return laws
+
+
+# The hints and priors that several built-in models share.
+LOG_VARIANCE_PRIOR = ("norm", 0, 2)
+SPREAD_PRIOR = ("gamma", 2, 0, 0.5)
+LEVERAGE_PRIOR = ("beta", 2, 2, -1, 2)
+LEVEL = Hint("mean log-variance", log_variance="usual", prior=LOG_VARIANCE_PRIOR)
+PERSISTENCE = Hint("persistence of the log-variance", (0.93, 0.99), prior=("beta", 5, 1.5, 0, 1))
+SPREAD = Hint("its standard deviation", (0.5, 1.2), prior=SPREAD_PRIOR)

@@ -50,9 +50,11 @@ def sv_jumps() -> Model:
 
     hints = {
         **GUIDE.hints,
-        "jump_prob": Hint("chance of a jump in one return", (0.002, 0.06), stride=2),
-        "jump_mean": Hint("mean of a jump", (-2.0, 1.0), power=1),
-        "jump_sd": Hint("its standard deviation", (1.0, 5.0), power=1),
+        "jump_prob": Hint(
+            "chance of a jump in one return", (0.002, 0.06), stride=2, prior=("beta", 1, 30, 0, 1)
+        ),
+        "jump_mean": Hint("mean of a jump", (-2.0, 1.0), power=1, prior=("norm", 0, 2)),
+        "jump_sd": Hint("its standard deviation", (1.0, 5.0), power=1, prior=("gamma", 2, 0, 1.5)),
     }
     basic = basic_sv()
     return Model(
