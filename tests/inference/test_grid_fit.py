@@ -130,9 +130,9 @@ def test_bad_requests_are_named(sigma_nu, fixed, message):
 def test_a_cached_fit_is_the_same_fit_at_every_level(tmp_path, monkeypatch):
     arguments = noisy_ar.MODEL, Y, noisy_ar.TRUTH
     direct = vp.grid_fit(*arguments, fixed="phi")
-    exact.cached_grid_fit(vp.Run(1, cache=tmp_path), *arguments, fixed="phi")
+    vp.Run(1, cache=tmp_path).grid_fit(*arguments, fixed="phi")
     monkeypatch.setattr(exact, "grid_fit", None)
-    cached = exact.cached_grid_fit(vp.Run(3, cache=tmp_path), *arguments, fixed=["phi"])
+    cached = vp.Run(3, cache=tmp_path).grid_fit(*arguments, fixed=["phi"])
     assert (cached.params, cached.loglik, repr(cached)) == (
         direct.params,
         direct.loglik,

@@ -90,7 +90,7 @@ def test_one_minus_phi_does_not_cancel():
 @pytest.mark.parametrize("particles", [1, 7, 100])
 @pytest.mark.parametrize("change", [{"sigma_nu": 1e12}, {"phi": 0.99999}])
 def test_extreme_starts_stay_valid(particles, change):
-    found = vp.if2(vp.models.leverage(), Y[:50], START | change, particles, 3, 1)
+    found = vp.if2(vp.models.leverage(), Y[:50], START | change, particles, 3, 1, warn=False)
     assert np.isfinite(found.trace).all(axis=None)
     assert np.isfinite(vp.pfilter(vp.models.leverage(), Y[:50], found.params, 7, 1).loglik)
 

@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import minimize
 
 import volpomp as vp
-from volpomp.runs import profiles
+from volpomp.runs import searches
 
 PYPOMP = json.loads((Path(__file__).parents[1] / "reference/mcap-pypomp.json").read_text())["cases"]
 X = np.linspace(-4, 4, 24)
@@ -118,7 +118,7 @@ def test_averaging_is_over_the_last_iterations_on_the_transformed_scale(monkeypa
         traces.append(found.trace)
         return found
 
-    monkeypatch.setattr(profiles, "if2", spy)
+    monkeypatch.setattr(searches, "if2", spy)
     run = vp.Run(1, cache=False)
     found = vp.profile(run, noisy_ar.MODEL, Y, noisy_ar.TRUTH, "mu", [0], averaged=2, **QUICK)
     assert found.table.loc[1, "sigma"] == pytest.approx(traces[0]["sigma"].tail(2).prod() ** 0.5)

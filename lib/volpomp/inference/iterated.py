@@ -1,6 +1,7 @@
 """Iterated filtering (IF2), with the conventions of pomp's ``mif2``."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -9,20 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.inference.inputs import (
-    Seed,
-    count,
-    held_names,
-    observations,
-    require_off_bounds,
-    settled,
-)
+from volpomp.errors import FilterWarning
+from volpomp.inference import inputs
+from volpomp.inference.inputs import Observations, Seed
+from volpomp.inference.probing import proven_loss
 from volpomp.inference.results import Result
+from volpomp.inference.scales import step_scales
 from volpomp.inference.swarm import Swarm
 from volpomp.models.interface import Model
 
 # The random-walk sizes of Ionides' lecture.
 _REGULAR_SD, _INITIAL_SD = 0.02, 0.1
+# One particle can be left by any crash. It is a collapse if even that one misses the observation
+# by this many log units, as by 9 standard deviations, or if it happens on this share of the days.
+_MISSED, _OFTEN = 40.0, 0.05
 
 RandomWalk = float | Mapping[str, float] | None
 
@@ -42,6 +43,11 @@ class IF2Result(Result):
         The effective sample size at each observation in the last iteration.
     model, start, rw_sd, cooling_fraction_50, particles, iterations, seed
         The model's name and the settings.
+    loss : float
+        How far the log-likelihood at ``params`` lies below that at ``start``, if it clearly does;
+        otherwise 0.
+    collapse : str
+        Where the swarm fell to a single particle in the last iterations, if it did.
     """
 
     params: dict[str, float]
@@ -54,34 +60,87 @@ class IF2Result(Result):
     particles: int
     iterations: int
     seed: Seed
+    loss: float = 0.0
+    collapse: str = ""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The reasons, if any, not to trust the estimate."""
+        return faults(self.loss, self.collapse)
 
     def summary(self) -> pd.Series:
         """Return the settings and the estimate."""
-        settings = {"particles": self.particles, "iterations": self.iterations}
-        return pd.Series(settings | self.params, dtype=object, name=f"IF2: {self.model}")
+        figures = {"particles": self.particles, "iterations": self.iterations, **self.params}
+        return pd.Series(figures | noted(self.warnings), dtype=object, name=f"IF2: {self.model}")
 
     def to_frame(self) -> pd.DataFrame:
         """Return the trace."""
         return self.trace.copy()
 
 
-def walk_sizes(model: Model, rw_sd: RandomWalk, fixed: Iterable[str]) -> dict[str, float]:
-    """Resolve the ``rw_sd`` and ``fixed`` options into a size for every parameter."""
+def faults(loss: float, collapse: str) -> tuple[str, ...]:
+    """Put into words what went wrong in a search."""
+    below = f"ended {loss:,.0f} log units below its start"
+    if collapse:
+        return (
+            f"the search collapsed {collapse}: one particle was left"
+            f"{f', and by such filters it {below}' if loss else ''}. The estimate is unreliable. "
+            "Look there for a run of equal values or an outlier, or use heavier tails, a smaller "
+            "rw_sd or more particles",
+        )
+    advice = "use a smaller rw_sd, faster cooling or more particles"
+    return (f"the search {below}: {advice}",) if loss else ()
+
+
+def noted(messages: Iterable[str]) -> dict[str, str]:
+    """The row of a summary that shows the gist of a warning."""
+    gists = [text.partition(": ")[0].removeprefix("the search ") for text in messages]
+    return {"warning": "; ".join(gists)} if gists else {}
+
+
+def walk_sizes(
+    model: Model,
+    rw_sd: RandomWalk,
+    fixed: Iterable[str],
+    data: Observations | None = None,
+    around: Mapping[str, Any] | None = None,
+) -> dict[str, float]:
+    """Resolve the ``rw_sd`` and ``fixed`` options into a size for every parameter.
+
+    Given the data, and a start or a box as ``around``, default sizes follow the parameters' scales.
+    """
     sizes: dict[str, Any] = {
         name: _INITIAL_SD if name in model.initial_params else _REGULAR_SD for name in model.params
     }
     if isinstance(rw_sd, Real):
-        sizes = {name: size / _REGULAR_SD * float(rw_sd) for name, size in sizes.items()}
-    elif rw_sd is not None:
-        sizes |= dict(rw_sd)  # type: ignore[arg-type]
-    sizes |= dict.fromkeys(held_names(fixed), 0.0)
-    model.require_known(sizes)
-    for name, size in sizes.items():
+        given = {name: size / _REGULAR_SD * float(rw_sd) for name, size in sizes.items()}
+    else:
+        given = {} if rw_sd is None else dict(rw_sd)  # type: ignore[arg-type]
+    given |= dict.fromkeys(inputs.held_names(fixed), 0.0)
+    model.require_known(given)
+    for name, size in given.items():
         if not (isinstance(size, Real) and 0 <= float(size) < math.inf):
             raise ValueError(f"rw_sd of {name} must be a finite number from 0 up, not {size!r}")
-    if not any(sizes.values()):
+    if not any((sizes | given).values()):
         raise ValueError("every parameter is held fixed, so there is nothing to estimate")
-    return {name: float(size) for name, size in sizes.items()}
+    if data is not None and around is not None:
+        scales = step_scales(model, data, around, [name for name in sizes if name not in given])
+        sizes |= {name: sizes[name] * scale for name, scale in scales.items()}
+    return {name: float(size) for name, size in (sizes | given).items()}
+
+
+def _collapse(swarm: Swarm) -> str:
+    """Say where the pass just made collapsed, if it did."""
+    alone = swarm.effective_sizes() < 1.5
+    if not alone.any():
+        return ""
+    terms = swarm.conditional_logliks()
+    missed = alone & (terms < np.median(terms[~swarm.data.skipped]) - _MISSED)
+    if missed.any():
+        return f"at {swarm.data.label(int(missed.argmax()))}"
+    if alone.sum() > max(2, _OFTEN * len(alone)):
+        return f"{alone.sum():,} times, first at {swarm.data.label(int(alone.argmax()))}"
+    return ""
 
 
 def if2(
@@ -95,6 +154,10 @@ def if2(
     rw_sd: RandomWalk = None,
     cooling_fraction_50: float = 0.5,
     fixed: Iterable[str] = (),
+    averaged: int = 1,
+    covariates: Any = None,
+    missing: str = "raise",
+    warn: bool = True,
 ) -> IF2Result:
     """Search for the maximum likelihood estimate by iterated filtering (Ionides et al., 2015).
 
@@ -105,7 +168,7 @@ def if2(
     ----------
     model : Model
     y : array-like
-        The observations, oldest first, with none missing.
+        The observations, oldest first.
     theta : mapping
         The starting value of each parameter.
     particles, iterations : int
@@ -113,31 +176,48 @@ def if2(
         By default a fresh seed, which the result records.
     rw_sd : float or mapping, optional
         Standard deviations of the steps. The default is 0.02, and five times that for
-        initial-value parameters. A number replaces the 0.02; a mapping replaces the sizes it
-        names and, unlike pomp's, leaves the others at their defaults.
+        initial-value parameters; it is rescaled for a parameter in unusually small or large units,
+        such as the mean of decimal returns. A number replaces the 0.02; a mapping replaces the
+        sizes it names and, unlike pomp's, leaves the others at their defaults. Sizes that are given
+        are never rescaled.
     cooling_fraction_50 : float
         The factor by which the steps shrink in 50 iterations.
-    fixed : iterable of str
-        Parameters to hold at their starting values.
+    fixed : iterable of str, or mapping
+        Parameters to hold at their starting values, or at the values given.
+    averaged : int
+        Estimate by the mean of this many final iterations, on the transformed scale. Once a search
+        has reached the peak it wanders around it, and the mean is nearer than any one iteration.
+    covariates, missing
+        As for :func:`pfilter`.
+    warn : bool
+        Whether to issue the result's ``warnings`` as well as record them.
 
     Raises
     ------
     FilterError
         If at some observation every particle's weight is zero.
+
+    Warns
+    -----
+    FilterWarning
+        If the swarm collapses, or the search ends clearly below its start.
     """
-    data, seed = observations(model, y), settled(seed)
-    theta, iterations = model.checked(theta), count("iterations", iterations)
-    sizes, supports = walk_sizes(model, rw_sd, fixed), model.supports
+    data, seed = inputs.observations(model, y, covariates, missing), inputs.settled(seed)
+    theta, held = inputs.held(theta, fixed)
+    theta, iterations = model.checked(theta), inputs.count("iterations", iterations)
+    if (averaged := inputs.count("averaged", averaged)) > iterations:
+        raise ValueError(f"cannot average the last {averaged} of {iterations} iterations")
+    sizes, supports = walk_sizes(model, rw_sd, held, data, theta), model.supports
     if not (isinstance(cooling_fraction_50, Real) and 0 < cooling_fraction_50 <= 1):
         raise ValueError(f"cooling_fraction_50 must be in (0, 1], not {cooling_fraction_50!r}")
     free = tuple(name for name, size in sizes.items() if size)
-    require_off_bounds(model, theta, free)
+    inputs.require_off_bounds(model, theta, free)
 
     rng = np.random.default_rng(seed)
     swarm = Swarm(model, data, theta, particles, rng, varying=free)
     cloud = {name: np.full(swarm.particles, supports[name].to_real(theta[name])) for name in free}
     progress = np.arange(1, len(data) + 1) / len(data)
-    trace, warned = [], False
+    trace, warned, collapse = [], False, ""
     for done in range(iterations):
         cooling = cooling_fraction_50 ** ((done + progress) / 50)
         # The first perturbation precedes the initial draw, so the kernel makes only the others.
@@ -146,6 +226,8 @@ def if2(
         swarm.start(cloud)
         swarm.advance(len(data))
         warned = warned or swarm.warn_of_invalid()
+        if done >= 0.9 * iterations - 1:  # A poor start may collapse the first passes harmlessly.
+            collapse = _collapse(swarm) or collapse
 
         walked, weights = swarm.walked(len(data) - 1), swarm.weights
         cloud = {n: walked[n] if n in walked else cloud[n][swarm.origins] for n in free}
@@ -155,7 +237,10 @@ def if2(
         trace.append({"loglik": swarm.conditional_logliks().sum(), **estimate})
         cloud = {name: values[swarm.ancestors] for name, values in cloud.items()}
 
-    return IF2Result(
+    for name in free if averaged > 1 else ():
+        last = supports[name].to_real([row[name] for row in trace[-averaged:]])
+        estimate[name] = float(supports[name].from_real(last.mean()))
+    result = IF2Result(
         params=estimate,
         trace=pd.DataFrame(trace, pd.RangeIndex(1, iterations + 1, name="iteration")),
         ess=pd.Series(swarm.effective_sizes(), data.index, name="ess"),
@@ -166,4 +251,9 @@ def if2(
         particles=swarm.particles,
         iterations=iterations,
         seed=seed,
+        loss=proven_loss(model, data, theta, estimate, swarm.particles, rng),
+        collapse=collapse,
     )
+    for message in result.warnings if warn else ():
+        warnings.warn(f"in IF2 on model {model.name!r}, {message}", FilterWarning, stacklevel=2)
+    return result

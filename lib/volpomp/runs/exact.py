@@ -1,42 +1,41 @@
-"""Exact fits as cached replicates."""
+"""An exact fit as a record that the cache can hold, and back."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from volpomp.inference.grid_fit import GridFit, grid_fit
-from volpomp.inference.inputs import held_names
 from volpomp.models.interface import Model
 
-if TYPE_CHECKING:
-    from volpomp.runs.run import Run
+_PLAIN = ("loglik", "converged", "observations")
+_LABELLED = ("params", "se", "covariance", "intervals", "model")
 
 
-def exact_fit(seed: int, model: Model, y: Any, start: Mapping[str, float], held: list[str]) -> Any:
-    fit = grid_fit(model, y, start, fixed=held)
-    return vars(fit) | {
+def exact_fit(
+    seed: int, model: Model, y: Any, start: Mapping[str, float], held: list[str], **given: Any
+) -> Any:
+    fit = grid_fit(model, y, start, fixed=held, **given)
+    return {name: getattr(fit, name) for name in _PLAIN} | {
         "params": list(fit.params.values()),
         "se": list(fit.se.values()),
         "covariance": fit.covariance.to_numpy(),
         "intervals": fit.intervals.to_numpy(),
+        "others": json.dumps({n: v for n, v in vars(fit).items() if n not in _PLAIN + _LABELLED}),
     }
 
 
-def cached_grid_fit(
-    run: "Run", model: Model, y: Any, start: Mapping[str, float], *, fixed: Iterable[str] = ()
-) -> GridFit:
-    """Return :func:`grid_fit` through the cache of ``run``. The level makes no difference."""
-    start = model.checked(start)
-    held = sorted(held_names(fixed))
-    free = [name for name in start if name not in held]
-    (record,) = run.replicate(exact_fit, 1, model=model, y=y, start=start, held=held)
-    return replace(
-        GridFit(**record),
-        params=dict(zip(start, record["params"].tolist(), strict=True)),
-        se=dict(zip(free, record["se"].tolist(), strict=True)),
-        covariance=pd.DataFrame(record["covariance"], free, free),
-        intervals=pd.DataFrame(record["intervals"], free, ["low", "high"]),
-        model=model.name,
-    )
+def restored(model: Model, held: Sequence[str], record: Mapping[str, Any]) -> GridFit:
+    """Return the fit that :func:`exact_fit` recorded."""
+    free = [name for name in model.params if name not in held]
+    labelled = {
+        "params": dict(zip(model.params, record["params"].tolist(), strict=True)),
+        "se": dict(zip(free, record["se"].tolist(), strict=True)),
+        "covariance": pd.DataFrame(record["covariance"], free, free),
+        "intervals": pd.DataFrame(record["intervals"], free, ["low", "high"]),
+        "model": model.name,
+    }
+    others = json.loads(record.get("others", "{}"))  # Older entries leave these at their defaults.
+    others = {name: tuple(v) if isinstance(v, list) else v for name, v in others.items()}
+    return GridFit(**{name: record[name] for name in _PLAIN}, **labelled, **others)

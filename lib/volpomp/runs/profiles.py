@@ -1,25 +1,29 @@
 """Profile likelihoods: IF2 searches with one parameter held at each of a range of values."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from volpomp.errors import FilterError
 from volpomp.inference import inputs
-from volpomp.inference.averaging import logmeanexp
-from volpomp.inference.inputs import held_names
-from volpomp.inference.iterated import RandomWalk, if2, walk_sizes
-from volpomp.inference.particle import pfilter
+from volpomp.inference.iterated import RandomWalk, noted, walk_sizes
 from volpomp.inference.profile import MCAPResult, mcap
 from volpomp.inference.results import Result
 from volpomp.inference.swarm import memory_needed
 from volpomp.models.interface import Model
 from volpomp.runs.run import Run
-from volpomp.runs.searches import Box, bounds_of
+from volpomp.runs.searches import (
+    Box,
+    bounds_of,
+    faults_of,
+    outcomes,
+    row_of,
+    search_once,
+    table_of,
+    warn_of_winner,
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,6 +39,10 @@ class Profile(Result):
         The reason, by search, for each that could not finish.
     parameter, model, particles, iterations
         The names of the profiled parameter and the model, and the settings.
+    doubtful : dict
+        The reason, by search, for each that collapsed or ended clearly below its start.
+    warnings : tuple of str
+        Any such reasons for the search that reached the highest point.
     """
 
     table: pd.DataFrame
@@ -43,6 +51,8 @@ class Profile(Result):
     model: str
     particles: int
     iterations: int
+    doubtful: dict[int, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
         """Return the best search at each value at which one finished."""
@@ -60,33 +70,14 @@ class Profile(Result):
         figures = {"searches": len(self.table), "diverged": len(self.diverged)}
         highest = {"highest log-likelihood": top["loglik"], "at": top[self.parameter]}
         name = f"Profile over {self.parameter}: {self.model}"
-        return pd.Series({**figures, **highest}, dtype=object, name=name)
+        return pd.Series({**figures, **highest, **noted(self.warnings)}, dtype=object, name=name)
 
 
-def profile_point(
-    seed: int,
-    model: Model,
-    y: Any,
-    box: Box,
-    particles: int,
-    evaluations: int,
-    averaged: int,
-    **options: Any,
-) -> dict[str, Any]:
-    """Search from a start in the box, average the last estimates, and evaluate the result."""
-    drawing, searching, *evaluating = np.random.SeedSequence(seed).spawn(2 + evaluations)
-    rng = np.random.default_rng(drawing)
-    theta = {name: rng.uniform(low, high) for name, (low, high) in box.items()}
-    try:
-        found = if2(model, y, theta, particles, seed=searching, **options)
-        for name, support in model.supports.items():
-            if found.rw_sd[name]:
-                last = support.to_real(found.trace[name].tail(averaged))
-                theta[name] = float(support.from_real(last.mean()))
-        logliks = [pfilter(model, y, theta, particles, s).loglik for s in evaluating]
-    except FilterError as error:
-        return {"diverged": str(error)}
-    return {"row": [*logmeanexp(logliks), *theta.values()]}
+def profile_point(seed: int, **arguments: Any) -> dict[str, Any]:
+    """One search, without its start and trace, which a profile does not show."""
+    record = search_once(seed, **arguments)
+    kept = {name: record[name] for name in ("diverged", "loss", "collapse") if name in record}
+    return kept if "diverged" in kept else kept | {"row": row_of(record)}
 
 
 def profile(
@@ -105,6 +96,8 @@ def profile(
     rw_sd: RandomWalk = None,
     cooling_fraction_50: float = 0.5,
     fixed: Iterable[str] = (),
+    covariates: Any = None,
+    missing: str = "raise",
 ) -> Profile:
     """Maximise the likelihood over the other parameters at each of ``values``.
 
@@ -115,7 +108,7 @@ def profile(
     run : Run
     model : Model
     y : array-like
-        The observations, oldest first, with none missing.
+        The observations, oldest first.
     start : mapping
         For each other parameter, a starting value or ``(low, high)`` for a uniform draw.
     parameter : str
@@ -125,25 +118,22 @@ def profile(
         At each value. For an interval, more values serve better than more searches.
     particles, iterations, evaluations : int, optional
         By default, the run level's.
-    averaged : int
-        Estimate by the mean of this many final iterations, on the transformed scale. Once a search
-        has reached the peak it wanders around it, and the mean is nearer than any one iteration.
-    rw_sd, cooling_fraction_50, fixed
+    averaged, rw_sd, cooling_fraction_50, fixed, covariates, missing
         As for :func:`if2`.
     """
     if not isinstance(run, Run):
         raise ValueError(f"profile takes a Run first, such as volpomp.Run(level=2), not {run!r}")
-    inputs.observations(model, y)
+    data = inputs.observations(model, y, covariates, missing)
+    start, held = inputs.held(start, fixed)
     model.require_known([parameter])
     if np.ndim(values) != 1 or not len(values):
         raise ValueError(f"values must be a flat, non-empty list of values of {parameter}")
     searches, averaged = inputs.count("searches", searches), inputs.count("averaged", averaged)
-    particles, iterations = run._size("particles", particles), run._size("iterations", iterations)
+    particles, iterations = run.size("particles", particles), run.size("iterations", iterations)
     if averaged > iterations:
         raise ValueError(f"cannot average the last {averaged} of {iterations} iterations")
     boxes = [bounds_of(model, {**start, parameter: v}) for v in values for _ in range(searches)]
-    run._require_memory(memory_needed(model, particles, len(model.params)), particles, len(boxes))
-    held = [parameter, *held_names(fixed)]
+    run.require_memory(memory_needed(model, particles, len(model.params)), particles, len(boxes))
     records = run.map(
         profile_point,
         [{"box": box} for box in boxes],
@@ -151,26 +141,16 @@ def profile(
         y=y,
         particles=particles,
         iterations=iterations,
-        evaluations=run._size("evaluations", evaluations),
+        evaluations=run.size("evaluations", evaluations),
         averaged=averaged,
-        rw_sd=walk_sizes(model, rw_sd, held),
+        rw_sd=walk_sizes(model, rw_sd, [parameter, *held], data, boxes[len(boxes) // 2]),
         cooling_fraction_50=cooling_fraction_50,
+        **data.options,
     )
-    found = _tabulate(model, parameter, boxes, records)
-    return Profile(*found, parameter, model.name, particles, iterations)
-
-
-def _tabulate(
-    model: Model, parameter: str, boxes: Sequence[Box], records: Sequence[Mapping[str, Any]]
-) -> tuple[pd.DataFrame, dict[int, str]]:
-    diverged = {n: str(r["diverged"]) for n, r in enumerate(records, 1) if "diverged" in r}
-    if len(diverged) == len(records):
-        raise FilterError(f"all {len(records)} searches diverged; in the first, {diverged[1]}")
-    lost = [-math.inf, *[math.nan] * (len(model.params) + 1)]
-    table = pd.DataFrame(
-        [record.get("row", lost) for record in records],
-        pd.RangeIndex(1, len(records) + 1, name="search"),
-        ["loglik", "se", *model.params],
-    )
+    diverged, doubtful = outcomes(records)
+    table = table_of(model, [record.get("row") for record in records])
     table[parameter] = [box[parameter][0] for box in boxes]
-    return table, diverged
+    best = records[int(table["loglik"].argmax())]
+    warn_of_winner(model, best)
+    settings = parameter, model.name, particles, iterations
+    return Profile(table, diverged, *settings, doubtful, faults_of(best))

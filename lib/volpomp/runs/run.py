@@ -1,25 +1,21 @@
 """Replicated computations at a run level: seeded, parallel and cached."""
 
-import functools
 import os
-import re
-import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from volpomp._paths import resource, user_cache
 from volpomp.inference import inputs
 from volpomp.inference.averaging import logmeanexp
 from volpomp.inference.iterated import RandomWalk, walk_sizes
 from volpomp.inference.swarm import memory_needed
 from volpomp.models.interface import Model
-from volpomp.runs import executors, keys
-from volpomp.runs.cache import Cache, Record, as_record
+from volpomp.runs import executors
 from volpomp.runs.levels import LEVELS
-from volpomp.runs.progress import Progress
+from volpomp.runs.replicates import Task, compute, label_of, open_cache
 from volpomp.runs.searches import (
     Box,
     Evaluation,
@@ -28,32 +24,13 @@ from volpomp.runs.searches import (
     evaluate_once,
     search_once,
     tabulate,
+    warn_of_winner,
 )
 
 if TYPE_CHECKING:
     from volpomp.inference.grid_fit import GridFit
 
 _Choice = TypeVar("_Choice")
-_Task = Callable[..., Mapping[str, Any]]
-
-
-def _open_cache(folder: str | Path | bool, fresh: bool) -> Cache | None:
-    if folder is False:
-        return None
-    setting = os.environ.get
-    # File times come from a clock that may lag by a few milliseconds.
-    since = time.time() - 0.02 if fresh else float(setting("VOLPOMP_FRESH") or 0)
-    bundled = "" if since else setting("VOLPOMP_BUNDLED_CACHE", resource("cache"))
-    if folder is True:
-        folder = setting("VOLPOMP_CACHE") or user_cache() / "results"
-    log = setting("VOLPOMP_CACHE_LOG")
-    return Cache(
-        Path(folder), Path(bundled) if bundled else None, since, Path(log) if log else None
-    )
-
-
-def _record_of(function: _Task, seed: int, arguments: Mapping[str, Any]) -> Record:
-    return as_record(function(seed=seed, **arguments))
 
 
 class Run:
@@ -100,13 +77,11 @@ class Run:
         self.level, self.seed = int(level), settled
         self.particles, self.iterations, self.evaluations = LEVELS[level][:3]
         self.local_searches, self.global_searches = LEVELS[level][3:]
-        if workers is None:
-            text = os.environ.get("VOLPOMP_WORKERS") or str(executors.available_cores())
-            self.workers = inputs.count("VOLPOMP_WORKERS", int(text) if text.isdecimal() else text)
-        else:
-            self.workers = inputs.count("workers", workers)
+        self.workers = inputs.count(
+            "workers", executors.default_workers() if workers is None else workers
+        )
         self._scheduler = scheduler or os.environ.get("VOLPOMP_SCHEDULER")
-        self._cache = _open_cache(cache, fresh)
+        self._cache = open_cache(cache, fresh)
 
     def __repr__(self) -> str:
         return f"Run(level={self.level}, seed={self.seed})"
@@ -123,7 +98,7 @@ class Run:
         """Return the argument that belongs to this run's level."""
         return (first, second, third)[self.level - 1]
 
-    def replicate(self, function: _Task, count: int, /, **arguments: Any) -> list[dict[str, Any]]:
+    def replicate(self, function: Task, count: int, /, **arguments: Any) -> list[dict[str, Any]]:
         """Return ``function(seed=..., **arguments)`` for ``count`` different seeds.
 
         Parameters
@@ -137,11 +112,14 @@ class Run:
         return self.map(function, [{}] * inputs.count("count", count), **arguments)
 
     def map(
-        self, function: _Task, cases: Iterable[Mapping[str, Any]], /, **arguments: Any
+        self, function: Task, cases: Iterable[Mapping[str, Any]], /, **arguments: Any
     ) -> list[dict[str, Any]]:
         """As :meth:`replicate`, with one replicate for each dict of further arguments."""
-        name = getattr(function, "__name__", "task")
-        return self._compute(name.strip("_").replace("_", " "), function, list(cases), arguments)
+        return self._compute(label_of(function), function, list(cases), arguments)
+
+    def once(self, function: Task, /, **arguments: Any) -> dict[str, Any]:
+        """As one :meth:`replicate`, but in the calling thread, so that it may itself use a run."""
+        return compute(label_of(function), function, [{}], arguments, self.seed, self._cache)[0]
 
     def evaluate(
         self,
@@ -151,14 +129,16 @@ class Run:
         *,
         particles: int | None = None,
         evaluations: int | None = None,
+        covariates: Any = None,
+        missing: str = "raise",
     ) -> Evaluation:
         """Estimate the log-likelihood, and its standard error, from replicated filters."""
-        inputs.observations(model, y)
-        theta, particles = model.checked(theta), self._size("particles", particles)
-        cases: list[dict[str, Any]] = [{}] * self._size("evaluations", evaluations)
-        self._require_memory(memory_needed(model, particles), particles, len(cases))
+        given = inputs.observations(model, y, covariates, missing).options
+        theta, particles = model.checked(theta), self.size("particles", particles)
+        cases: list[dict[str, Any]] = [{}] * self.size("evaluations", evaluations)
+        self.require_memory(memory_needed(model, particles), particles, len(cases))
         arguments = {"model": model, "y": y, "theta": theta, "particles": particles}
-        records = self._compute("evaluation", evaluate_once, cases, arguments)
+        records = self._compute("evaluation", evaluate_once, cases, arguments | given)
         logliks = np.array([record["loglik"] for record in records])
         return Evaluation(*logmeanexp(logliks), logliks, model.name, theta, particles)
 
@@ -166,7 +146,8 @@ class Run:
         self, model: Model, y: Any, start: Mapping[str, float], **options: Any
     ) -> Search:
         """Run IF2 repeatedly from one start. The options are those of :meth:`global_search`."""
-        options["searches"] = self._size("local_searches", options.get("searches"))
+        options["searches"] = self.size("local_searches", options.get("searches"))
+        start, options["fixed"] = inputs.held(start, options.get("fixed", ()))
         return self.global_search(model, y, model.checked(start), **options)
 
     def global_search(
@@ -182,6 +163,8 @@ class Run:
         rw_sd: RandomWalk = None,
         cooling_fraction_50: float = 0.5,
         fixed: Iterable[str] = (),
+        covariates: Any = None,
+        missing: str = "raise",
     ) -> Search:
         """Run IF2 from random starts, evaluate each estimate, then evaluate the best afresh.
 
@@ -191,92 +174,71 @@ class Run:
             For each parameter, ``(low, high)`` for a uniform draw, or a single starting value.
         searches, particles, iterations, evaluations : int, optional
             By default, the level's.
-        rw_sd, cooling_fraction_50, fixed
+        rw_sd, cooling_fraction_50, fixed, covariates, missing
             As for :func:`if2`.
         """
-        inputs.observations(model, y)
-        particles, evaluations = (
-            self._size("particles", particles),
-            self._size("evaluations", evaluations),
-        )
-        iterations = self._size("iterations", iterations)
-        cases: list[dict[str, Any]] = [{}] * self._size("global_searches", searches)
-        self._require_memory(
+        data = inputs.observations(model, y, covariates, missing)
+        box, held = inputs.held(box, fixed)
+        box, particles = bounds_of(model, box), self.size("particles", particles)
+        evaluations = self.size("evaluations", evaluations)
+        iterations = self.size("iterations", iterations)
+        cases: list[dict[str, Any]] = [{}] * self.size("global_searches", searches)
+        self.require_memory(
             memory_needed(model, particles, len(model.params)), particles, len(cases)
         )
         arguments = {
             "model": model,
             "y": y,
-            "box": bounds_of(model, box),
+            "box": box,
             "particles": particles,
             "iterations": iterations,
             "evaluations": evaluations,
-            "rw_sd": walk_sizes(model, rw_sd, fixed),
+            "rw_sd": walk_sizes(model, rw_sd, held, data, box),
             "cooling_fraction_50": cooling_fraction_50,
         }
-        found = tabulate(model, self._compute("search", search_once, cases, arguments))
+        records = self._compute("search", search_once, cases, arguments | data.options)
+        found = tabulate(model, records)
+        warn_of_winner(model, records[found["table"]["loglik"].argmax()])
         best = self.evaluate(
-            model, y, found["params"], particles=particles, evaluations=evaluations
+            model, y, found["params"], particles=particles, evaluations=evaluations, **data.options
         )
         found |= {"model": model.name, "particles": particles, "iterations": iterations}
         return Search(loglik=best.loglik, se=best.se, **found)
 
     def grid_fit(
-        self, model: Model, y: Any, start: Mapping[str, float], *, fixed: Iterable[str] = ()
+        self,
+        model: Model,
+        y: Any,
+        start: Mapping[str, float],
+        *,
+        fixed: Iterable[str] = (),
+        covariates: Any = None,
+        missing: str = "raise",
     ) -> "GridFit":
         """Return :func:`grid_fit` through the cache. The level makes no difference."""
-        from volpomp.runs.exact import cached_grid_fit  # SciPy's optimisers are slow to import.
+        from volpomp.runs import exact  # SciPy is slow to import.
 
-        return cached_grid_fit(self, model, y, start, fixed=fixed)
+        given = inputs.observations(model, y, covariates, missing).options
+        start, held = inputs.held(start, fixed)
+        arguments = {"model": model, "y": y, "start": model.checked(start), "held": sorted(held)}
+        return exact.restored(
+            model, held, *self.replicate(exact.exact_fit, 1, **arguments, **given)
+        )
 
-    def _size(self, name: str, given: int | None) -> int:
+    def size(self, name: str, given: int | None) -> int:
+        """Return ``given`` as a count, or for None the level's attribute of this name."""
         return inputs.count(name.split("_")[-1], getattr(self, name) if given is None else given)
 
-    def _require_memory(self, each: int, particles: int, replicates: int) -> None:
+    def require_memory(self, each: int, particles: int, replicates: int) -> None:
+        """Refuse replicates of ``each`` bytes if those that run at once would not fit."""
         if not self._scheduler:
             at_once = min(self.workers, replicates)
             inputs.require_memory(each * at_once, f"{particles:,} particles on {at_once} worker(s)")
 
     def _compute(
-        self,
-        label: str,
-        function: _Task,
-        cases: Sequence[Mapping[str, Any]],
-        arguments: Mapping[str, Any],
+        self, label: str, task: Task, cases: Sequence[Mapping[str, Any]], shared: Mapping[str, Any]
     ) -> list[dict[str, Any]]:
-        cache, kind = self._cache, re.sub(r"\W+", "-", label).strip("-") or "task"
-        streams = np.random.SeedSequence(self.seed).spawn(len(cases))
-        seeds = [int(stream.generate_state(1, np.uint64)[0] >> 1) for stream in streams]
-        entries: list[str] = []
-        records: dict[int, Record] = {}
-        if cache:
-            shared = keys.digest([function, sorted(arguments.items())])
-            for position, (seed, case) in enumerate(zip(seeds, cases, strict=True)):
-                entries.append(f"{kind}/{keys.digest([shared, seed, sorted(case.items())])}.npz")
-                if (record := cache.load(entries[-1])) is not None:
-                    records[position] = record
-        jobs = {
-            position: functools.partial(
-                _record_of, function, seeds[position], {**arguments, **case}
-            )
-            for position, case in enumerate(cases)
-            if position not in records
-        }
-        progress = Progress(label, len(records), len(cases))
-
-        def keep(position: int, record: Record) -> None:
-            if cache:
-                cache.save(entries[position], record)
-            records[position] = record
-            progress.tick()
-
-        if jobs and cache:
-            cache.require_writable(entries[0])
-        if jobs and self._scheduler:
-            executors.on_dask(jobs, keep, self._scheduler)
-        elif jobs:
-            executors.on_threads(jobs, keep, self.workers)
-        return [
-            {name: a if a.ndim else a.item() for name, a in records[position].items()}
-            for position in range(len(cases))
-        ]
+        execute = partial(executors.on_threads, workers=self.workers)
+        if self._scheduler:
+            execute = partial(executors.on_dask, cluster=self._scheduler)
+        return compute(label, task, cases, shared, self.seed, self._cache, execute)

@@ -1,16 +1,17 @@
 """The replicates of an evaluation or a search, and the results that collect them."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from volpomp.errors import FilterError
+from volpomp.errors import FilterError, FilterWarning
 from volpomp.inference.averaging import logmeanexp
-from volpomp.inference.iterated import if2
+from volpomp.inference.iterated import faults, if2, noted
 from volpomp.inference.particle import pfilter
 from volpomp.inference.results import Result
 from volpomp.models.interface import Array, Model
@@ -18,15 +19,20 @@ from volpomp.models.interface import Array, Model
 #: For each parameter, a starting value or the bounds of a uniform draw.
 Box = Mapping[str, Any]
 
+# A small search can lose less than this by bad luck, which is recorded but not issued as a warning.
+_UNDOUBTED_LOSS = 30.0
+
 
 def evaluate_once(
-    seed: int, model: Model, y: Any, theta: Mapping[str, float], particles: int
+    seed: int, model: Model, y: Any, theta: Mapping[str, float], particles: int, **given: Any
 ) -> dict[str, Any]:
-    return {"loglik": pfilter(model, y, theta, particles, seed).loglik}
+    return {"loglik": pfilter(model, y, theta, particles, seed, **given).loglik}
 
 
 def bounds_of(model: Model, box: Box) -> dict[str, tuple[float, float]]:
     """Check a box, and give a single value as two equal bounds."""
+    if not hasattr(box, "keys"):
+        raise ValueError(f"give the parameters by name: {', '.join(model.params)}")
     bounds = {name: tuple(side) if np.ndim(side) else (side, side) for name, side in box.items()}
     for name, side in bounds.items():
         if len(side) != 2:
@@ -41,18 +47,42 @@ def bounds_of(model: Model, box: Box) -> dict[str, tuple[float, float]]:
 def search_once(
     seed: int, model: Model, y: Any, box: Box, particles: int, evaluations: int, **options: Any
 ) -> dict[str, Any]:
-    """Draw a start from the box, run IF2 from it, and evaluate the estimate."""
+    """Draw a start from the box, run IF2 from it with ``options``, and evaluate the estimate."""
     drawing, searching, *evaluating = np.random.SeedSequence(seed).spawn(2 + evaluations)
     rng = np.random.default_rng(drawing)
     start = {name: rng.uniform(low, high) for name, (low, high) in box.items()}
-    record = {"start": list(start.values())}
+    given = {name: options[name] for name in ("covariates", "missing") if name in options}
+    record: dict[str, Any] = {"start": list(start.values())}
     try:
-        found = if2(model, y, start, particles, seed=searching, **options)
-        logliks = [pfilter(model, y, found.params, particles, s).loglik for s in evaluating]
+        found = if2(model, y, start, particles, seed=searching, warn=False, **options)
+        logliks = [
+            pfilter(model, y, found.params, particles, s, **given).loglik for s in evaluating
+        ]
     except FilterError as error:
         return record | {"diverged": str(error)}
+    record |= {name: fault for name in ("loss", "collapse") if (fault := getattr(found, name))}
     trace = found.trace.to_numpy(np.float32)  # Only ever plotted, and most of an entry's size.
     return record | {"params": list(found.params.values()), "logliks": logliks, "trace": trace}
+
+
+def faults_of(record: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return the warnings of one search."""
+    return faults(record.get("loss", 0.0), record.get("collapse", ""))
+
+
+def outcomes(records: Sequence[Mapping[str, Any]]) -> tuple[dict[int, str], dict[int, str]]:
+    """Return, by search, why it diverged and why it is doubtful. Some search must have finished."""
+    diverged = {n: str(r["diverged"]) for n, r in enumerate(records, 1) if "diverged" in r}
+    if len(diverged) == len(records):
+        raise FilterError(f"all {len(records)} searches diverged; in the first, {diverged[1]}")
+    return diverged, {n: "; ".join(faults_of(r)) for n, r in enumerate(records, 1) if faults_of(r)}
+
+
+def warn_of_winner(model: Model, record: Mapping[str, Any]) -> None:
+    """Warn the caller's caller if even the best search has gone wrong beyond doubt."""
+    if "collapse" in record or record.get("loss", 0) > _UNDOUBTED_LOSS:
+        message = f"in the best search on model {model.name!r}, {'; '.join(faults_of(record))}"
+        warnings.warn(message, FilterWarning, stacklevel=3)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -108,6 +138,10 @@ class Search(Result):
         The reason, by search, for each that could not finish.
     model, particles, iterations
         The model's name and the settings.
+    doubtful : dict
+        The reason, by search, for each that collapsed or ended clearly below its start.
+    warnings : tuple of str
+        Any such reasons for the search that gave ``params``.
     """
 
     params: dict[str, float]
@@ -120,11 +154,14 @@ class Search(Result):
     model: str
     particles: int
     iterations: int
+    doubtful: dict[int, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     def summary(self) -> pd.Series:
         """Return the settings and the best estimate."""
         figures = {"log-likelihood": self.loglik, "standard error": self.se}
         figures |= {"searches": len(self.table), "diverged": len(self.diverged), **self.params}
+        figures |= noted(self.warnings)
         return pd.Series(figures, dtype=object, name=f"Search: {self.model}")
 
     def to_frame(self) -> pd.DataFrame:
@@ -135,22 +172,33 @@ class Search(Result):
 def tabulate(model: Model, records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """Turn the records of :func:`search_once` into the fields of a :class:`Search`."""
     names, index = list(model.params), pd.RangeIndex(1, len(records) + 1, name="search")
-    rows, traces, diverged = [], {}, {}
+    diverged, doubtful = outcomes(records)
+    traces = {}
     for number, record in zip(index, records, strict=True):
-        if "diverged" in record:
-            diverged[number] = str(record["diverged"])
-            rows.append([-math.inf, *[math.nan] * (len(names) + 1)])
-        else:
-            rows.append([*logmeanexp(record["logliks"]), *record["params"]])
+        if number not in diverged:
             steps = pd.RangeIndex(1, len(record["trace"]) + 1, name="iteration")
             traces[number] = pd.DataFrame(record["trace"], steps, ["loglik", *names], dtype=float)
-    if not traces:
-        raise FilterError(f"all {len(records)} searches diverged; in the first, {diverged[1]}")
-    table = pd.DataFrame(rows, index, ["loglik", "se", *names])
+    table = table_of(model, [None if "diverged" in r else row_of(r) for r in records])
+    best = int(table["loglik"].idxmax())
     return {
-        "params": table.loc[table["loglik"].idxmax(), names].to_dict(),
+        "params": table.loc[best, names].to_dict(),
         "table": table,
         "starts": pd.DataFrame([record["start"] for record in records], index, names),
         "traces": pd.concat(traces, names=["search"]),
         "diverged": diverged,
+        "doubtful": doubtful,
+        "warnings": faults_of(records[best - 1]),
     }
+
+
+def row_of(record: Mapping[str, Any]) -> list[float]:
+    """Return the log-likelihood, its standard error and the estimates of a finished search."""
+    return [*logmeanexp(record["logliks"]), *record["params"]]
+
+
+def table_of(model: Model, rows: Sequence[Any]) -> pd.DataFrame:
+    """Number the rows of some searches, among which None stands for one that diverged."""
+    lost = [-math.inf, *[math.nan] * (len(model.params) + 1)]
+    index = pd.RangeIndex(1, len(rows) + 1, name="search")
+    filled = [lost if row is None else row for row in rows]
+    return pd.DataFrame(filled, index, ["loglik", "se", *model.params])

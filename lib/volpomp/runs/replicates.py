@@ -1,0 +1,90 @@
+"""Carry out seeded tasks: look each up in the cache, compute the rest and save them."""
+
+import functools
+import os
+import re
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from volpomp._paths import resource, user_cache
+from volpomp.runs import keys
+from volpomp.runs.cache import Cache, Record, as_record
+from volpomp.runs.executors import Jobs, Keep
+from volpomp.runs.progress import Progress
+
+Task = Callable[..., Mapping[str, Any]]
+
+
+def open_cache(folder: str | Path | bool, fresh: bool) -> Cache | None:
+    if folder is False:
+        return None
+    setting = os.environ.get
+    # File times come from a clock that may lag by a few milliseconds.
+    since = time.time() - 0.02 if fresh else float(setting("VOLPOMP_FRESH") or 0)
+    bundled = "" if since else setting("VOLPOMP_BUNDLED_CACHE", resource("cache"))
+    if folder is True:
+        folder = setting("VOLPOMP_CACHE") or user_cache() / "results"
+    log = setting("VOLPOMP_CACHE_LOG")
+    return Cache(
+        Path(folder), Path(bundled) if bundled else None, since, Path(log) if log else None
+    )
+
+
+def label_of(function: Task) -> str:
+    return getattr(function, "__name__", "task").strip("_").replace("_", " ")
+
+
+def _record_of(function: Task, seed: int, arguments: Mapping[str, Any]) -> Record:
+    return as_record(function(seed=seed, **arguments))
+
+
+def compute(
+    label: str,
+    function: Task,
+    cases: Sequence[Mapping[str, Any]],
+    arguments: Mapping[str, Any],
+    seed: int,
+    cache: Cache | None,
+    execute: Callable[[Jobs, Keep], None] | None = None,
+) -> list[dict[str, Any]]:
+    """Return a record for each case, from the cache, from ``execute`` or else computed here."""
+    kind = re.sub(r"\W+", "-", label).strip("-") or "task"
+    streams = np.random.SeedSequence(seed).spawn(len(cases))
+    seeds = [int(stream.generate_state(1, np.uint64)[0] >> 1) for stream in streams]
+    entries: list[str] = []
+    records: dict[int, Record] = {}
+    if cache:
+        shared = keys.digest([function, sorted(arguments.items())])
+        for position, (own, case) in enumerate(zip(seeds, cases, strict=True)):
+            entries.append(f"{kind}/{keys.digest([shared, own, sorted(case.items())])}.npz")
+            if (record := cache.load(entries[-1])) is not None:
+                records[position] = record
+    jobs = {
+        position: functools.partial(_record_of, function, seeds[position], {**arguments, **case})
+        for position, case in enumerate(cases)
+        if position not in records
+    }
+    progress = Progress(label, len(records), len(cases))
+
+    def keep(position: int, record: Record) -> None:
+        if cache:
+            cache.save(entries[position], record)
+        records[position] = record
+        if execute:
+            progress.tick()
+
+    if jobs and cache:
+        cache.require_writable(entries[0])
+    if jobs and execute:
+        execute(jobs, keep)
+    else:
+        for position, job in jobs.items():
+            keep(position, job())
+    return [
+        {name: a if a.ndim else a.item() for name, a in records[position].items()}
+        for position in range(len(cases))
+    ]
