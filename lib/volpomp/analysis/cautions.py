@@ -15,7 +15,6 @@ SHORT = 500
 MANY_ZEROS = 0.05
 #: The filter has collapsed where fewer than this share of its particles count.
 COLLAPSE = 0.005
-_SPLITS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
 
 
 class Caution(NamedTuple):
@@ -25,7 +24,7 @@ class Caution(NamedTuple):
     text: str
 
 
-def about_data(y: pd.Series, *, percent: bool) -> Iterator[Caution]:
+def about_data(y: pd.Series) -> Iterator[Caution]:
     """Check returns that have not been demeaned."""
     if len(y) < SHORT:
         yield Caution(
@@ -41,29 +40,6 @@ def about_data(y: pd.Series, *, percent: bool) -> Iterator[Caution]:
             "unbounded, and demeaning only hides that. Drop days without trading, use prices "
             "with more digits, or take longer steps.",
         )
-    if percent and (splits := _splits(y)):
-        yield Caution(
-            "split",
-            f"A jump looks like an unadjusted split or a misprinted price: {listing(splits, 4)}. "
-            "Unless the price really moved so far, use adjusted prices or mend the file.",
-        )
-
-
-def _splits(y: pd.Series) -> list[str]:
-    """Describe each jump that is far outside its surroundings and near a simple ratio."""
-    size = y.abs()
-    nearby = size.rolling(41, center=True, min_periods=1).median()
-    usual = np.maximum(nearby, size.mean() / 2).to_numpy() / 0.6745  # as a normal's deviation
-    found = []
-    for n in np.flatnonzero((size > 30) & (size > 6 * usual)).tolist():
-        misses = abs(size.iloc[n] - 100 * np.log(_SPLITS))
-        if misses.min() < 2 + 4 * usual[n]:
-            way = "fell" if y.iloc[n] < 0 else "rose"
-            factor = _SPLITS[misses.argmin()]
-            found.append(
-                f"the price {way} by a factor of about {factor:g} at {describe(y.index, n)}"
-            )
-    return found
 
 
 def half_life(phi: float) -> float:

@@ -61,7 +61,8 @@ def screen(returns: pd.Series) -> list[Caution]:
     if not 1e-6 * returns.abs().max() < returns.std() < math.inf:
         raise ValueError(f"the returns are constant at {returns.iloc[0]:g}, or too large to square")
     found = [Caution("file", text) for text in source.warnings]
-    return found + list(about_data(returns, percent=source.units == "percent"))
+    found += about_data(returns)
+    return [*found, Caution("split", source.split)] if source.split else found
 
 
 def garch_benchmarks(seed: int, y: Any) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -137,8 +136,7 @@ def jsonable(value: Any) -> Any:
 def as_data(study: Study) -> dict[str, Any]:
     """Return what ``volpomp fit --json`` prints."""
     best = study.best
-    data = asdict(study.source)
-    del data["warnings"]
+    data = study.source.record()
     return jsonable(
         {
             "format": FORMAT,

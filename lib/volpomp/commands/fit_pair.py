@@ -2,7 +2,6 @@
 
 import argparse
 import json
-from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -105,7 +104,7 @@ def run(args: argparse.Namespace) -> int:
     fit = pair.fit_pair(bars, prices.make_run(args))
     if args.json:
         data = {"format": summary.FORMAT, **_results_data(fit, args)}
-        data["data"] = [{k: v for k, v in asdict(s).items() if k != "warnings"} for s in sources]
+        data["data"] = [source.record() for source in sources]
         data["warnings"] = [caution._asdict() for caution in cautions + fit.cautions]
         print(json.dumps(summary.jsonable(data), indent=2, allow_nan=False), flush=True)
     else:

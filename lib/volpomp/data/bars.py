@@ -5,20 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.data.columns import labels, numbers, unnamed_bar
+from volpomp.data.choice import unnamed_bar
+from volpomp.data.columns import labels, numbers
 from volpomp.data.layout import Column
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, counted, option
-from volpomp.data.reading import (
-    FilePath,
-    Source,
-    attach,
-    describe,
-    index_of,
-    naming,
-    open_asset,
-    raise_warnings,
-)
+from volpomp.data.reading import FilePath, Source, describe, naming, open_asset, raise_warnings
 from volpomp.data.timeline import Timeline, arrange, observed
 from volpomp.data.vocabulary import CLOSES
 
@@ -75,19 +67,11 @@ def load_bars(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, Sourc
         timeline, prices = observed(timeline, np.column_stack(fields), options, remarks)
         _check(timeline, prices)
     _, high, low, close = np.log(prices / prices[:, :1]).T
-    bars = pd.DataFrame(
-        {
-            "low": np.minimum(low, np.minimum(close, 0)),
-            "high": np.maximum(high, np.maximum(close, 0)),
-            "close": close,
-        },
-        index=index_of(timeline),
-    )
+    low, high = np.minimum(low, np.minimum(close, 0)), np.maximum(high, np.maximum(close, 0))
+    bars = pd.DataFrame({"low": low, "high": high, "close": close}, timeline.index())
     column = ", ".join(bar[name].label for name in _FIELDS)
     what = dict(column=column, kind="bars", units="log", rows=len(table.rows))
-    source = describe(path, timeline, bars.index, remarks, **what)
-    attach(bars, source)
-    return bars, source
+    return bars, describe(bars, path, timeline, remarks, **what)
 
 
 def _named_bar(columns: list[Column]) -> dict[str, Column] | None:
@@ -105,9 +89,12 @@ def _named_bar(columns: list[Column]) -> dict[str, Column] | None:
         }
         if all(found.values()):
             if len(several := max(found.values(), key=len)) > 1:
+                named = len({column.label for column in several}) == len(several)
+                advice = (
+                    f"Choose one with {option('ticker', 'NAME')}" if named else "Remove all but one"
+                )
                 raise ReadError(
-                    f"the file holds several sets of bars: {labels(several)}. "
-                    f"Choose one with {option('ticker', 'NAME')}."
+                    f"the file holds several sets of bars: {labels(several)}. {advice}."
                 )
             return {name: matches[0] for name, matches in found.items()}
     return None
@@ -133,8 +120,8 @@ def _check(timeline: Timeline, prices: np.ndarray) -> None:
         shown = ", ".join(f"{n} {p:.10g}" for n, p in zip(_FIELDS, prices[row], strict=True))
         raise ReadError(
             f"{timeline.place(row)} has an impossible bar: {fault} ({shown}). The file has "
-            f"{counted(int(impossible.sum()), 'such bar')}; correct or remove them, or leave them "
-            f"out with {option('start', 'DATE')} or --end."
+            f"{counted(int(impossible.sum()), 'such bar')}; correct or remove them"
+            f"{timeline.avoiding(impossible)}."
         )
     if (high == low).all():
         raise ReadError("no bar has a range: the high always equals the low.")

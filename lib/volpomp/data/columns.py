@@ -1,15 +1,22 @@
-"""Choose the columns to read: by the user's word, by their names, or by their values."""
+"""What a table's columns hold: dates, the names of assets, or numbers to choose among."""
 
-from itertools import permutations
+import re
+from dataclasses import replace
 
 import numpy as np
 
 from volpomp.data.dates import numeric_style, ungrouped
 from volpomp.data.layout import Column, Kind, Table, is_counter
 from volpomp.data.numerals import evident_mark, parse_numbers
-from volpomp.data.problems import ReadError, listing, option, quote
+from volpomp.data.problems import ReadError, Remarks, listing, option, quote
 from volpomp.data.sheets import spread
-from volpomp.data.vocabulary import CLOSES, fold, role, words
+from volpomp.data.vocabulary import CLOSES, fold, month_number, own_words
+
+_DATE_PARTS = (
+    ("year yr yyyy yy y jahr annee ano anno 年", r"(1[7-9]|2[01])?\d\d"),
+    ("month mon mo mth mnth mm m monat mois mes mese 月", r"0?[1-9]|1[0-2]"),
+    ("day dd d dy dom date tag jour dia giorno 日", r"0?[1-9]|[12]\d|3[01]"),
+)
 
 
 def labels(columns: list[Column]) -> str:
@@ -23,9 +30,14 @@ def labels(columns: list[Column]) -> str:
 def named(columns: list[Column], wanted: str | int, flag: str) -> list[Column]:
     """Return the columns that the user's name or position stands for."""
     text = str(wanted).strip()
-    for key in (str, _key) if isinstance(wanted, str) else ():
-        found = [c for c in columns if key(text) in map(key, (c.label, c.name, c.group))]
-        if key(text) and found:
+    for key in (
+        (str, fold, _key)[: 3 if _key(text) else 2] if isinstance(wanted, str) and text else ()
+    ):
+        # A column's whole label counts before a name that it shares with others.
+        found = [c for c in columns if key(text) == key(c.label)] or [
+            c for c in columns if key(text) in map(key, (c.name, c.group, f"{c.above} {c.name}"))
+        ]
+        if found:
             return found
     if found := [column for column in columns if text == str(column.position + 1)]:
         return found
@@ -58,6 +70,69 @@ def of_ticker(columns: list[Column], ticker: str) -> list[Column]:
     )
 
 
+def select_asset(table: Table, ticker: str | None, remarks: Remarks) -> Table | None:
+    """Keep one asset's rows of a table that stacks several; None if no row has the ticker."""
+    parts = date_parts(table)
+    when = parts + [
+        c for c in table.columns if holds_dates(table, c) or c.kind is Kind.TIME or c.role == "time"
+    ]
+    names = [
+        column
+        for column in sorted(table.columns, key=lambda column: column.role != "ticker")
+        if column not in when and (column.role in ("ticker", None) or column.kind is Kind.TEXT)
+        if column.kind is not Kind.NUMBER or all(map(str.isalnum, table.sample(column)))
+    ]
+    whole, kept, wanted = table, None, fold(ticker or "")
+    for column in names if wanted else []:
+        matches = {cell for cell in set(table.cells(column)) if fold(cell) == wanted}
+        if matches:
+            remarks.notes.append(
+                f"Kept the rows of {quote(min(matches))} in {quote(column.label)}."
+            )
+            rows = [row for row in table.rows if row.cell(column.position) in matches]
+            table = kept = replace(table, rows=rows)
+            break
+    moments = list(zip(*map(table.cells, when), strict=True))
+    repeats = len(set(moments)) < len(moments)
+    # An asset may change its ticker or its name, but keeps its permanent number.
+    numbered = [c for c in names if fold(c.name) in ("permno", "lpermno", "gvkey", "secid")]
+    several = []
+    for column in names if repeats or not (numbered or kept) else numbered:
+        cells = table.cells(column)
+        assets = [asset for asset in dict.fromkeys(cells) if asset]
+        few, pairs = 2 * len(assets) <= len(cells), len(set(zip(moments, cells, strict=False)))
+        if column.role == "ticker":
+            stacked = few or repeats
+        else:
+            unique = pairs == len(cells) or column.kind is not Kind.NUMBER
+            stacked = few and repeats and unique and pairs >= 1.5 * len(set(moments))
+        if stacked and len(set(map(fold, assets))) > 1:
+            # A second ticker replaces the first, so it is no remedy if it brings other rows back.
+            if whole.cells(column).count(assets[0]) > cells.count(assets[0]):
+                continue
+            several.append(f"{quote(column.label)} holds several: {listing(map(quote, assets))}")
+    if several:
+        absent = "" if ticker is None or kept else f", but not {quote(ticker)}"
+        raise ReadError(
+            f"the rows belong to several tickers. Column {'; '.join(several[:3])}{absent}. "
+            f"Choose one with {option('ticker', 'NAME')}."
+        )
+    return kept
+
+
+def date_parts(table: Table) -> list[Column]:
+    """Return the columns of the year, the month and perhaps the day, if the date is spread out."""
+    found: list[Column] = []
+    for position, (names, pattern) in enumerate(_DATE_PARTS):
+        known = [c for c in table.columns if fold(c.name) in names.split()]
+        for column in known or [c for c in table.columns[position : position + 1] if not c.name]:
+            cells = [str(month_number(cell) or cell) for cell in table.sample(column)]
+            fits = sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.7 * len(cells)
+            if fits and len(found) == position:
+                found.append(column)
+    return found if 1 < len(found) < len(table.columns) else []
+
+
 def holds_dates(table: Table, column: Column) -> bool:
     """Tell whether a column is meant as dates, even if they turn out to be unreadable."""
     cells = [ungrouped(cell) for cell in table.sample(column)]
@@ -74,7 +149,8 @@ def holds_dates(table: Table, column: Column) -> bool:
     if column.role or style is None or any(c.kind in (Kind.NUMBER, Kind.DATE) for c in earlier):
         return False
     if style in ("packed", "months"):
-        return style == "packed" or all(cell.isdecimal() for cell in cells)
+        steady = cells in (sorted(cells), sorted(cells, reverse=True)) and len(set(cells)) > 2
+        return style == "packed" or steady or all(cell.isdecimal() for cell in cells)
     if not all(cell.replace(".", "", 1).isdecimal() for cell in cells):
         return False
     steps = np.diff([float(cell) for cell in cells])
@@ -86,11 +162,12 @@ def holds_dates(table: Table, column: Column) -> bool:
 
 def candidates(table: Table) -> list[Column]:
     """Return the columns that could hold prices or returns."""
+    parts = date_parts(table)
     found = [
         column
         for column in table.columns
         if (column.kind is Kind.NUMBER or (column.kind is Kind.TEXT and column.role in CLOSES[:4]))
-        and not holds_dates(table, column)
+        and not (holds_dates(table, column) or column in parts)
     ]
     if len(found) > 1:
         found = [
@@ -102,70 +179,28 @@ def candidates(table: Table) -> list[Column]:
     return found
 
 
-def numbers(table: Table, column: Column, decimal: str | None) -> tuple[np.ndarray, str]:
-    """Return a column's values and their unit."""
+def without_copies(columns: list[Column], remarks: Remarks) -> list[Column]:
+    """Leave out 'Close.1' and 'Close_x' where the plain 'Close' stands beside them."""
+    plain = [c for c in columns if c.role and not c.group and not own_words(c.name)]
+    copies = [
+        column
+        for column in columns
+        for c in plain
+        if c.role == column.role
+        and not c.name[-1].isdigit()
+        and re.fullmatch(re.escape(fold(c.name)) + r"([\W_\d].*|x)", fold(column.name))
+    ]
+    if shown := [column for column in dict.fromkeys(copies) if column.role in (*CLOSES, "returns")]:
+        remarks.notes.append(f"Passed over {labels(shown)} for the name with no suffix.")
+    return [column for column in columns if column not in copies]
+
+
+def numbers(
+    table: Table, column: Column, decimal: str | None, skip: str = ""
+) -> tuple[np.ndarray, str]:
+    """Return a column's values and their unit; text that matches ``skip`` is missing."""
     numeric = [c.position for c in table.columns if c.kind is Kind.NUMBER][:20]
     others = (row.cell(i) for row in spread(table.rows, 50) for i in numeric)
     usual = evident_mark(others) or table.usual_decimal
     cells = table.cells(column)
-    return parse_numbers(cells, table.lines, column.label, decimal=decimal, usual=usual)
-
-
-def best_named(columns: list[Column], roles: tuple[str, ...]) -> Column | None:
-    """Return the column with the best of these roles, and refuse if several assets have one."""
-    for wanted in roles:
-        if found := [column for column in columns if column.role == wanted]:
-            if len(found) == 1:
-                found += [c for c in columns if c.role in roles and _other_asset(found[0], c)]
-            if len(found) > 1:
-                raise ambiguous(found)
-            return found[0]
-    return None
-
-
-def _other_asset(one: Column, other: Column) -> bool:
-    """Tell 'IBM.Close' beside 'MSFT.Adjusted' from 'IBM.Close' beside 'IBM.Adjusted'."""
-    first, second = (
-        {w for w in words(c.label) if len(w) > 1 and not role(w)} for c in (one, other)
-    )
-    return bool(first and second and first.isdisjoint(second))
-
-
-def ambiguous(columns: list[Column]) -> ReadError:
-    """Return the error for several columns with an equal claim."""
-    ticker = ", or an asset with --ticker NAME" if any(c.group for c in columns) else ""
-    return ReadError(
-        f"several columns could hold the prices: {labels(columns)}. "
-        f"Choose one by name or position with {option('column', 'NAME')}{ticker}."
-    )
-
-
-def unnamed_bar(
-    table: Table, columns: list[Column], decimal: str | None
-) -> dict[str, Column] | None:
-    """Recognise open, high, low and close in the first four columns, from their values alone.
-
-    The rows must be oldest first: a bar opens near the close before it, not the reverse.
-    """
-    if len(columns) < 4 or any(column.name for column in columns):
-        return None
-    values = np.array([numbers(table, column, decimal)[0] for column in columns[:5]])
-    values = values[:, np.isfinite(values[:4]).all(axis=0)]
-    if values.shape[1] < 3:
-        return None
-    found = []
-    for order in permutations(range(4)):
-        opening, high, low, close = values[list(order)]
-        inside = (low <= np.minimum(opening, close)) & (np.maximum(opening, close) <= high)
-        forward, backward = abs(opening[1:] - close[:-1]), abs(close[1:] - opening[:-1])
-        if inside.mean() >= 0.98 and forward.sum() < 0.75 * backward.sum():
-            found.append((forward.sum(), order))
-    if not found:
-        return None
-    order = min(found)[1]
-    bar = dict(zip(("open", "high", "low", "close"), (columns[i] for i in order), strict=True))
-    if len(values) > 4 and (values[[order[3], 4]] > 0).all():
-        close_moves, fifth_moves = np.diff(np.log(values[[order[3], 4]]))
-        if np.median(abs(close_moves - fifth_moves)) < np.median(abs(close_moves)):
-            bar["lookalike"] = columns[4]  # an adjusted close, or an average price
-    return bar
+    return parse_numbers(cells, table.lines, column.label, decimal, usual, skip)

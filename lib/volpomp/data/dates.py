@@ -138,7 +138,7 @@ def numeric_style(cells: Sequence[str]) -> str | None:
     styles = {
         "packed": r"(?:1[89]|20)\d\d[01]\d[0-3]\d(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?(?:\.0)?",
         "packed, year last": r"[0-3]?\d[0-3]\d(?:19|20)\d\d",
-        "months": r"(?:1[89]|20)\d\d\.?(?:0[1-9]|1[0-2])",
+        "months": r"(?:1[89]|20)\d\d(?:[.,]?(?:0[1-9]|1[0-2])|[.,]1)",
         "packed, short year": r"\d\d[0-3]\d\d\d",
         "Unix time": r"[1-9]\d{8,9}(?:\d{3}){0,3}(?:\.\d+)?",
         "spreadsheet serial numbers": r"[1-6]\d{4}(?:[.,]\d+)?",
@@ -158,12 +158,13 @@ def spell_dates(cells: Sequence[str]) -> tuple[Sequence[str], str | None]:
 
 def _spell(cell: str, style: str) -> str:
     """Write a date that is stored as a number with separators; leave other cells alone."""
-    if not re.fullmatch(r"[0-9]{5,19}(?:[.,][0-9]+)?|[0-9]{4}\.[0-9]{2}", cell):
+    if not re.fullmatch(r"[0-9]{5,19}(?:[.,][0-9]+)?|[0-9]{4}[.,][0-9]{1,2}", cell):
         return cell
     if style == "packed":
         return re.sub(r"^(....)(..)(..)$", r"\1-\2-\3", cell.removesuffix(".0"))
     if style == "months":
-        return f"{cell[:4]}-{cell[4:].lstrip('.')}"
+        # As a number, October 1990.10 loses its zero.
+        return f"{cell[:4]}-{cell[4:].lstrip('.,'):0<2}"
     if style.startswith("packed"):
         cell = cell.zfill(8 if style == "packed, year last" else 6)
         return f"{cell[:2]}/{cell[2:4]}/{cell[4:]}"
@@ -238,10 +239,11 @@ def _refuse_swapped(days: pd.DatetimeIndex, places: "_Places") -> None:
     parts = zip(days.year, days.month, days.day, strict=True)
     swapped = _calendar([(y, d, m) if d <= 12 else (y, m, d) for y, m, d in parts])
     if _in_order(swapped):
+        end = "oldest" if swapped.is_monotonic_increasing else "newest"
         raise ReadError(
             f"{places(np.argmax(swapped != days))}, where day and month seem to have changed "
             "places, as when a spreadsheet opens another country's dates. Download the file "
-            f"again, or ignore its dates with {option('row_order', 'oldest-first|newest-first')}."
+            f"again, or ignore its dates with {option('row_order', f'{end}-first')}."
         )
 
 
@@ -266,10 +268,17 @@ def parse_dates(
     stamps = []
     for row, cell in enumerate(spelt):
         if not (stamp := _stamp(cell)):
+            # Ignoring the dates for one line's sake would read that line as an observation.
+            advice = (
+                "Correct or remove the line"
+                if 2 * sum(map(is_date, spelt)) >= len(spelt)
+                else (
+                    f"Name the column of dates with {option('date_column', 'NAME')}, or ignore the "
+                    "dates with --row-order oldest-first|newest-first"
+                )
+            )
             raise ReadError(
-                f"{places(row)} in column {quote(name)}, which is not a date. Correct or remove "
-                f"the line, choose another column with {option('date_column', 'NAME')}, or "
-                "ignore the dates with --row-order oldest-first|newest-first."
+                f"{places(row)} in column {quote(name)}, which is not a date. {advice}."
             )
         stamps.append(stamp)
     readings = {

@@ -25,11 +25,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "big5"]
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old-style (.xls) or password-protected workbook",
-    b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
-}
+_OTHER_FORMATS = {b"%PDF": "a PDF document", b"PAR1": "a Parquet file"}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\x1a"))
 
 
@@ -51,6 +47,8 @@ def load_sheets(path: Path, options: ReadOptions, remarks: Remarks) -> list[Shee
         raise ReadError(f"the archive or workbook is damaged or locked ({error}).") from None
     except OSError as error:
         raise ReadError(f"the file cannot be read: {error.strerror}.") from None
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return workbook_sheets(content, options.sheet)
     if options.sheet is not None:
         raise ReadError(f"the file is not a workbook, so it has no sheet {quote(options.sheet)}.")
     for start, what in _OTHER_FORMATS.items():
@@ -97,7 +95,7 @@ def _decode(content: bytes, encoding: str | None, remarks: Remarks) -> str:
         text = content.decode(encoding, errors="replace")
         remarks.notes.append(f"The text is not UTF-8 and was read as {encoding}.")
     if "\0" in text.rstrip("\0"):
-        raise ReadError("the file is neither text nor an .xlsx workbook.")
+        raise ReadError("the file is neither text nor a workbook.")
     return text.rstrip("\0").translate(_INVISIBLE)
 
 
@@ -190,6 +188,8 @@ def _separator(lines: list[str]) -> str | None:
     merits = {separator: merit(separator) for separator in (None, "\t", ";", "|", ",", " ")}
     if 2 * sum(len(line.split()) > 1 for line in sample) < len(sample):
         merits[" "] = 0  # a stray word in a single column
+    if merits["\t"] >= 0.6 * merits[" "]:
+        merits[" "] = min(merits[" "], merits["\t"])  # a few rows with spaces in place of tabs
     best = max(merits, key=merits.__getitem__)
     if best is None:
         # '7,101.5' is one number, unless a header or a running first field shows two.

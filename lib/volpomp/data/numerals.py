@@ -78,9 +78,9 @@ def parse_numbers(
     cells: Sequence[str],
     lines: Sequence[int],
     name: str,
-    *,
-    decimal: str | None = None,
-    usual: str | None = None,
+    decimal: str | None,
+    usual: str | None,
+    skip: str,
 ) -> tuple[np.ndarray, str]:
     """Return a column's values, NaN where missing, and the unit written beside them.
 
@@ -95,10 +95,9 @@ def parse_numbers(
     for row, cell in enumerate(cells):
         if number := numeral(cell):
             found[row] = number
-        elif not is_missing(cell):
+        elif not (is_missing(cell) or re.fullmatch(skip, cell)):
             raise ReadError(
-                f"{place(row)} in column {quote(name)}, which is not a number. Correct or empty "
-                f"the cell, or choose another column with {option('column', 'NAME')}."
+                f"{place(row)} in column {quote(name)}, which is not a number. Correct or empty it."
             )
 
     units = {number.unit: row for row, number in reversed(found.items()) if number.unit}
@@ -109,7 +108,7 @@ def parse_numbers(
         first, second = sorted(units.values())[:2]
         raise ReadError(
             f"column {quote(name)} mixes units: {place(first)} and {place(second)}. "
-            f"Convert them, or keep to one with {option('start', 'DATE')} or --end."
+            "Convert them, or remove the rows in one of the units."
         )
 
     proof = {n.marks[0]: row for row, n in reversed(found.items()) if len(n.marks) == 1}

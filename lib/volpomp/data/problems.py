@@ -43,6 +43,11 @@ def on_lines(lines: Iterable[int]) -> str:
     return f"line{'' if len(numbers) == 1 else 's'} {listing(numbers, 5)}"
 
 
+def show_date(moment: object) -> str:
+    """Write a date, with its time only if it has one."""
+    return str(moment).removesuffix(" 00:00:00")
+
+
 def option(name: str, value: str) -> str:
     """Name an option for both the command line and Python."""
     return f"--{name.replace('_', '-')} {value} ({name}= in Python)"

@@ -11,12 +11,13 @@ from typing import Any
 import pandas as pd
 
 from volpomp.data import spacing
-from volpomp.data.columns import candidates, of_ticker
+from volpomp.data.columns import candidates, of_ticker, select_asset, without_copies
 from volpomp.data.files import load_sheets
-from volpomp.data.layout import Column, NoTable, Table, find_table
+from volpomp.data.layout import Column, NoTable, Table
 from volpomp.data.options import ReadOptions
-from volpomp.data.problems import ReadError, ReadWarning, Remarks, listing, option, quote
-from volpomp.data.timeline import Timeline, select_asset, show_date
+from volpomp.data.problems import ReadError, ReadWarning, Remarks, listing, option, quote, show_date
+from volpomp.data.tables import find_table
+from volpomp.data.timeline import Timeline
 
 FilePath = str | os.PathLike[str]
 
@@ -36,6 +37,12 @@ class Source:
     frequency: str
     notes: list[str]
     warnings: list[str]
+    #: A warning that the returns hold a split. It is for a fit to show, so reading is silent.
+    split: str | None = None
+
+    def record(self) -> dict[str, Any]:
+        """Return the fields that JSON output holds; it lists warnings elsewhere."""
+        return {k: v for k, v in asdict(self).items() if k not in ("warnings", "split")}
 
 
 @contextmanager
@@ -57,7 +64,7 @@ def open_asset(
     columns = candidates(stacked or table)
     if stacked is None and options.ticker is not None:
         columns = of_ticker(columns, options.ticker)
-    return stacked or table, columns
+    return stacked or table, columns if options.column else without_copies(columns, remarks)
 
 
 def _only_table(path: Path, options: ReadOptions, remarks: Remarks) -> Table:
@@ -83,40 +90,32 @@ def _only_table(path: Path, options: ReadOptions, remarks: Remarks) -> Table:
     return find_table(filled[0], remarks)
 
 
-def index_of(timeline: Timeline, skip: int = 0) -> pd.Index:
-    """Return the dates after the first ``skip``, or else numbers from 1."""
-    if timeline.dates is None:
-        return pd.RangeIndex(1, len(timeline.table.rows) + 1 - skip, name="n")
-    return timeline.dates[skip:].rename("date")
-
-
 def describe(
-    path: FilePath, timeline: Timeline, index: pd.Index, remarks: Remarks, **what: Any
+    data: pd.Series | pd.DataFrame, path: FilePath, timeline: Timeline, said: Remarks, **what: Any
 ) -> Source:
-    """Return the record of a finished reading."""
+    """Return the record of a finished reading, and store it in the data's ``attrs``."""
     dated = timeline.dates is not None
-    return Source(
+    source = Source(
         file=os.fspath(path),
-        observations=len(index),
-        first=show_date(index[0]) if dated else None,
-        last=show_date(index[-1]) if dated else None,
+        observations=len(data),
+        first=show_date(data.index[0]) if dated else None,
+        last=show_date(data.index[-1]) if dated else None,
         frequency=spacing.frequency(timeline.dates),
-        notes=remarks.notes,
-        warnings=remarks.warnings + spacing.uneven_spacing(timeline.dates),
+        notes=said.notes,
+        warnings=said.warnings + spacing.uneven_spacing(timeline.dates),
         **what,
     )
-
-
-def attach(data: pd.Series | pd.DataFrame, source: Source) -> None:
-    """Store the record in the data's ``attrs``."""
     data.attrs.update(asdict(source))
+    return source
 
 
 def source_of(data: pd.Series | pd.DataFrame) -> Source:
     """Return the record that the reader attached to the data."""
     try:
-        return Source(**{item.name: data.attrs[item.name] for item in fields(Source)})
-    except (KeyError, AttributeError):
+        return Source(
+            **{f.name: data.attrs[f.name] for f in fields(Source) if f.name in data.attrs}
+        )
+    except (TypeError, AttributeError):
         raise ValueError("the returns must come from volpomp.read_returns") from None
 
 

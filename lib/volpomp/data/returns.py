@@ -1,37 +1,33 @@
 """Percent log returns from a file of prices or of returns."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from volpomp.data.columns import ambiguous, best_named, labels, named, numbers, unnamed_bar
-from volpomp.data.layout import Column, Kind, Table
+from volpomp.data.beside import Beside, Echo, is_crsp, log_returns, vouches
+from volpomp.data.choice import choose, unnamed_close
+from volpomp.data.columns import numbers
+from volpomp.data.kinds import check_prices, from_returns, guess_kind
+from volpomp.data.layout import Column, Table
+from volpomp.data.numerals import is_missing
 from volpomp.data.options import ReadOptions
-from volpomp.data.problems import ReadError, Remarks, option, quote
-from volpomp.data.reading import (
-    FilePath,
-    Source,
-    attach,
-    describe,
-    index_of,
-    naming,
-    open_asset,
-    raise_warnings,
-)
+from volpomp.data.problems import ReadError, Remarks, listing, quote
+from volpomp.data.reading import FilePath, Source, describe, naming, open_asset, raise_warnings
+from volpomp.data.splits import file_split_warning, split_warning
 from volpomp.data.timeline import Timeline, arrange, observed
-from volpomp.data.vocabulary import CLOSES, words
+from volpomp.data.vocabulary import CLOSES
 
-_TO_PERCENT = {"percent": 1.0, "fraction": 100.0, "basis-points": 0.01}
 _MISSING_CODES = (-99.99, -999.0, -9999.0)
-_KIND = option("kind", "prices|returns")
+_CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 
 
 def read_returns(path: FilePath, **options: Any) -> pd.Series:
     """Read a file of prices or returns as percent log returns, oldest first, not demeaned.
 
-    The file may be delimited text (also zipped or gzipped) or an .xlsx workbook. The adjusted
-    close is preferred to the close. Options are needed only where an error asks for one.
+    The file may be delimited text (also zipped or gzipped) or a workbook. An adjusted close
+    or return is preferred to the close. Options are needed only where an error asks for one.
 
     Parameters
     ----------
@@ -79,180 +75,91 @@ def load_returns(path: FilePath, options: ReadOptions) -> tuple[pd.Series, Sourc
     remarks = Remarks()
     with naming(path):
         table, columns = open_asset(path, options, remarks)
-        column = _choose(table, columns, options, remarks)
+        column = choose(table, columns, options, remarks)
         timeline = arrange(table, column, options, remarks)
-        column = column or _unnamed_close(timeline.table, columns, options, remarks)
-        values, unit = numbers(timeline.table, column, options.decimal)
-        if np.isin(values, _MISSING_CODES).any():
-            remarks.notes.append("Took -99.99, -999 and -9999 as codes for a missing value.")
-            values[np.isin(values, _MISSING_CODES)] = np.nan
-        timeline, kept = observed(timeline, values[:, None], options, remarks)
-        values = kept[:, 0]
-        if len(values) < 2:
-            raise ReadError(f"column {quote(column.label)} has fewer than two values.")
-        kind = options.kind or _kind(column, values, unit, options, remarks)
-        if (values == values[0]).all():
-            raise ReadError(
-                f"column {quote(column.label)} is constant at {values[0]:g}, so it has no "
-                f"volatility. Choose another with {option('column', 'NAME')}."
-            )
-        if kind == "prices":
-            result, units = _from_prices(timeline, column, values, options, remarks), "percent"
-        else:
-            result, units = _from_returns(timeline, values, unit, options, remarks)
-    index = index_of(timeline, skip=len(values) - len(result))
-    what = dict(column=column.label, kind=kind, units=units, rows=len(table.rows))
-    source = describe(path, timeline, index, remarks, **what)
-    returns = pd.Series(result, index=index, name=column.label)
-    attach(returns, source)
-    return returns, source
+        column = column or unnamed_close(timeline.table, columns, options, remarks)
+        returns, timeline, remarks, what = _read(timeline, column, options, remarks)
+    return returns, describe(returns, path, timeline, remarks, rows=len(table.rows), **what)
 
 
-def _choose(
-    table: Table, columns: list[Column], options: ReadOptions, remarks: Remarks
-) -> Column | None:
-    """Return the column to read, or None if there are several and none has a name."""
-    if options.column is not None:
-        found = named(table.columns, options.column, "column")
-        found = [column for column in found if column in columns] or found
-        if options.ticker is not None and found[0] not in columns:
-            raise ReadError(f"column {labels(found)} has no numbers for {quote(options.ticker)}.")
-        if len(found) == 1:
-            return found[0]
-        if len({column.name for column in found}) == 1:
-            raise ambiguous(found)
-        columns = found
-    if not columns:
-        raise ReadError(f"there is no column of numbers among {labels(table.columns)}.")
-    wants_returns = options.kind in ("returns", "simple-returns") or options.units is not None
-    for roles in (("returns",), CLOSES) if wants_returns else (CLOSES[:4], ("returns",)):
-        if column := best_named(columns, roles):
-            if column.role == "returns" and not wants_returns and len(columns) > 1:
-                break
-            for other in table.columns:
-                if other.role == "adjusted close" != column.role and other.kind is Kind.EMPTY:
-                    remarks.notes.append(f"Column {quote(other.label)} is empty.")
-            if column.role == "adjusted close":
-                remarks.notes.append("Chose the adjusted close, which allows for splits.")
-            return column
-    rest = [c for c in columns if c.role not in ("volume", "derived", "ticker")]
-    if len(rest) == 1:
-        return rest[0]
-    if not rest:
-        raise ReadError(
-            f"none of {labels(columns)} is named like prices or returns. "
-            f"To use one all the same, choose it with {option('column', 'NAME')}."
-        )
-    values = [column for column in rest if column.role == "value"]
-    if len(values) == 1 and all(
-        len(set(table.cells(column))) <= 2 for column in rest if column not in values
-    ):
-        return values[0]  # statistical offices add constant columns of codes
-    if any(column.name for column in rest):
-        raise ambiguous(rest)
-    return None
+def _read(
+    arranged: Timeline, column: Column, options: ReadOptions, earlier: Remarks
+) -> tuple[pd.Series, Timeline, Remarks, dict[str, Any]]:
+    """Read a column, or else the returns beside it that allow for its splits and dividends."""
+    remarks = deepcopy(earlier)
+    values, unit = _values(arranged.table, column, options, remarks)
+    timeline, kept = observed(arranged, values[:, None], options, remarks)
+    values, name, beside = kept[:, 0], quote(column.label), Beside(timeline.table, column)
+    if len(values) < 2:
+        raise ReadError(f"column {name} has fewer than two values.")
+    if (values == values[0]).all():
+        raise ReadError(f"column {name} is constant at {values[0]:g}, so it has no volatility.")
+    priced = column.role in CLOSES or options.kind == "prices"
+    shown = None if priced else beside.convention(values)
+    echoes = [] if shown or column.role == "returns" else beside.echoes(abs(values))
+    minus = values < 0
+    confirmed = any((abs(echo.excess[minus[1:]]) < 1).all() for echo in echoes)
+    if minus.any() and (confirmed or is_crsp(column)):
+        where, values = timeline.table.where(minus), abs(values)
+        remarks.notes.append(f"Took a minus sign as CRSP's mark of a bid-ask midpoint ({where}).")
 
-
-def _unnamed_close(
-    table: Table, columns: list[Column], options: ReadOptions, remarks: Remarks
-) -> Column:
-    bar = unnamed_bar(table, columns, options.decimal)
-    if bar is None:
-        raise ambiguous(columns)
-    if "lookalike" in bar:
-        raise ambiguous([bar["close"], bar["lookalike"]])
-    remarks.notes.append(
-        f"There is no header; the values form bars that close in {bar['close'].label}."
+    kind = options.kind or (
+        shown[1].kind if shown else guess_kind(column, values, unit, options, remarks)
     )
-    return bar["close"]
+    if options.kind in (None, "prices"):
+        firm = options.column is not None or kind != "prices"
+        remarks.warnings += beside.outside_bar(values, refuse=not firm and not minus.any())
+    if kind == "prices":
+        check_prices(timeline, column, values, options, remarks)
+        free = options.column is None and options.kind is None and column.role != "adjusted close"
+        if free and (better := _fuller(beside, echoes, values, earlier, remarks)):
+            return _read(arranged, better, options, earlier)
+        y = pd.Series(log_returns(values), timeline.index(skip=1), name=column.label)
+        units, split = "percent", file_split_warning(y, beside, values, echoes)
+    else:
+        result, units = from_returns(timeline, values, unit, kind, shown, options, remarks)
+        y = pd.Series(result, timeline.index(), name=column.label)
+        adjusted = shown and (vouches(column, shown[0]) or (abs(shown[1].excess) > 15).any())
+        split = split_warning(y) if units == "percent" and not adjusted else None
+    return y, timeline, remarks, dict(column=column.label, kind=kind, units=units, split=split)
 
 
-def _persistence(values: np.ndarray) -> float:
-    """Return the lag-1 autocorrelation of the ranks: near 1 for prices, near 0 for returns."""
-    ranks = pd.Series(values).rank().to_numpy() - (len(values) + 1) / 2
-    return float(ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1))
-
-
-def _kind(
-    column: Column, values: np.ndarray, unit: str, options: ReadOptions, remarks: Remarks
-) -> str:
-    """Tell prices from returns by the values, since files keep returns under a price's name."""
-    long_enough = len(values) >= 30
-    persistent = long_enough and _persistence(values) > 0.7
-    middle = np.median(values)
-    if column.role == "returns" or unit == "%" or options.units:
-        if persistent or (long_enough and values.min() > 0):
-            raise ReadError(
-                f"column {quote(column.label)} is marked as returns, but looks like a level or "
-                f"a ratio of prices. Say what it holds with {_KIND}."
-            )
-        return "returns"
-    moves = values[values != 0]
-    two_sided = moves.size > 0 and 0.2 <= np.mean(moves < 0) <= 0.8
-    if two_sided and not persistent and abs(middle) <= np.median(abs(values - middle)):
-        remarks.notes.append(
-            f"Column {quote(column.label)} scatters around zero, so it was read as returns."
-        )
-        return "returns"
-    if long_enough and _persistence(values) < 0.3 and values.std() > 0:
-        doubt = f"olumn {quote(column.label)} does not wander as prices do"
-        if abs(middle - 1) < 0.05 and column.role not in CLOSES[:4]:
-            raise ReadError(
-                f"c{doubt}, and may hold ratios of prices. Turn those into returns, or say what "
-                f"it holds with {_KIND}."
-            )
-        remarks.warnings.append(f"C{doubt}. Check that it is the right one.")
-    return "prices"
-
-
-def _from_prices(
-    timeline: Timeline, column: Column, prices: np.ndarray, options: ReadOptions, remarks: Remarks
-) -> np.ndarray:
-    if options.units:
-        raise ReadError("--units applies to returns only, not to prices.")
-    if (prices <= 0).any():
-        row = int(np.argmax(prices <= 0))
-        raise ReadError(
-            f"{timeline.place(row)} has the price {prices[row]:g} in column "
-            f"{quote(column.label)}, but prices must be positive. Empty the cell, leave it out "
-            f"with --start or --end, or use {option('kind', 'returns')} if these are returns."
-        )
-    if {"log", "ln"} & set(words(column.name)):
-        remarks.warnings.append(
-            f"Column {quote(column.label)} was read as prices, but is named like their logarithms."
-        )
-    return 100 * np.diff(np.log(prices))
-
-
-def _from_returns(
-    timeline: Timeline, values: np.ndarray, unit: str, options: ReadOptions, remarks: Remarks
+def _values(
+    table: Table, column: Column, options: ReadOptions, remarks: Remarks
 ) -> tuple[np.ndarray, str]:
-    if unit == "%" and options.units not in (None, "percent"):
-        raise ReadError(f"the values have percent signs, so their units are not {options.units}.")
-    units = options.units or ("percent" if unit == "%" else None)
-    percent = values * _TO_PERCENT[units or "percent"]
-    if options.kind == "simple-returns":
-        if units is None:
-            raise ReadError(
-                "simple returns cannot be converted without their units. "
-                f"Give them with {option('units', '|'.join(_TO_PERCENT))}."
-            )
-        if (percent <= -100).any():
-            place = timeline.place(int(np.argmax(percent <= -100)))
-            raise ReadError(f"{place} has a loss of 100 % or more, which has no log return.")
-        return 100 * np.log1p(percent / 100), "percent"
-    if options.kind is None:
-        remarks.notes.append("The returns were taken as log returns; see --kind simple-returns.")
-    if units:
-        return percent, "percent"
-    # Quiet percent returns and wild fractions overlap, so the scale is never guessed.
-    deviation = values.std()
-    if not 0.2 <= deviation <= 25:
-        likely = "fraction" if deviation < 1 else "basis-points"
-        remarks.warnings.append(
-            f"The returns have standard deviation {deviation:.3g} and may not be percentages. "
-            f"They were left as they are; {option('units', likely)} converts them."
+    """Return a column's numbers and their unit, with NaN for each code for a missing value."""
+    cells = np.array(table.cells(column), dtype=object)
+    skip = r"\.?[A-Z]" if column.role == "returns" or is_crsp(column) else ""
+    values, unit = numbers(table, column, options.decimal, skip)
+    coded = np.isin(values, _MISSING_CODES) | (is_crsp(column) & (values == 0))
+    coded[np.isnan(values)] = [not is_missing(cell) for cell in cells[np.isnan(values)]]
+    crsp = np.isin(values, _CRSP_CODES)
+    if not (values[~coded & ~crsp] < -1).any() and column.role == "returns":
+        coded |= crsp  # among fractions; in basis points these are ordinary returns
+    if coded.any():
+        codes = listing(map(quote, dict.fromkeys(cells[coded])))
+        remarks.notes.append(
+            f"Took {codes} in {quote(column.label)} as a code for a missing value."
         )
-        return values, "as in the file"
-    remarks.notes.append("The returns were taken to be in percent; see --units.")
-    return values, "percent"
+    return np.where(coded, np.nan, values), unit
+
+
+def _fuller(
+    beside: Beside, echoes: list[Echo], prices: np.ndarray, earlier: Remarks, remarks: Remarks
+) -> Column | None:
+    """Return the column of returns that knows more than the prices, if there is one."""
+    moves = log_returns(prices)
+    # With dividends and without, as CRSP's RET and RETX, the total return comes first.
+    for column, _, _, excess in sorted(echoes, key=lambda echo: -np.nansum(echo.excess)):
+        apart = abs(excess) > min(0.1 + 10 * np.nanmedian(abs(excess)), 4)
+        if column.role not in ("returns", None) or np.isnan(excess).mean() > 0.4 or not apart.any():
+            continue
+        name, where = quote(column.label), beside.table.where(np.append(False, apart))
+        split = ((abs(excess) > 4) & (abs(moves) > abs(moves + excess))).any()
+        if split or (excess[apart].min() > 0 and excess[apart].max() < 15):
+            earlier.notes.append(f"Chose {name}, which allows for splits or dividends ({where}).")
+            return column
+        (remarks.warnings if (abs(excess) > 4).any() else remarks.notes).append(
+            f"The returns in {name} differ from those of the prices, which were used ({where})."
+        )
+    return None

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from volpomp.data.problems import counted
-from volpomp.data.timeline import show_date
+from volpomp.data.problems import counted, show_date
 
 _CALENDAR = {
     "daily": (0.9, 4),

@@ -7,12 +7,12 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
-from volpomp.data.columns import holds_dates, named, numbers
+from volpomp.data.columns import date_parts, holds_dates, named, numbers
 from volpomp.data.dates import parse_dates, spell_dates
 from volpomp.data.layout import Column, Kind, Table, is_counter
 from volpomp.data.numerals import is_missing
 from volpomp.data.options import ReadOptions
-from volpomp.data.problems import ReadError, Remarks, counted, listing, on_lines, option, quote
+from volpomp.data.problems import ReadError, Remarks, counted, option, quote, show_date
 from volpomp.data.vocabulary import fold, month_number, words
 
 _ROW_ORDER = option("row_order", "oldest-first|newest-first")
@@ -29,46 +29,24 @@ class Timeline:
         table = replace(self.table, rows=[self.table.rows[i] for i in positions])
         return Timeline(table, None if self.dates is None else self.dates[positions])
 
+    def index(self, skip: int = 0) -> pd.Index:
+        """Return the dates after the first ``skip``, or else numbers from 1."""
+        if self.dates is None:
+            return pd.RangeIndex(1, len(self.table.rows) + 1 - skip, name="n")
+        return self.dates[skip:].rename("date")
+
+    def avoiding(self, bad: np.ndarray) -> str:
+        """Offer the longer run of rows before or after all the bad ones, if there is one."""
+        first, last = np.flatnonzero(bad)[[0, -1]]
+        if self.dates is None or max(first, len(bad) - 1 - last) < 2:
+            return ""
+        name, row = ("end", first - 1) if first + last >= len(bad) - 1 else ("start", last + 1)
+        return f", or read less with {option(name, show_date(self.dates[row]).replace(' ', 'T'))}"
+
     def place(self, row: int) -> str:
         """Name a row by its line and its date."""
         when = "" if self.dates is None else f" ({show_date(self.dates[row])})"
         return f"line {self.table.rows[row].line}{when}"
-
-
-def show_date(moment: pd.Timestamp) -> str:
-    """Write a date, with its time only if it has one."""
-    return str(moment).removesuffix(" 00:00:00")
-
-
-def select_asset(table: Table, ticker: str | None, remarks: Remarks) -> Table | None:
-    """Keep one asset's rows of a table that stacks several; None if no column names assets."""
-    dated = [column for column in table.columns if holds_dates(table, column)]
-    clocks = [c for c in table.columns if c.kind is Kind.TIME or c.role == "time"]
-    moments = list(zip(*(table.cells(column) for column in dated + clocks), strict=True))
-    repeats = len(set(moments)) < len(moments)
-    for column in sorted(table.columns, key=lambda column: column.role != "ticker"):
-        if column in dated or not (column.role == "ticker" or column.kind is Kind.TEXT):
-            continue
-        cells = table.cells(column)
-        assets = [asset for asset in dict.fromkeys(cells) if asset]
-        chosen = [a for a in assets if ticker is not None and fold(a) == fold(ticker)]
-        if chosen:
-            remarks.notes.append(f"Kept the rows of {quote(chosen[0])} in {quote(column.label)}.")
-            rows = [row for row, cell in zip(table.rows, cells, strict=True) if cell in chosen]
-            return replace(table, rows=rows)
-        if column.role == "ticker":
-            stacked = repeats or 2 * len(assets) <= len(cells)
-        else:
-            stacked = 1.5 * len(set(moments)) <= len(set(zip(moments, cells, strict=False)))
-            stacked = stacked and repeats and 2 * len(assets) <= len(cells)
-        if stacked and len(set(map(fold, assets))) > 1:
-            absent = "" if ticker is None else f", but not {quote(ticker)}"
-            raise ReadError(
-                f"column {quote(column.label)} holds several tickers: "
-                f"{listing(map(quote, assets))}{absent}. "
-                f"Choose one with {option('ticker', 'NAME')}."
-            )
-    return None
 
 
 def _date_column(table: Table, beside: Column | None, wanted: str | int | None) -> Column | None:
@@ -95,11 +73,13 @@ def _date_column(table: Table, beside: Column | None, wanted: str | int | None) 
 
 def _date_cells(table: Table, column: Column | None) -> list[str] | None:
     """Return the dates as text, joining a date and a time, or a year, a month and a day."""
-    by_name = {fold(c.name): c for c in table.columns}
-    if (column is None or fold(column.name) == "month") and {"year", "month"} <= by_name.keys():
-        parts = [table.cells(by_name[key]) for key in ("year", "month", "day") if key in by_name]
-        parts[1] = [str(month_number(cell) or cell) for cell in parts[1]]
-        cells = ["-".join(part) for part in zip(*parts, strict=True)]
+    parts = date_parts(table)
+    if parts and (column is None or column in parts):
+        year, month, *day = map(table.cells, parts)
+        cells = [
+            "-".join(p)
+            for p in zip(year, (str(month_number(m) or m) for m in month), *day, strict=True)
+        ]
     elif column is None:
         return None
     else:
@@ -108,6 +88,8 @@ def _date_cells(table: Table, column: Column | None) -> list[str] | None:
         return cells
     after = column.position if column else -1
     for clock in table.columns[after + 1 :] + table.columns[: max(after, 0)]:
+        if clock.role == "derived":
+            continue  # a split of 11:10
         times = table.cells(clock)
         if clock.kind is not Kind.TIME:
             packed = all(re.fullmatch(r"[0-9]{1,6}", time) for time in times)
@@ -177,7 +159,8 @@ def arrange(
     if cells is None:
         return _undated(table, options, remarks)
     label = column.label if column else "year, month"
-    dates = parse_dates(cells, table.lines, label, options.date_order, remarks)
+    order = options.date_order if column and column not in date_parts(table) else "ymd"
+    dates = parse_dates(cells, table.lines, label, order, remarks)
     if not dates.is_monotonic_increasing:
         if dates.is_monotonic_decreasing:
             remarks.notes.append("The file is newest first, and was reversed.")
@@ -196,8 +179,8 @@ def arrange(
         )
     if not inside.all():
         remarks.notes.append(f"Left out {counted(int((~inside).sum()), 'row')} outside the range.")
-    order = np.argsort(dates.to_numpy(), kind="stable")
-    return timeline.take(order[inside[order]])
+    ranked = np.argsort(dates.to_numpy(), kind="stable")
+    return timeline.take(ranked[inside[ranked]])
 
 
 def observed(
@@ -206,10 +189,10 @@ def observed(
     """Drop rows with a missing value and repeated dates; ``values`` has a row for each."""
     missing = np.isnan(values).any(axis=1)
     if missing.any():
-        lines = np.array(timeline.table.lines)[missing]
+        where = timeline.table.where(missing)
         # Holidays are 4 % of weekdays, and with weekends a third of all days.
         (remarks.warnings if missing.mean() > 0.35 else remarks.notes).append(
-            f"Dropped {counted(len(lines), 'row')} with no value ({on_lines(lines)})."
+            f"Dropped {counted(missing.sum(), 'row')} with no value ({where})."
         )
         timeline, values = timeline.take(np.flatnonzero(~missing)), values[~missing]
     if timeline.dates is None or timeline.dates.is_unique:
@@ -224,8 +207,6 @@ def observed(
             f"{option('duplicates', 'first|last')}."
         )
     repeated = timeline.dates.duplicated(keep="last" if options.duplicates == "last" else "first")
-    lines = np.array(timeline.table.lines)[repeated]
-    remarks.notes.append(
-        f"Dropped {counted(len(lines), 'row')} with a duplicate date ({on_lines(lines)})."
-    )
+    count, where = counted(repeated.sum(), "row"), timeline.table.where(repeated)
+    remarks.notes.append(f"Dropped {count} with a duplicate date ({where}).")
     return timeline.take(np.flatnonzero(~repeated)), values[~repeated]

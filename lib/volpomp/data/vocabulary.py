@@ -35,8 +35,8 @@ _VOLUME = _set(
     "stücke wolumen volumi объём 成交量 成交额 出来高 거래량 hac"
 )
 _RETURNS = _set(
-    "return returns ret rets retx dlyret logret logreturn logreturns rendite rendement retorno "
-    "rendimento rendimiento доходность 收益率"
+    "return returns ret rets retx dlyret dlyretx mthret mthretx logret logreturn logreturns rtn "
+    "rendite rendement retorno rendimento rendimiento доходность 收益率"
 )
 _DERIVED = _set(
     "change chg pct percent diff prev previous pre preclose lag log ln ma sma ema avg average "
@@ -64,8 +64,8 @@ _FIELDS = {
     ),
     "last": _set("last ltp zuletzt letzter dernier último ultimo ostatnio laatste şimdi senaste"),
     "price": _set(
-        "price prices prc dlyprc px nav kurs preis cours prix precio preço prezzo koers prijs cena "
-        "fiyat цена курс 价格 価格 基準価額"
+        "price prices prc dlyprc mthprc px nav kurs preis cours prix precio preço prezzo koers "
+        "prijs cena fiyat цена курс 价格 価格 基準価額"
     ),
     "value": _set("value level rate wert valeur valor"),
 }
@@ -90,6 +90,8 @@ _SUMMARY = _set(
     "total totals subtotal sum summe gesamt average avg mean median min max minimum maximum count "
     "highest lowest high low std stdev moyenne promedio итого 合计 合計"
 )
+#: Words by which a price is not the one that was quoted.
+RESTATED = _DERIVED | _set("real deflated inflation consumer cpi constant total scaled")
 
 #: The roles of a column of closing prices, best first.
 CLOSES = ("adjusted close", "close", "last", "price", "value")
@@ -120,6 +122,11 @@ def role(name: str) -> str | None:
     if found & _ADJUSTED:
         return f"adjusted {field if field in ('open', 'high', 'low') else 'close'}"
     return field or ("ticker" if found & _TICKER else None)
+
+
+def own_words(name: str) -> set[str]:
+    """Return the words of a name that are not the vocabulary's, such as a ticker."""
+    return {word for word in words(name) if len(word) > 1 and not role(word)}
 
 
 def is_summary(label: str) -> bool:

@@ -1,0 +1,134 @@
+"""What the other columns of a file say about the one that was chosen."""
+
+import re
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from volpomp.data.columns import numbers
+from volpomp.data.layout import Column, Kind, Table
+from volpomp.data.problems import ReadError, counted, quote
+from volpomp.data.vocabulary import CLOSES, own_words
+
+TO_PERCENT = {"percent": 1.0, "fraction": 100.0, "basis-points": 0.01}
+
+
+def log_returns(values: np.ndarray, kind: str = "prices", units: str = "percent") -> np.ndarray:
+    """Return percent log returns, NaN where there is none; prices give one fewer."""
+    if kind == "prices":
+        return 100 * np.diff(np.log(np.where(values > 0, values, np.nan)))
+    percent = values * TO_PERCENT[units]
+    if kind == "returns":
+        return percent
+    return 100 * np.log1p(np.where(percent > -100, percent, np.nan) / 100)
+
+
+def is_crsp(price: Column) -> bool:
+    """Tell whether a price has one of CRSP's names, and so follows its conventions."""
+    return re.fullmatch("(dly|mth|alt|open)?prc", price.name, re.I) is not None
+
+
+def vouches(column: Column, price: Column) -> bool:
+    """Tell whether a column is sure to allow for splits; returns may stem from the raw price."""
+    return "adjusted close" in (column.role, price.role) or is_crsp(price) or column.name == "RET"
+
+
+class Echo(NamedTuple):
+    """A column that repeats the moves of a price; ``excess`` is its return less the price's."""
+
+    column: Column
+    kind: str
+    units: str
+    excess: np.ndarray
+
+
+def _echo(column: Column, values: np.ndarray, moves: np.ndarray) -> Echo | None:
+    """Return the reading in which values agree with a price's moves on most rows, if any."""
+    if column.role == "adjusted close":
+        ways = [Echo(column, "prices", "percent", log_returns(values) - moves)]
+    else:
+        pairs = product(("returns", "simple-returns"), TO_PERCENT)
+        ways = [Echo(column, *way, log_returns(values[1:], *way) - moves) for way in pairs]
+    rows = np.isfinite(ways[0].excess) & (moves != 0)
+    if rows.sum() < 3:
+        return None
+    # On a logarithmic scale, the few rows with a split or a dividend cannot outvote the rest.
+    best = min(ways, key=lambda w: np.log(np.fmin(abs(w.excess[rows]), 1e3) + 1e-9).sum())
+    return best if np.nanmedian(abs(best.excess[rows] / moves[rows])) < 0.15 else None
+
+
+@dataclass(frozen=True)
+class Beside:
+    """The other columns in the rows that were kept. A fault in them refuses nothing."""
+
+    table: Table
+    column: Column
+
+    def columns(self, *roles: str | None) -> list[Column]:
+        """Return the columns with these roles, in that order, that are not another asset's."""
+        same = [c for c in self.table.columns if c.group == self.column.group and c != self.column]
+        return [column for role in roles for column in same if column.role == role]
+
+    def values(self, column: Column) -> np.ndarray:
+        try:
+            return numbers(self.table, column, None, skip=".*")[0]
+        except ReadError:
+            return np.full(len(self.table.rows), np.nan)
+
+    def field(self, role: str) -> np.ndarray:
+        """Return the asset's open, high, low or volume; NaN where the file does not give it."""
+        found = [c for c in self.columns(role) if own_words(c.name) == own_words(self.column.name)]
+        values = self.values(found[0]) if len(found) == 1 else np.zeros(len(self.table.rows))
+        return np.where(values > 0, values, np.nan)
+
+    def echoes(self, prices: np.ndarray) -> list[Echo]:
+        """Find the adjusted closes and the returns of these prices."""
+        others = self.columns("adjusted close", "returns", "derived", None)[:20]
+        found = (
+            _echo(column, self.values(column), log_returns(prices))
+            for column in others
+            if column.role in ("adjusted close", "returns")
+            or (column.kind is Kind.NUMBER and "-" in "".join(self.table.sample(column)))
+        )
+        return [echo for echo in found if echo]
+
+    def convention(self, returns: np.ndarray) -> tuple[Column, Echo] | None:
+        """Find the prices of these returns, which show their kind and their units."""
+        for column in self.columns(*CLOSES)[:20]:
+            if echo := _echo(self.column, returns, log_returns(abs(self.values(column)))):
+                return column, echo
+        return None
+
+    def outside_bar(self, prices: np.ndarray, *, refuse: bool) -> list[str]:
+        """Warn of closes outside their bars, or ``refuse`` a column that is no close at all."""
+        if self.column.role not in CLOSES:
+            return []
+        low, high = np.log(np.sort([self.field("low"), self.field("high")], axis=0))
+        if (rows := np.isfinite(low + high)).sum() < 2:
+            return []
+
+        def beyond(values: np.ndarray) -> np.ndarray:
+            logs = np.log(np.maximum(values, 1e-99))
+            return logs - np.clip(logs, low, high)
+
+        miss, usual = beyond(prices), np.nanmedian(high - low) + 0.01
+        # A close that is adjusted, or in other units, keeps its distance from the bar.
+        related = np.median(abs(np.diff(miss[rows]))) <= usual / 2 and np.nanmedian(abs(miss)) < 9
+        # A settlement price strays a little now and then; another day's close does so often.
+        often = np.mean(abs(miss[rows]) > 0.001) > 0.25
+        bad = abs(miss) > (0.001 if often else usual)
+        if not bad.any() or (related and self.column.role == "adjusted close"):
+            return []
+        text = (
+            f"olumn {quote(self.column.label)} lies outside the range from low to high in "
+            f"{counted(bad.sum(), 'row')} ({self.table.where(bad)})"
+        )
+        for other in self.columns(*CLOSES)[:20] if often else []:
+            if np.mean(abs(beyond(self.values(other))[rows]) <= 0.001) > 0.9:
+                text += f", but {quote(other.label)} lies inside: see {other.option}"
+                break
+        if refuse and not related and bad[rows].mean() > 0.5:
+            raise ReadError(f"c{text}. Check that each name stands above its column.")
+        return [f"C{text}. It is mislabelled, misprinted or adjusted."]

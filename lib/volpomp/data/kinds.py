@@ -1,0 +1,125 @@
+"""Tell prices from returns, and check that the values can be what they are taken for."""
+
+import numpy as np
+import pandas as pd
+
+from volpomp.data.beside import TO_PERCENT, Echo, log_returns
+from volpomp.data.layout import Column
+from volpomp.data.options import ReadOptions
+from volpomp.data.problems import ReadError, Remarks, option, quote
+from volpomp.data.timeline import Timeline
+from volpomp.data.vocabulary import CLOSES, words
+
+_PRICES = option("kind", "prices")
+
+
+def _persistence(values: np.ndarray) -> float:
+    """Return the lag-1 autocorrelation of the ranks: near 1 for prices, near 0 for returns."""
+    if len(values) < 30:
+        return np.nan
+    ranks = pd.Series(values).rank().to_numpy() - (len(values) + 1) / 2
+    return float(ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1))
+
+
+def guess_kind(
+    column: Column, values: np.ndarray, unit: str, options: ReadOptions, remarks: Remarks
+) -> str:
+    """Tell prices from returns by the values, since files keep returns under a price's name."""
+    name, middle, priced = quote(column.label), np.median(values), column.role in CLOSES[:4]
+    persistence = _persistence(values)
+    marked = column.role == "returns" or unit == "%" or options.units
+    if marked and (persistence > 0.7 or (len(values) >= 30 and values.min() > 0)):
+        advice = "Turn a cumulative return into an index, and a ratio of prices into a return"
+        if persistence > 0.7 and (abs(log_returns(values)) < 70).all() and unit != "%":
+            advice = f"If it is a price or an index, use {_PRICES} and no units"
+        raise ReadError(f"column {name} is marked as returns, but looks like a level. {advice}.")
+    if marked:
+        return "returns"
+    moves = values[values != 0]
+    scatters = 0.2 <= np.mean(moves < 0) <= 0.8 and abs(middle) <= np.median(abs(values - middle))
+    # Oil and electricity have had negative prices, which are larger or steadier than returns.
+    price = persistence > (0.4 if priced else 0.7) or (
+        priced and len(values) < 30 and values.std() > 5
+    )
+    if scatters and not price:
+        remarks.notes.append(f"Column {name} scatters around zero, so it was read as returns.")
+        return "returns"
+    if persistence < 0.3 and abs(middle - 1) < 0.05 and not priced:
+        raise ReadError(
+            f"column {name} does not wander as prices do, and may hold ratios of prices. Turn "
+            "those into returns, or name the column 'Price' if it is a pegged price."
+        )
+    if persistence < 0.3:
+        remarks.warnings.append(
+            f"Column {name} does not wander as prices do. Check that it is the right one."
+        )
+    return "prices"
+
+
+def check_prices(
+    timeline: Timeline, column: Column, prices: np.ndarray, options: ReadOptions, remarks: Remarks
+) -> None:
+    if options.units:
+        raise ReadError("--units applies to returns only, not to prices.")
+    if (bad := prices <= 0).any():
+        advice = f"Empty each such cell{timeline.avoiding(bad)}."
+        if _persistence(prices) < 0.3 and column.role not in CLOSES[:4]:
+            advice = f"If the values are returns, as they seem, use {option('kind', 'returns')}."
+        raise ReadError(
+            f"{timeline.place(int(bad.argmax()))} has the price {prices[bad][0]:g} in column "
+            f"{quote(column.label)}, but prices must be positive to have log returns. {advice}"
+        )
+    if {"log", "ln"} & set(words(column.name)):
+        remarks.warnings.append(
+            f"Column {quote(column.label)} was read as prices, but is named like their logarithms."
+        )
+
+
+def from_returns(
+    timeline: Timeline,
+    values: np.ndarray,
+    unit: str,
+    kind: str,
+    shown: tuple[Column, Echo] | None,
+    options: ReadOptions,
+    remarks: Remarks,
+) -> tuple[np.ndarray, str]:
+    """Convert returns, in the units that the user, their signs or the prices beside them give."""
+    evident = "percent" if unit == "%" else shown[1].units if shown else None
+    units = options.units or evident
+    if evident and units != evident:
+        proof = "percent signs" if unit == "%" else "prices beside them"
+        raise ReadError(
+            f"the values have {proof}, by which their units are {evident}, not {units}."
+        )
+    if shown:
+        way = "log" if shown[1].kind == "returns" else "simple"
+        (remarks.notes if kind == shown[1].kind else remarks.warnings).append(
+            f"By {quote(shown[0].label)}, these are {way} returns, and their units are {units}."
+        )
+    elif options.kind is None:
+        remarks.notes.append(
+            "The returns were taken as log returns; simple ones need --kind and --units."
+        )
+    elif _persistence(values) > 0.5:
+        remarks.warnings.append("The values were read as returns, but wander as prices do.")
+    if kind == "simple-returns" and units is None:
+        raise ReadError(
+            "simple returns cannot be converted without their units. "
+            f"Give them with {option('units', '|'.join(TO_PERCENT))}."
+        )
+    result = log_returns(values, kind, units or "percent")
+    if np.isnan(result).any():
+        place = timeline.place(int(np.isnan(result).argmax()))
+        raise ReadError(f"{place} has a loss of 100 % or more, which has no log return.")
+    # Quiet percent returns and wild fractions overlap, so the scale is never guessed.
+    if not units and not 0.2 <= (deviation := values.std()) <= 25:
+        likely = "fraction" if deviation < 1 else "basis-points"
+        remarks.warnings.append(
+            f"The returns have standard deviation {deviation:.3g}, and were left as they are. "
+            f"If they are not percentages, {option('units', likely)} converts them."
+        )
+        return result, "as in the file"
+    if not units:
+        remarks.notes.append("The returns were taken to be in percent; see --units.")
+    return result, "percent"

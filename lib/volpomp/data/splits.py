@@ -1,0 +1,129 @@
+"""Tell an unadjusted split or a misprinted price from a real move."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from volpomp.data.beside import Beside, Echo, log_returns, vouches
+from volpomp.data.layout import Column
+from volpomp.data.problems import listing, quote, show_date
+
+# Rough shares of each ratio among splits; a reverse split, or a slipped decimal mark, raises
+# the price. The two smallest can be told from a bad day only if the open is known.
+_FALLS = {1.25: 0.02, 4 / 3: 0.02, 1.5: 0.2, 2: 0.5, 2.5: 0.01, 3: 0.1}
+_LARGE = dict.fromkeys((4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000), 0.02)
+_RISES = {1.5: 0.002, 2: 0.01, 2.5: 0.002, 3: 0.01} | _LARGE
+# Several times the rate among shares, because a missed split does more harm than a false alarm.
+_PER_YEAR = 0.3
+_FACTOR = re.compile(r"split|fac(tor|pr)|ajex|复权因子", re.I)
+_SHARES = re.compile(r"shr|share|outstanding|csho", re.I)
+_CAPITAL = re.compile(r"cap$|capitali|market.?(cap|val)", re.I)
+
+
+def split_warning(y: pd.Series) -> str | None:
+    """Return a warning if percent log returns, with nothing else known, seem to hold a split."""
+    return _warning(y, _by_size(y, np.full(len(y), np.nan)))
+
+
+def file_split_warning(
+    y: pd.Series, beside: Beside, prices: np.ndarray, echoes: list[Echo]
+) -> str | None:
+    """Return a warning if the returns of these prices hold a split, by all that the file shows."""
+    moves = y.to_numpy()
+    real = np.full(len(y), beside.column.role == "adjusted close")
+    found: dict[int, float] = {}
+    advice = ""
+    for echo in reversed(echoes) if not real.all() else ():
+        size, adjusted = abs(echo.excess), vouches(echo.column, beside.column)
+        real |= adjusted & (size < 15)
+        shown = ((size > 15) | (abs(size - 9.53) < 0.2)) & (adjusted | (abs(moves) > size / 2))
+        if shown.any():
+            found |= {n: -echo.excess[n] for n in np.flatnonzero(shown).tolist()}
+            advice = f"Column {quote(echo.column.label)} allows for it: use {echo.column.option}."
+    for column in beside.table.columns:
+        if column.group == beside.column.group and column != beside.column:
+            size, silent = _declared(beside, column, prices, moves)
+            real |= silent
+            shown = (size > 4) & (abs(abs(moves) - size) < size / 2)
+            found = {n: np.copysign(size[n], moves[n]) for n in np.flatnonzero(shown)} | found
+
+    overnight = np.full(len(y), np.nan)
+    if abs(moves).max() > 20 and _days(y) < 5:
+        # A split comes between two bars, and brings no rush of trading.
+        overnight = 100 * np.log(beside.field("open")[1:] / prices[:-1])
+        inside = 100 * np.log(beside.field("high") / beside.field("low"))[1:]
+        real |= (abs(overnight) < abs(moves) / 2) | (inside > 0.75 * abs(moves))
+        volume = pd.Series(beside.field("volume"))
+        rush = (volume / volume.shift().rolling(20, min_periods=3).median()).to_numpy()[1:]
+        real |= (rush * np.exp(np.minimum(moves, 0) / 100) > 4) & (abs(moves) < 100)
+    # No market moves tenfold and straight back, whatever the other columns say.
+    blip = (abs(moves) > 200) & (abs(moves + np.append(moves[1:], 0)) < 30)
+    guessed = {n: jump for n, jump in _by_size(y, overnight).items() if blip[n] or not real[n]}
+    return _warning(y, guessed | found, advice)
+
+
+def _declared(
+    beside: Beside, column: Column, prices: np.ndarray, moves: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the size of each split in a column of factors or shares, and where it has none."""
+    size = np.full(len(moves), np.nan)
+    if _FACTOR.search(column.name):
+        values = beside.values(column) + (column.name.lower() == "facpr")
+        for row, cell in enumerate(beside.table.cells(column)):
+            if ratio := re.fullmatch(r"([1-9]\d*)\W*(?:[:/]|for)\W*([1-9]\d*)", cell or "1:1"):
+                values[row] = int(ratio[1]) / int(ratio[2])
+        values[values == 0] = 1
+        running = ((values[1:] == values[:-1]) & (values[1:] != 1)).any()
+        size = abs(log_returns(values) if running else 100 * np.log(abs(values[1:])))
+    elif _SHARES.search(column.name) or _CAPITAL.search(column.name):
+        shares = beside.values(column) / (prices if _CAPITAL.search(column.name) else 1)
+        change = log_returns(shares)
+        if np.mean(abs(change) < 1) > 0.5:  # or else it counts the shares traded
+            # A count may be brought up to date months after the split.
+            nearby = pd.Series(abs(change)).rolling(131, center=True, min_periods=1).max()
+            split = (change * moves < 0) & (abs(change) > 15)
+            return abs(change) * split, nearby.to_numpy() < abs(moves) / 2
+    steady = np.mean(size < 1) > 0.5
+    return size * steady, steady & (size < 1)
+
+
+def _days(y: pd.Series) -> float:
+    dated = isinstance(y.index, pd.DatetimeIndex) and len(y) > 1
+    return float(np.median(np.diff(y.index) / np.timedelta64(1, "D"))) if dated else 1.0
+
+
+def _by_size(y: pd.Series, overnight: np.ndarray) -> dict[int, float]:
+    """Find the jumps that are likelier as a split and a usual move than as a Student t4 move."""
+    moves, found = y.to_numpy(), {}
+    chance = _PER_YEAR * max(_days(y) / 365, 1 / 252)
+    if isinstance(y.index, pd.DatetimeIndex) and _days(y) < 5 and (y.index.day_of_week == 5).any():
+        chance /= 10  # shares do not trade on Saturdays; coins do, and have no splits
+    floor = max(0.5, np.minimum(abs(moves), 20).mean() / 2)
+    for n in np.flatnonzero(abs(moves) > 20).tolist():
+        usual = max(floor, np.median(abs(moves[max(n - 20, 0) : n + 21])) / 0.6745)
+        # A real shock has tremors around it.
+        near = abs(np.append(moves[max(n - 2, 0) : n], moves[n + 1 : n + 6]))
+        scale = max(usual, 1.25 * np.minimum(near, 4 * usual).sum() / max(len(near), 1))
+        opened = np.isfinite(overnight[n])
+        jump, spread = (overnight[n], 0.6 * scale) if opened else (moves[n], 1.3 * scale)
+        table = _FALLS | _LARGE if jump < 0 else _RISES
+        ratios, shares = np.array([item for item in table.items() if opened or item[0] > 1.4]).T
+        z = (abs(jump) - 100 * np.log(ratios)) / spread
+        split = chance * shares * np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * spread)
+        if split.sum() > 12 * (4 + (moves[n] / scale) ** 2) ** -2.5 / scale:
+            found[n] = np.copysign(100 * np.log(ratios[split.argmax()]), jump)
+    return found
+
+
+def _warning(y: pd.Series, jumps: dict[int, float], advice: str = "") -> str | None:
+    dated = isinstance(y.index, pd.DatetimeIndex)
+    places = [
+        f"the price {'fell' if jump < 0 else 'rose'} by a factor of about "
+        f"{round(np.exp(min(abs(jump) / 100, 50)), 2):g} at "
+        + (f"{show_date(y.index[n])} (observation {n + 1})" if dated else f"observation {n + 1}")
+        for n, jump in sorted(jumps.items())
+    ]
+    advice = advice or "Unless the price really moved so far, use adjusted prices or mend the file."
+    text = f"A jump looks like an unadjusted split or a misprinted price: {listing(places, 4)}. "
+    return text + advice if jumps else None
