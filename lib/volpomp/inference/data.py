@@ -140,7 +140,7 @@ def _text_readings(text: pd.Index) -> Iterator[pd.Index]:
                     continue
 
 
-def _require_oldest_first(labels: pd.Index, remedy: str) -> None:
+def require_oldest_first(labels: pd.Index, remedy: str) -> None:
     falls = [np.flatnonzero(times[1:] < times[:-1]) for times in _readings(labels)]
     if falls and all(late.size for late in falls):
         n = max(late[0] for late in falls) + 1
@@ -173,7 +173,7 @@ def covariate_columns(model: Model, covariates: Any, index: pd.Index, by_label: 
 def _matched(name: str, column: Any, index: pd.Index, by_label: bool) -> Array:
     if isinstance(column, pd.Series) and not column.index.equals(index):
         if not by_label:
-            _require_oldest_first(column.index, f"put covariate {name} oldest first")
+            require_oldest_first(column.index, f"put covariate {name} oldest first")
         elif column.index.has_duplicates:
             twice = column.index[column.index.duplicated()][0]
             raise ValueError(f"covariate {name} has several rows for {twice}")
@@ -205,7 +205,7 @@ def observations(
     if isinstance(y, pd.DataFrame):
         for name, column in y.items():
             if str(name).casefold() in _DATE_NAMES and name not in columns:
-                _require_oldest_first(pd.Index(column), f"sort the rows by {name}")
+                require_oldest_first(pd.Index(column), f"sort the rows by {name}")
         y = _by_name(y, model)
     values = _numbers(y, "the data")
     if values.size == 0:
@@ -228,6 +228,6 @@ def observations(
     if missing == "skip" and np.isnan(values).all():
         raise ValueError("every observation is missing")
     dated = isinstance(index, pd.DatetimeIndex)
-    _require_oldest_first(index, "sort them with sort_index()" if dated else "put the oldest first")
+    require_oldest_first(index, "sort them with sort_index()" if dated else "put the oldest first")
     given = covariate_columns(model, covariates, index, labelled)
     return Observations(np.array(values, order="C"), index, given)

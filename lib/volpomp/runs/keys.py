@@ -1,45 +1,95 @@
-"""Cache keys: a digest of everything a result depends on, the same on every platform."""
+"""Cache keys: a digest of everything a result depends on, the same on every platform.
 
-import ast
+Saved results outlive releases, so a description may gain parts only where it has something new to
+say. Whatever is described as before keeps its key.
+"""
+
 import dataclasses
 import datetime
-import dis
+import enum
 import functools
 import hashlib
-import inspect
 import json
-import sysconfig
+import os
 import types
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
 from numbers import Integral, Real
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from volpomp.errors import CacheWarning
 from volpomp.models.interface import Model
+from volpomp.runs import reach, retired, sources
 
-#: Raise this whenever a change to the library alters what a seed gives. Library functions enter a
-#: key by name, so this number is all that retires their old results.
+#: Library functions enter a key by name, so raising this retires every result. To retire the wrong
+#: results of one kind, add a rule to ``retired`` instead.
 ALGORITHM_VERSION = 2
 
-_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+#: Objects that a method may use, but that decide no result.
+_INERT = ("logging", "_thread", "threading", "typing", "_abc")
+
+
+class _ModuleName(NamedTuple):
+    """Stands for a module of which only some attributes are used."""
+
+    name: str
 
 
 def digest(value: Any) -> str:
     """Return a key that changes whenever ``value``, or code that it holds, does."""
-    text = json.dumps([ALGORITHM_VERSION, _describe(value, ())])
+    return _digest(value, [])
+
+
+def replicate_keys(
+    function: Any,
+    arguments: Mapping[str, Any],
+    cases: Sequence[Mapping[str, Any]],
+    seeds: Sequence[int],
+) -> list[str]:
+    """Return the key of ``function(seed=seed, **arguments, **case)`` for each seed and case."""
+    common: list[Any] = []
+    shared, found = _digest([function, sorted(arguments.items())], common), []
+    usual = retired.faults(common)
+    for seed, case in zip(seeds, cases, strict=True):
+        met: list[Any] = []
+        key = _digest([shared, seed, sorted(case.items())], met)
+        faults = retired.faults(common + met) if case else usual
+        found.append(digest([key, faults]) if faults else key)
+    return found
+
+
+def _digest(value: Any, met: list[Any]) -> str:
+    text = json.dumps([ALGORITHM_VERSION, _describe(value, (), met)])
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def _describe(value: Any, path: tuple[int, ...]) -> Any:
+def _describe(value: Any, path: tuple[int, ...], met: list[Any]) -> Any:
+    """Describe ``value``, and add what it holds, outside models and labels, to ``met``."""
     if id(value) in path:
         return ["recursion", path.index(id(value))]
+    met.append(value)
+    within = [] if isinstance(value, Model | pd.Index) else met
 
     def each(*parts: Any) -> list[Any]:
-        return [_describe(part, (*path, id(value))) for part in parts]
+        return [_describe(part, (*path, id(value)), within) for part in parts]
 
+    plain = _plainly(value, each)
+    if type(value) in (int, float, str, tuple, list):  # Most values, and worth the saving.
+        return plain
+    try:
+        behind = each(*reach.behind(value))
+    except TypeError as error:
+        warnings.warn(f"{error}. This result will not be reused", CacheWarning, stacklevel=2)
+        behind = [os.urandom(16).hex()]
+    return ["with", plain, *behind] if behind else plain
+
+
+def _plainly(value: Any, each: Any) -> Any:
     match value:
         case None | bool() | str():
             return value
@@ -49,7 +99,8 @@ def _describe(value: Any, path: tuple[int, ...]) -> Any:
             # Twelve digits hide a platform's last-bit differences in, say, exp(-4.5).
             return ["real", f"{float(value):.11e}"]
         case Model():
-            roles = ("states", "params", "initial_params", "observed", "lag", "draw", "cdf")
+            roles = ["states", "params", "initial_params", "observed", "lag", "draw", "cdf"]
+            roles += ["covariates"] if value.covariates else []
             density = value.programs.get("log_density", value.log_density)
             programs = value.programs["initial"], value.programs["step"], density
             return ["model", *each(*programs, *(getattr(value, role) for role in roles))]
@@ -64,132 +115,87 @@ def _describe(value: Any, path: tuple[int, ...]) -> Any:
             data = np.ma.filled(value, np.nan).astype("<f8" if value.dtype.kind == "f" else "<i8")
             return ["array", value.shape, hashlib.sha256(data.tobytes()).hexdigest()]
         case np.ndarray():
-            return ["array", *each(value.tolist())]
+            return ["array", *each(value.tolist(), *value.dtype.names or ())]
+        case _ModuleName():
+            return ["module", value.name]
         case Mapping():
             return ["mapping", *each(*value.items())]
         case list() | tuple() | range():
             return ["sequence", *each(*value)]
         case set() | frozenset():
             return ["set", *sorted(each(*value), key=json.dumps)]
-        case bytes() | complex() | slice() | types.EllipsisType():
+        case bytes() | complex() | slice() | types.EllipsisType() | Decimal() | np.dtype():
             return ["literal", repr(value)]
-        case PurePath() | datetime.date() | datetime.timedelta():
+        case PurePath() | datetime.date() | datetime.timedelta() | pd.Period() | np.datetime64():
             return [type(value).__name__, str(value)]
         case np.random.SeedSequence():
             return ["seed", *each(value.entropy, value.spawn_key)]
-        case functools.partial():
+        case functools.partial() | functools.partialmethod():
             return ["partial", *each(value.func, value.args, value.keywords)]
         case types.MethodType():
             return ["method", *each(value.__self__, value.__func__)]
+        case property():
+            return ["property", *each(value.fget, value.fset)]
+        case functools.cached_property():
+            return ["property", *each(value.func)]
         case types.CodeType():
             return ["bytecode", *each(value.co_code, value.co_consts, value.co_names)]
         case types.ModuleType():
             return ["module", value.__name__]
         case types.FunctionType():
             return ["function", *each(*_function_parts(value))]
-        case type() if _is_readers_own(inspect.getmodule(value)):
-            members = {k: v for k, v in vars(value).items() if not k.startswith("__")}
-            return ["class", *each(value.__qualname__, members)]
+        case type() if reach.is_readers(value):
+            return ["class", *each(value.__qualname__, reach.members(value))]
         case type() | np.ufunc() | types.BuiltinFunctionType():
             return ["library", value.__name__]
+        case enum.Enum():
+            return [type(value).__name__, *each(value.name, value.value)]
+        case types.SimpleNamespace():
+            return ["namespace", *each(vars(value))]
+    return _object(value, each)
+
+
+def _object(value: Any, each: Any) -> Any:
+    kind = type(value)
     if hasattr(value, "_identity"):
-        return [type(value).__name__, *each(value._identity())]
+        return [kind.__name__, *each(value._identity())]
     if hasattr(value, "dist") and hasattr(value, "kwds"):  # A frozen SciPy distribution.
         return ["distribution", *each(value.dist.name, value.args, value.kwds)]
     if dataclasses.is_dataclass(value):
-        fields = (getattr(value, field.name) for field in dataclasses.fields(value))
-        return [type(value).__name__, *each(*fields)]
-    if (
-        inner := getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)
-    ) is not None:
-        return each(inner)
+        return [kind.__name__, *each(*(getattr(value, name) for name in reach.fields(value)))]
+    for name in ("py_func", "__wrapped__", "pyfunc"):  # numba, functools and np.vectorize.
+        if (inner := getattr(value, name, None)) is not None:
+            return each(inner)
+    if reach.is_distribution(value):
+        return [kind.__name__, *each(value.name, value.a, value.b)]
+    if reach.is_plain(kind) or kind.__module__.partition(".")[0] in _INERT:
+        return [kind.__name__]
+    columns = getattr(value, "column_names", getattr(value, "columns", None))
+    if isinstance(columns, list):  # A table of polars or Arrow.
+        return ["table", *each({name: np.asarray(value[name]) for name in columns})]
     raise TypeError(
-        f"cannot tell when a {type(value).__name__} has changed, so a result that depends on one "
+        f"cannot tell when a {kind.__name__} has changed, so a result that depends on one "
         "cannot be cached; use numbers, arrays, tables, models and functions"
     )
 
 
-def _is_readers_own(module: types.ModuleType | None) -> bool:
-    """Whether the module's code may change without a new release of some package."""
-    if module is None or module.__name__ == "__main__":
-        return True
-    origin = getattr(module, "__file__", None)
-    ours = module.__name__.split(".")[0] == "volpomp"
-    return origin is not None and not ours and not origin.startswith(_INSTALLED)
-
-
 def _function_parts(function: Any) -> Iterator[Any]:
-    yield [cell.cell_contents for cell in function.__closure__ or ()]
+    own = reach.is_readers(function)
+    yield [_shallow(value) if own else value for value in sources.enclosed(function).values()]
     yield function.__defaults__, function.__kwdefaults__
     module = function.__module__ or ""
-    if not (module.startswith("volpomp.models.") or _is_readers_own(inspect.getmodule(function))):
+    if not (own or module.startswith("volpomp.models.")):
         yield module.split(".")[0], function.__qualname__
         return
-    yield _source(function.__code__) or function.__code__
-    names = sorted(set(_names(function.__code__)))
-    for name in sorted(set(_globals_read(function.__code__))):
+    yield sources.source(function.__code__) or function.__code__
+    names = sorted(sources.names(function.__code__))
+    for name in sorted(sources.globals_read(function.__code__)):
         if name in function.__globals__:
             used = function.__globals__[name]
-            yield name, used
-            if isinstance(used, types.ModuleType) and _is_readers_own(used):
-                yield {n: getattr(used, n) for n in names if n in vars(used)}
+            yield name, _shallow(used)
+            if reach.is_readers_file(used):
+                yield {n: _shallow(getattr(used, n)) for n in names if n in vars(used)}
 
 
-def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _nested(constant)
-
-
-def _names(code: types.CodeType) -> Iterator[str]:
-    return (name for part in _nested(code) for name in part.co_names)
-
-
-def _globals_read(code: types.CodeType) -> Iterator[str]:
-    """Unlike ``co_names``, this tells the global ``y`` from the attribute in ``result.y``."""
-    steps = (step for part in _nested(code) for step in dis.get_instructions(part))
-    return (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
-
-
-def _source(code: types.CodeType) -> str | None:
-    """The function's text without comments, docstrings or annotations, if it can be trusted.
-
-    Text, unlike bytecode, is the same in every version of Python.
-    """
-    try:
-        return _source_within("".join(inspect.findsource(code)[0]), code)
-    except (OSError, SyntaxError):
-        return None
-
-
-@functools.lru_cache(maxsize=512)
-def _source_within(text: str, code: types.CodeType) -> str | None:
-    tree, outline = ast.parse(text), _outline(code)
-    rebuilt = _nested(compile(text, "", "exec", dont_inherit=True))
-    if not any(c.co_name == code.co_name and _outline(c) == outline for c in rebuilt):
-        return None  # The file was edited after it was imported.
-    found = [
-        node
-        for node in ast.walk(tree)
-        if isinstance(node, ast.FunctionDef | ast.Lambda)
-        and min(n.lineno for n in [node, *getattr(node, "decorator_list", [])])
-        == code.co_firstlineno
-        and getattr(node, "name", "<lambda>") == code.co_name
-    ]
-    if len(found) != 1:
-        return None
-    for node in ast.walk(found[0]):
-        if isinstance(node, ast.FunctionDef):
-            node.returns, node.body = None, node.body[ast.get_docstring(node) is not None :]
-        elif isinstance(node, ast.arg):
-            node.annotation = None
-    return ast.unparse(found[0])
-
-
-def _outline(code: types.CodeType) -> list[Any]:
-    """What a function computes with, which unlike its bytecode is the same in a notebook cell."""
-    kinds = ("LOAD_CONST", "LOAD_FAST", "LOAD_GLOBAL", "BINARY_OP", "COMPARE_OP", "UNARY_NEGATIVE")
-    steps = (step for part in _nested(code) for step in dis.get_instructions(part))
-    used = [s.argval for s in steps if s.opname in kinds and not inspect.iscode(s.argval)]
-    return [code.co_firstlineno, code.co_names, used]
+def _shallow(value: Any) -> Any:
+    return _ModuleName(value.__name__) if isinstance(value, types.ModuleType) else value

@@ -1,0 +1,107 @@
+"""The kinds of result that release 0.1.0 may have got wrong.
+
+A computation that one of these rules names gets a new key, so its old entry is passed over and all
+others are still found. Changing a rule changes those keys again: add another instead.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from volpomp.inference.data import require_oldest_first
+from volpomp.models.interface import Model
+from volpomp.models.trace import INPUTS, Program
+from volpomp.runs import reach, sources
+
+_SAMPLING_STATES = {"grid_filter", "grid_fit", "exact_fit", "predictive"}
+_SEARCHING = {"if2", "liu_west", "search_once", "profile_point"}
+_SWITCHES = {"where", "maximum", "minimum", "sign", "absolute", "equal", "not_equal"}
+_SWITCHES |= {"less", "less_equal", "greater", "greater_equal"}
+#: Beyond this, float32 rounds a term such as x log x by about 0.001 at every observation.
+_LARGE = 1e3
+
+
+def faults(met: Sequence[Any]) -> list[str]:
+    """Name the faults that could reach a computation holding these functions, models and data."""
+    models = [value for value in met if isinstance(value, Model)]
+    if not models:
+        return []
+    functions = [value for value in met if isinstance(value, FunctionType)]
+    called = {function.__name__ for function in functions}
+    called = called.union(*(sources.names(f.__code__) for f in functions if reach.is_readers(f)))
+    found: set[str] = set()
+    for model in models:
+        tables = (value for value in met if isinstance(value, pd.Series | pd.DataFrame))
+        found.update(fault for table in tables for fault in _in_table(table, model))
+        if not all(map(_is_built_in, (model.initial, model.step, model.log_density))):
+            found.update(_in_model(model, called))
+            found.update(["large numbers in float32"] if any(map(_is_large, met)) else [])
+    return sorted(found)
+
+
+def _is_built_in(function: Any) -> bool:
+    return (getattr(function, "__module__", None) or "").startswith("volpomp.")
+
+
+def _in_table(table: Any, model: Model) -> Iterator[str]:
+    columns = list(table.columns) if table.ndim == 2 else []
+    if len(columns) == len(model.observed) and not set(model.observed) <= set(columns):
+        wanted = [name.casefold() for name in model.observed]
+        given = [str(name).strip().casefold() for name in columns]
+        if any(name in wanted and name != right for name, right in zip(given, wanted, strict=True)):
+            yield "columns taken by position"
+    if len(table) and not isinstance(table.index, pd.DatetimeIndex):
+        try:
+            require_oldest_first(table.index, "")
+        except ValueError:
+            yield "newest first"
+
+
+def _is_large(value: Any) -> bool:
+    if isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype.kind in "iuf"):
+        return bool(np.any((np.abs(value) > _LARGE) & np.isfinite(value)))
+    return False
+
+
+def _in_model(model: Model, called: Collection[str]) -> Iterator[str]:
+    unbounded = [("param", name) for name, s in model.supports.items() if s.high == math.inf]
+    for role, program in model.programs.items():
+        random = _fed_by(program, [node for node in program.nodes if node[0] == "normal"])
+        growing, positive = _fed_by(program, unbounded), _never_negative(program, model)
+        for at, (operation, *operands) in enumerate(program.nodes):
+            hidden = role != "log_density" and (at in random or len(model.states) > 1)
+            if operation in _SWITCHES and hidden and _SAMPLING_STATES.intersection(called):
+                yield "rare moves missed"
+            elif operation == "gammaln" and at in growing and _SEARCHING.intersection(called):
+                yield "search chased rounding"
+            elif operation == "power" and operands[0] not in positive:
+                kind, value = program.nodes[operands[1]][:2]
+                if kind != "constant" or value % 1 == 0:
+                    yield "power of a negative number"
+
+
+def _fed_by(program: Program, inputs: Sequence[Any]) -> set[int]:
+    fed: set[int] = set()
+    for at, node in enumerate(program.nodes):
+        if node in inputs or (node[0] not in INPUTS and fed.intersection(node[1:])):
+            fed.add(at)
+    return fed
+
+
+def _never_negative(program: Program, model: Model) -> set[int]:
+    known: set[int] = set()
+    for at, (operation, first, *others) in enumerate(program.nodes):
+        if (
+            operation in ("exp", "sqrt", "absolute", "expit", "cosh")
+            or (operation == "constant" and first >= 0)
+            or (operation == "param" and first in model.supports and model.supports[first].low >= 0)
+            or (operation == "multiply" and others == [first])
+            or (operation == "maximum" and known & {first, *others})
+            or (operation in ("add", "multiply", "divide") and known >= {first, *others})
+        ):
+            known.add(at)
+    return known
