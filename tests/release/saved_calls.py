@@ -74,6 +74,10 @@ def filtered(seed, model, y):
     return {"value": vp.pfilter(model, y, THETA, 100, seed).loglik}
 
 
+def egarch(seed, y):
+    return {"value": vp.garch.fit(y, "EGARCH").loglik}
+
+
 def own_t():
     return own(t_by_hand, params={**SV.params, "nu": "positive"})
 
@@ -121,6 +125,7 @@ RIGHT = {
     "text dates": lambda run: run.evaluate(SV, Y.set_axis(Y.index.astype(str)), THETA).loglik,
 }
 WRONG = {
+    "GARCH not constrained": lambda run: run.replicate(egarch, 1, y=Y)[0]["value"],
     "rare moves missed": lambda run: run.grid_fit(with_rare_jumps(), Y, THETA).loglik,
     "large numbers in float32": lambda run: (
         run.evaluate(own(lambda y, x, p: gaussian(y - 1e7, x, p)), Y + 1e7, THETA).loglik

@@ -58,9 +58,8 @@ def compute(
     entries: list[str] = []
     records: dict[int, Record] = {}
     if cache:
-        shared = keys.digest([function, sorted(arguments.items())])
-        for position, (own, case) in enumerate(zip(seeds, cases, strict=True)):
-            entries.append(f"{kind}/{keys.digest([shared, own, sorted(case.items())])}.npz")
+        for position, key in enumerate(keys.replicate_keys(function, arguments, cases, seeds)):
+            entries.append(f"{kind}/{key}.npz")
             if (record := cache.load(entries[-1])) is not None:
                 records[position] = record
     jobs = {

@@ -27,20 +27,26 @@ _LARGE = 1e3
 
 def faults(met: Sequence[Any]) -> list[str]:
     """Name the faults that could reach a computation holding these functions, models and data."""
-    models = [value for value in met if isinstance(value, Model)]
-    if not models:
-        return []
     functions = [value for value in met if isinstance(value, FunctionType)]
     called = {function.__name__ for function in functions}
     called = called.union(*(sources.names(f.__code__) for f in functions if reach.is_readers(f)))
-    found: set[str] = set()
-    for model in models:
+    found = {"GARCH not constrained"} if _fits_garch(functions, called) else set()
+    for model in (value for value in met if isinstance(value, Model)):
         tables = (value for value in met if isinstance(value, pd.Series | pd.DataFrame))
         found.update(fault for table in tables for fault in _in_table(table, model))
         if not all(map(_is_built_in, (model.initial, model.step, model.log_density))):
             found.update(_in_model(model, called))
             found.update(["large numbers in float32"] if any(map(_is_large, met)) else [])
     return sorted(found)
+
+
+def _fits_garch(functions: Sequence[FunctionType], called: set[str]) -> bool:
+    if "larger_egarch" in called:  # The book's, whose saved values were checked and are right.
+        return False
+    imported = any(
+        (function.__module__ or "").startswith("volpomp.garch") for function in functions
+    )
+    return (imported or "garch" in called) and bool(called & {"fit", "fit_all", "benchmarks"})
 
 
 def _is_built_in(function: Any) -> bool:
