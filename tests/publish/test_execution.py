@@ -1,7 +1,11 @@
 """Running notebooks: parameters, failures, Ctrl-C and the sharing of cores."""
 
+import contextlib
+import gc
 import json
+import operator
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +16,7 @@ import pytest
 from books import COMMAND, FRONT_MATTER, cell, notebook, volpomp, write_book
 
 from volpomp.publish import schedule
-from volpomp.publish.execution import NotebookError, run_environment, run_notebook
+from volpomp.publish.execution import Execution, NotebookError, run_environment, run_notebook
 
 
 def write(folder, name, code):
@@ -65,6 +69,59 @@ def test_an_unwritable_cache_is_one_line(tmp_path):
 def test_a_dead_kernel_is_reported(tmp_path):
     with pytest.raises(NotebookError, match="process died"):
         run_notebook(write(tmp_path, "a", "import os\nos._exit(9)"), {}, cwd=tmp_path)
+
+
+def held():
+    """The open files and sockets, the threads and the children of this process."""
+    me = psutil.Process()
+    return me.num_fds() if os.name == "posix" else 0, me.num_threads(), len(me.children())
+
+
+def test_a_notebook_leaves_nothing_open_however_it_ends(tmp_path):
+    def run(code):
+        with contextlib.suppress(NotebookError):
+            run_notebook(write(tmp_path, "a", code), {}, cwd=tmp_path)
+
+    gc.collect()
+    gc.disable()  # A collection might close what was leaked, but comes too late in a build.
+    try:
+        run("1")  # What is set up once for the process is no leak.
+        before = held()
+        for code in ("1", "1 / 0", "import os\nos._exit(9)"):
+            run(code)
+            wait_until(lambda: all(map(operator.le, held(), before)), 5)
+    finally:
+        gc.enable()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="counts POSIX descriptors")
+def test_a_stopped_notebook_has_ended_before_its_folder_goes(tmp_path, monkeypatch):
+    code = """import subprocess, sys, time
+child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(900)"])
+open("started", "w").close()
+time.sleep(900)"""
+    before, others = held(), psutil.Process().children(recursive=True)
+    execution = Execution(write(tmp_path, "a", code), {}, tmp_path, {})
+    with contextlib.closing(execution):
+        wait_until((tmp_path / "started").exists, 300)
+        family = set(psutil.Process().children(recursive=True)) - set(others)
+        assert held()[0] - before[0] <= schedule.FILES_PER_KERNEL
+        ended, remove = [], shutil.rmtree
+
+        def watched(*arguments, **options):
+            ended.append([has_ended(process) for process in family])
+            remove(*arguments, **options)
+
+        monkeypatch.setattr(shutil, "rmtree", watched)
+    assert ended == [[True, True]]
+    wait_until(lambda: held()[0] <= before[0], 5)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sets a POSIX limit")
+@pytest.mark.parametrize(("limit", "kernels"), [(64, 1), (256, 4), (1024, 8)])
+def test_fewer_kernels_run_at_once_where_few_files_may_be_open(monkeypatch, limit, kernels):
+    monkeypatch.setattr("resource.getrlimit", lambda _: (limit, limit))
+    assert schedule.most_kernels() == kernels
 
 
 def wait_until(condition, seconds):

@@ -93,6 +93,19 @@ def test_a_full_disk_is_named_and_leaves_no_half_entry(tmp_path, monkeypatch):
     assert tokens(vp.Run(cache=tmp_path)) == first
 
 
+def test_an_entry_that_is_briefly_held_open_is_still_saved(tmp_path, monkeypatch):
+    refusals, usual = [PermissionError(errno.EACCES, "in use")] * 2, os.replace
+
+    def as_on_windows(new, old):
+        if refusals:
+            raise refusals.pop()
+        usual(new, old)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    assert tokens(vp.Run(cache=tmp_path), 1) == tokens(vp.Run(cache=tmp_path), 1)
+    assert not refusals
+
+
 def test_a_result_that_would_need_pickle_is_refused(tmp_path):
     with pytest.raises(TypeError, match="cannot store 'table'"):
         vp.Run(cache=tmp_path).replicate(lambda seed: {"table": {"a": 1}}, 1)

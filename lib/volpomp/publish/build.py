@@ -44,7 +44,10 @@ def build(book: Book, pages: Sequence[str], level: int, out: Path, env: Mapping[
         and (page in to_run or not book.is_notebook(page) or output.notebook(page).is_file())
     ]
     output.folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".volpomp-", dir=output.folder) as scratch:
+    # On Windows a virus scanner may still hold a file, which should not fail a finished build.
+    with tempfile.TemporaryDirectory(
+        prefix=".volpomp-", dir=output.folder, ignore_cleanup_errors=True
+    ) as scratch:
         stage, new = Path(scratch, "source"), Path(scratch, "new")
         copy_folder(book.folder, stage)
         (new / "notebooks").mkdir(parents=True)

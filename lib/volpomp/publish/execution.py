@@ -5,7 +5,6 @@ import json
 import logging
 import os
 import re
-import sys
 import tempfile
 import threading
 import time
@@ -15,14 +14,12 @@ from typing import Any
 
 import jupytext
 import papermill
-import psutil
-from jupyter_client import AsyncKernelManager
-from jupyter_client.kernelspec import KernelSpec
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from volpomp import errors
 from volpomp.publish import BuildError
+from volpomp.publish.kernel import Kernel
 from volpomp.publish.progress import Display, duration
 
 #: Failures that are the machine's or the data's, and whose message needs no traceback.
@@ -95,21 +92,6 @@ def _with_value(line: str, parameters: Mapping[str, Any]) -> str:
     return f"{parts[1]}{parts[2]}{parameters[parts[1]]!r}{parts[3] or ''}"
 
 
-class _Kernel(AsyncKernelManager):
-    """Always this interpreter: the user's ``python3`` kernel may belong to another environment."""
-
-    #: Options for the process. papermill's own way to set a folder would affect every thread.
-    launch: dict[str, Any]
-
-    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        await super().start_kernel(**options | self.launch)
-
-    @property
-    def kernel_spec(self) -> KernelSpec:
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        return KernelSpec(argv=argv, language="python")
-
-
 class Execution:
     """A notebook that runs in the background from the moment this is made, until ``close``."""
 
@@ -120,9 +102,7 @@ class Execution:
         self._notebook = _read(path, parameters)
         self._scratch = tempfile.TemporaryDirectory(prefix="volpomp-", ignore_cleanup_errors=True)
         self._folder = Path(self._scratch.name)
-        self._kernel = _Kernel(connection_file=str(self._folder / "kernel.json"))
-        if os.name == "posix" and len(bytes(self._folder)) < 90:  # A socket's path is limited.
-            self._kernel.transport, self._kernel.ip = "ipc", str(self._folder / "socket")
+        self._kernel = Kernel(self._folder)
         self._error: BaseException | None = None
         self._cell = 0
         self.started = time.monotonic()
@@ -133,6 +113,7 @@ class Execution:
         own = {"VOLPOMP_PROGRESS": self._folder / "progress", "IPYTHONDIR": self._folder}
         env = {**os.environ, **dict.fromkeys(_THREAD_LIMITS, "1"), **env}
         env |= {name: str(path) for name, path in own.items()}
+        env["PYTHONIOENCODING"] = "utf-8"  # Of the log, whatever the system's code page.
         env["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
         try:
             with (self._folder / "log").open("wb") as log:
@@ -151,6 +132,8 @@ class Execution:
                 )
         except BaseException as error:
             self._error = error
+        finally:
+            self._kernel.release()
 
     def _note_cell(self, cell: NotebookNode, cell_index: int) -> None:
         self._cell = cell_index
@@ -187,23 +170,17 @@ class Execution:
         if isinstance(error, papermill.PapermillExecutionError):
             traceback = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback[1:]))
             raise NotebookError(self._name, error.ename, error.evalue, traceback)
-        log = (self._folder / "log").read_text(errors="replace")[-2000:]
+        log = (self._folder / "log").read_text(encoding="utf-8", errors="replace")[-2000:]
         died = isinstance(error, DeadKernelError)
         reason = "its Python process died, perhaps for lack of memory" if died else str(error)
         raise NotebookError(self._name, type(error).__name__, f"{reason}\n{log}".strip())
 
     def kill(self) -> None:
         """End the kernel and its children now. Each replicate was saved as it finished."""
-        process = getattr(self._kernel.provisioner, "process", None)
-        if process is not None and process.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                kernel = psutil.Process(process.pid)
-                children = kernel.children(recursive=True)
-                for member in (kernel, *children):
-                    member.kill()
+        self._kernel.end()
 
     def close(self) -> None:
-        deadline = time.monotonic() + 5
+        deadline = time.monotonic() + 20
         self.kill()
         while not self.finished and time.monotonic() < deadline:
             self._thread.join(0.05)

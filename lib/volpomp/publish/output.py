@@ -68,5 +68,6 @@ class Output:
     def _record(self, pages: list[str], files: set[str]) -> None:
         self.pages, self.files = pages, files
         partial = self.folder / f"{MANIFEST}.partial"
-        partial.write_text(json.dumps({"format": FORMAT, "pages": pages, "files": sorted(files)}))
+        manifest = {"format": FORMAT, "pages": pages, "files": sorted(files)}
+        partial.write_text(json.dumps(manifest), encoding="utf-8")
         partial.replace(self.folder / MANIFEST)

@@ -15,6 +15,12 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
+def _overwrite(line: str) -> None:
+    """Pad with spaces, since the Windows console prints an escape code as it stands."""
+    width = shutil.get_terminal_size().columns - 1
+    print(f"\r{line[:width]:<{width}}\r", end="", file=sys.stderr, flush=True)
+
+
 class Display:
     """Lasting lines on standard error, and under them the state of the work in hand."""
 
@@ -29,12 +35,11 @@ class Display:
     def show(self, states: Mapping[str, str]) -> None:
         line = "  " + " | ".join(f"{name}: {state}" for name, state in states.items())
         if self._terminal:
-            width = shutil.get_terminal_size().columns - 1
-            print(f"\r\033[K{line[:width]}", end="", file=sys.stderr, flush=True)
+            _overwrite(line)
         elif states and time.monotonic() - self._logged > _LOG_INTERVAL:
             self._logged = time.monotonic()
             self.say(line)
 
     def clear(self) -> None:
         if self._terminal:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+            _overwrite("")

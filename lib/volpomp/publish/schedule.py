@@ -6,6 +6,7 @@ finished replicates are in the cache, and no two chapters work long on the same 
 """
 
 import os
+import sys
 import time
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -22,6 +23,21 @@ from volpomp.runs.executors import default_workers
 LONG_WORK = 45
 #: Each kernel takes several hundred megabytes.
 MOST_KERNELS = 8
+#: Files and sockets that a kernel keeps open here: 29 on Linux, and more where ZeroMQ needs two
+#: for each of its signals, as on macOS.
+FILES_PER_KERNEL = 56
+
+
+def most_kernels() -> int:
+    """How many may run at once under the limit on open files, which on macOS is 256."""
+    if sys.platform == "win32":
+        return MOST_KERNELS
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    if limit == resource.RLIM_INFINITY:
+        return MOST_KERNELS
+    return max(1, min(MOST_KERNELS, (limit - 32) // FILES_PER_KERNEL))
 
 
 def run_chapters(
@@ -33,7 +49,7 @@ def run_chapters(
     long: deque[Path] = deque()
     running: dict[Path, Execution] = {}
     done: dict[str, NotebookNode] = {}
-    lanes = min(workers, len(paths), MOST_KERNELS)
+    lanes = min(workers, len(paths), most_kernels())
     try:
         while waiting or running or long:
             if not (waiting or running):

@@ -6,6 +6,7 @@ An entry is ``KIND/KEY.npz``, a NumPy archive of the result's arrays and of ``__
 import contextlib
 import os
 import tempfile
+import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,6 +35,16 @@ def as_record(result: Any) -> Record:
     return record
 
 
+def _replace(new: Path, old: Path) -> None:
+    """Windows refuses for as long as another build, or a virus scanner, has either file open."""
+    for pause in (0.01, 0.1, 1):
+        try:
+            return os.replace(new, old)
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(new, old)
+
+
 @dataclass(frozen=True)
 class Cache:
     """A folder to read and write, over an optional read-only one.
@@ -51,13 +62,13 @@ class Cache:
         for root in filter(None, (self.folder, self.bundled)):
             path = root / entry
             try:
-                if path.stat().st_mtime < self.since:
+                if not os.path.isfile(path) or path.stat().st_mtime < self.since:
                     continue
                 with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                     record = dict(archive)
                 if (version := int(record.pop(_FORMAT_FIELD))) != FORMAT:
                     raise ValueError(f"it has format {version}, and this release reads {FORMAT}")
-            except (FileNotFoundError, NotADirectoryError):
+            except FileNotFoundError:
                 continue
             except Exception as error:  # Damage surfaces as zip, zlib, NumPy or system errors.
                 message = f"cache entry {path} is unreadable ({error}); recomputing it"
@@ -87,7 +98,7 @@ class Cache:
                 np.savez_compressed(file, **fields)
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(path)
+            _replace(partial, path)
         except OSError as error:
             raise self._refusal(error) from None
         finally:
@@ -103,5 +114,5 @@ class Cache:
 
     def _note(self, entry: str) -> None:
         if self.log is not None:
-            with self.log.open("a") as file:
+            with self.log.open("a", encoding="utf-8") as file:
                 file.write(entry + "\n")
