@@ -59,6 +59,27 @@ def test_gammaln():
     np.testing.assert_allclose(apply(maths.gammaln, x), exact, rtol=8 * EPS, atol=40 * EPS)
 
 
+@pytest.mark.parametrize(
+    ("name", "reach", "rtol", "atol"),
+    [
+        ("ndtr", 12, 3e-5, 0),
+        ("erf", 30, 1e-6, 0),
+        ("sin", 1e7, 0, 3e-7),
+        ("cos", 1e7, 0, 3e-7),
+        ("floor", np.inf, 0, 0),
+    ],
+)
+def test_functions_that_must_hold_far_out(name, reach, rtol, atol):
+    x = ALL[abs(ALL) < reach]
+    exact = (getattr(np, name, None) or getattr(special, name))(x.astype(float))
+    np.testing.assert_allclose(apply(getattr(maths, name), x), exact, rtol=rtol, atol=atol)
+
+
+def test_the_log_of_a_subnormal_number_is_finite():
+    x = np.array([1e-45, 3e-42, 1.1e-38], np.float32)
+    np.testing.assert_allclose(apply(maths.log, x), np.log(x.astype(float)), rtol=8 * EPS)
+
+
 def test_sine_and_cosine():
     t = np.linspace(-0.5, 0.5, 100_001, dtype=np.float32)
     for position, exact in enumerate([np.sin, np.cos]):

@@ -31,6 +31,10 @@ EXPRESSIONS = [
     lambda y, a: np.maximum(y, a) + np.minimum(y, 0) + np.clip(y, -1, a),
     lambda y, a: np.where((y < a) & (y >= -1), y, 7) + np.where((y > 2) | ~(y <= 1), a, 0),
     lambda y, a: (y == 0.5) * 3 + (y != 0.5) * y + (a > 0) * y,
+    lambda y, a: special.ndtr(y) + special.erf(y) + np.sin(y) + np.cos(9 * y) + np.floor(y),
+    lambda y, a: np.isnan(y) * 2 + np.isnan(np.log(y)),
+    lambda y, a: 1 + ((y > 0) + (y > 1)) + sum([y > 0, y > 1]) + ((y > 0) * (y < 2) + (y > 1)) * 7,
+    lambda y, a: y ** (0 * a + 3) + y ** (0 * a - 2) + np.floor(y * 196 / 49),
     in_place,
 ]
 
@@ -43,7 +47,9 @@ def model_of(expression):
 def test_compiled_code_agrees_with_numpy(expression):
     y = np.array([-2.75, -1.0, -0.25, 0.5, 1.25, 2.5])
     found = vp.pfilter(model_of(expression), y, BASIC, 3, 0).cond_loglik
-    np.testing.assert_allclose(found, expression(y.copy(), BASIC["sigma"]), rtol=3e-6, atol=3e-6)
+    with np.errstate(invalid="ignore"):
+        expected = expression(y.copy(), BASIC["sigma"])
+    np.testing.assert_allclose(found, expected, rtol=3e-6, atol=3e-6)
 
 
 def test_those_expressions_use_every_operation():
@@ -94,7 +100,7 @@ def test_a_lag_of_two_feeds_the_random_start_then_zero_then_the_data():
     [
         ({"step": lambda x, y, p, normal: 1 if x.X > 0 else 0}, "in step .*np.where"),
         ({"step": lambda x, y, p, normal: math.exp(x.X)}, "math module"),
-        ({"step": lambda x, y, p, normal: np.sin(x.X)}, "sin cannot be compiled"),
+        ({"step": lambda x, y, p, normal: np.tan(x.X)}, "tan cannot be compiled"),
         ({"step": lambda x, y, p, normal: p.rho}, "'rho' is not available"),
         ({"step": lambda x, y, p, normal: (x.X, x.X)}, "expected 1 values"),
         ({"step": lambda x, y, p, normal: None}, "expected a number"),

@@ -11,13 +11,21 @@ from numpy.typing import NDArray
 from volpomp.inference.inputs import Observations, Seed, observations, settled
 from volpomp.inference.particle import FilterResult, run_filter
 from volpomp.inference.results import probabilities
-from volpomp.inference.swarm import Buffers, Kernels, Swarm, measure, move, resample, weigh
+from volpomp.inference.stages import (
+    Buffers,
+    Kernels,
+    Rows,
+    keep_witnesses,
+    measure,
+    move,
+    resample,
+    weigh,
+)
+from volpomp.inference.swarm import Swarm
 from volpomp.kernels.jit import jit
 from volpomp.kernels.resampling import PEAK, SQUARES, TOTAL
 from volpomp.models.interface import Array, Model
 
-# About a tenth of a second of compiled steps, which keeps Ctrl-C prompt.
-_STEPS_BETWEEN_CHECKS = 3 * 10**6
 _MOST_FAVOUR = np.float32(80)  # Its exponential fits float32; any favour gives a valid filter.
 
 
@@ -32,7 +40,7 @@ class FirstStage(NamedTuple):
 
 
 @jit(_nrt=False)
-def _copy(source: NDArray[np.float32], target: NDArray[np.float32]) -> None:
+def _copy(source: Rows, target: Rows) -> None:
     for row in range(len(source)):  # Several times faster in numba than a slice assignment.
         for j in range(source.shape[1]):
             target[row, j] = source[row, j]
@@ -89,7 +97,11 @@ def weigh_children(k: Kernels, b: Buffers, f: FirstStage, n: int) -> bool:
     measure(k, b, n)
     for j in range(b.particles):
         b.log_weights[j] -= f.favour[b.ancestors[j]]
-    return weigh(k, b, n)
+    if not weigh(k, b, n):
+        return False
+    for slot, j in enumerate(keep_witnesses(b, n)):
+        b.witnesses[-1, slot, n] += f.favour[b.ancestors[j]]
+    return True
 
 
 @jit(_nrt=False)
@@ -126,7 +138,15 @@ class AuxiliarySwarm(Swarm):
             ess=np.full(len(data), float(self.particles)),
         )
 
-    def _filter(self, stop: int) -> int:
+    def start(self, varying: Mapping[str, Array] | None = None, *, precise: bool = False) -> None:
+        super().start(varying, precise=precise)
+        self.first.favour[:] = 0
+
+    @property
+    def parents(self) -> Rows:
+        return self.rows(self.seen - 1)
+
+    def filter_to(self, stop: int) -> int:
         return _auxiliary(self.kernels, self.buffers, self.first, self.seen, stop)
 
     def conditional_logliks(self) -> Array:
@@ -143,11 +163,13 @@ def auxiliary_filter(
     lookahead: float = 1.0,
     means: bool = False,
     quantiles: Sequence[float] = (),
+    covariates: Any = None,
+    missing: str = "raise",
 ) -> FilterResult:
     """Run the auxiliary particle filter of Pitt and Shephard (1999) once.
 
     Before each step but the first, particles are resampled in favour of those whose *noiseless*
-    successor, with every ``normal()`` at zero, explains the coming observation. Their children's
+    successor, with every draw at its centre, explains the coming observation. Their children's
     weights are divided by that favour, so the likelihood estimate stays unbiased. A particle whose
     noiseless successor has no finite log-density is neither favoured nor penalised.
 
@@ -156,7 +178,7 @@ def auxiliary_filter(
 
     Parameters
     ----------
-    model, y, theta, particles, seed, means, quantiles
+    model, y, theta, particles, seed, means, quantiles, covariates, missing
         As for :func:`pfilter`.
     lookahead : float
         The share of parents that are chosen by looking ahead; the rest are chosen by weight alone.
@@ -173,7 +195,8 @@ def auxiliary_filter(
     FilterError
         If at some observation every particle's weight is zero.
     """
-    data, seed, levels = observations(model, y), settled(seed), probabilities(quantiles)
+    data, seed = observations(model, y, covariates, missing), settled(seed)
+    levels = probabilities(quantiles)
     rng = np.random.default_rng(seed)
     swarm = AuxiliarySwarm(model, data, model.checked(theta), particles, rng, lookahead)
     return run_filter(swarm, seed, means, levels)

@@ -170,6 +170,29 @@ def covariate_columns(model: Model, covariates: Any, index: pd.Index, by_label: 
     return {name: _matched(name, table[name], index, by_label) for name in names}
 
 
+def future_columns(
+    model: Model, data: Observations, horizon: int, future: Any, past: Any = None
+) -> dict[str, Array]:
+    """Return the covariates of the steps ahead: ``future``, or what ``past`` has after the data."""
+    last = data.index[-1]
+    if future is None and isinstance(past, pd.Series | pd.DataFrame) and last in past.index:
+        future = past.sort_index().loc[last:].iloc[1:]
+    elif isinstance(future, pd.Series | pd.DataFrame) and future.index.dtype.kind == "M":
+        future = future[future.index > last] if data.index.dtype.kind == "M" else future
+    if isinstance(future, Mapping):  # A single number holds for every step.
+        future = {name: v if np.ndim(v) else [v] * horizon for name, v in future.items()}
+    future = _as_table(future)
+    if model.covariates and (future is None or not np.ndim(future) or len(future) < horizon):
+        raise ValueError(
+            f"a forecast of model {model.name!r} needs the future covariates "
+            f"({', '.join(model.covariates)}) for each of its {horizon} step(s)"
+        )
+    if isinstance(future, pd.Series | pd.DataFrame):
+        _require_oldest_first(future.index, "put the future covariates oldest first")
+    rows = None if future is None else getattr(future, "iloc", future)[:horizon]
+    return covariate_columns(model, rows, pd.RangeIndex(horizon), by_label=False)
+
+
 def _matched(name: str, column: Any, index: pd.Index, by_label: bool) -> Array:
     if isinstance(column, pd.Series) and not column.index.equals(index):
         if not by_label:
@@ -227,6 +250,14 @@ def observations(
         raise ValueError(f"the value at {describe(index, bad[0])} is {problem}")
     if missing == "skip" and np.isnan(values).all():
         raise ValueError("every observation is missing")
+    if density := model.programs.get("log_density"):
+        absent = np.isnan(values)[:, density.drawn_columns] & ~np.isnan(values).all(axis=1)[:, None]
+        for n, k in np.argwhere(absent)[:1]:
+            name = columns[density.drawn_columns[k]]
+            raise ValueError(
+                f"only part of {describe(index, n)} is missing, so the log-density of model "
+                f"{model.name!r} must leave it out, as in np.where(np.isnan(y.{name}), 0, ...)"
+            )
     dated = isinstance(index, pd.DatetimeIndex)
     require_oldest_first(index, "sort them with sort_index()" if dated else "put the oldest first")
     given = covariate_columns(model, covariates, index, labelled)

@@ -1,7 +1,7 @@
 """Forecasts of risk over the days after the data end."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +10,20 @@ import pandas as pd
 
 from volpomp import _interrupt
 from volpomp.errors import FilterError
-from volpomp.inference.inputs import Seed, count, observations, require_memory, settled
+from volpomp.inference.data import future_columns
+from volpomp.inference.inputs import (
+    Observations,
+    Seed,
+    count,
+    observations,
+    require_memory,
+    settled,
+)
 from volpomp.inference.results import Result
 from volpomp.inference.risk import risk_columns, sample_risk, tail_probabilities
 from volpomp.inference.simulation import continuation
 from volpomp.inference.swarm import Swarm
-from volpomp.models.interface import Model
+from volpomp.models.interface import Array, Model
 
 _FEWEST_IN_TAIL = 10
 
@@ -61,6 +69,57 @@ class Forecast(Result):
         return pd.concat({"daily": self.daily, "cumulative": self.cumulative}, axis=1)
 
 
+def futures(
+    model: Model,
+    data: Observations,
+    theta: Mapping[str, float],
+    particles: int,
+    paths: int,
+    rng: np.random.Generator,
+    ahead: Mapping[str, Array],
+) -> Iterator[Array]:
+    """Filter, then yield simulated returns step by step; ``ahead`` holds the future covariates."""
+    require_memory(8 * paths * (len(model.programs["step"].nodes) + 8), f"{paths:,} paths")
+    model.require_unchanged()
+    swarm = Swarm(model, data, theta, particles, rng)
+    swarm.start()
+    swarm.advance(len(data))
+    swarm.warn_of_invalid()
+    due: list[Any] = list(np.concatenate([np.zeros((model.lag, 1)), data.values])[-model.lag :])
+    if swarm.gaps.rows:  # Only the resampled particles carry their stand-ins.
+        rows = swarm.parents[:, rng.integers(swarm.particles, size=paths)].astype(float)
+        for back in range(1, min(model.lag, len(data)) + 1):
+            for row in swarm.gaps.rows_of(len(data) - back).values():
+                due[-back] = rows[[row]]
+    else:
+        rows = swarm.states[:, rng.choice(swarm.particles, paths, p=swarm.weights)].astype(float)
+    for _, returns in continuation(model, theta, rows[: len(model.states)], due, rng, ahead):
+        yield returns[0]
+
+
+def risk_tables(
+    name: str, steps: Iterable[Array], horizon: int, levels: Array
+) -> dict[str, pd.DataFrame]:
+    """The ``daily`` and ``cumulative`` tables of a model's simulated returns, step by step."""
+    daily, cumulative, total = [], [], np.zeros(1)
+    for ahead, returns in zip(range(1, horizon + 1), steps, strict=False):
+        _interrupt.check()
+        with np.errstate(all="ignore"):
+            total = total + returns
+            daily.append(sample_risk(returns, levels))
+            cumulative.append(sample_risk(total, levels))
+        if not np.isfinite([daily[-1], cumulative[-1]]).all():
+            raise FilterError(
+                f"the forecast of model {name!r} is not finite {ahead} step(s) ahead; "
+                "check the parameters"
+            )
+    index, columns = pd.RangeIndex(1, horizon + 1, name="horizon"), risk_columns(levels)
+    return {
+        "daily": pd.DataFrame(daily, index, columns),
+        "cumulative": pd.DataFrame(cumulative, index, columns),
+    }
+
+
 def forecast(
     model: Model,
     y: Any,
@@ -71,6 +130,9 @@ def forecast(
     horizon: int = 20,
     probabilities: Sequence[float] = (0.01, 0.05),
     paths: int = 100_000,
+    future_covariates: Any = None,
+    covariates: Any = None,
+    missing: str = "raise",
 ) -> Forecast:
     """Forecast volatility, value at risk and expected shortfall, by filtering and then simulating.
 
@@ -88,43 +150,26 @@ def forecast(
         Tail probabilities of the value at risk and the expected shortfall.
     paths : int
         The number of simulated futures. The default leaves an error of about 1% in a 1% tail.
+    future_covariates : table, optional
+        The model's covariates for the steps ahead. By default, the rows of ``covariates`` that
+        follow the last observation.
+    covariates, missing
+        As for :func:`pfilter`.
     """
-    data, seed = observations(model, y), settled(seed)
+    data, seed = observations(model, y, covariates, missing), settled(seed)
     theta, levels = model.checked(theta), tail_probabilities(model, probabilities)
     horizon, paths = count("horizon", horizon), count("paths", paths)
     if paths < (needed := math.ceil(_FEWEST_IN_TAIL / levels.min(initial=0.5))):
         raise ValueError(f"paths must be at least {needed:,} to reach this far into the tail")
-    require_memory(8 * paths * (len(model.programs["step"].nodes) + 8), f"{paths:,} paths")
-    rng = np.random.default_rng(seed)
-    swarm = Swarm(model, data, theta, particles, rng)
-    swarm.start()
-    swarm.advance(len(data))
-    swarm.warn_of_invalid()
-
-    x = swarm.states[:, rng.choice(swarm.particles, paths, p=swarm.weights)].astype(float)
-    due = np.concatenate([np.zeros((model.lag, 1)), data.values])[-model.lag :]
-    future = continuation(model, theta, x, list(due), rng)
-    daily, cumulative, total = [], [], np.zeros(paths)
-    for ahead in range(1, horizon + 1):
-        _interrupt.check()
-        (returns,) = next(future)[1]
-        with np.errstate(all="ignore"):
-            total += returns
-            daily.append(sample_risk(returns, levels))
-            cumulative.append(sample_risk(total, levels))
-        if not np.isfinite([daily[-1], cumulative[-1]]).all():
-            raise FilterError(
-                f"the forecast of model {model.name!r} is not finite {ahead} step(s) ahead; "
-                "check the parameters"
-            )
-    index, columns = pd.RangeIndex(1, horizon + 1, name="horizon"), risk_columns(levels)
+    particles = count("particles", particles)
+    ahead = future_columns(model, data, horizon, future_covariates, covariates)
+    steps = futures(model, data, theta, particles, paths, np.random.default_rng(seed), ahead)
     return Forecast(
-        daily=pd.DataFrame(daily, index, columns),
-        cumulative=pd.DataFrame(cumulative, index, columns),
+        **risk_tables(model.name, steps, horizon, levels),
         origin=data.index[-1],
         model=model.name,
         params=theta,
-        particles=swarm.particles,
+        particles=particles,
         paths=paths,
         seed=seed,
     )

@@ -17,7 +17,7 @@ from volpomp.inference import priors
 from volpomp.inference.auxiliary import AuxiliarySwarm, FirstStage, choose_parents, weigh_children
 from volpomp.inference.inputs import Seed, describe, observations, settled
 from volpomp.inference.results import Result, probabilities, quantile_frame, state_columns
-from volpomp.inference.swarm import Buffers, Kernels
+from volpomp.inference.stages import Buffers, Kernels
 from volpomp.kernels.jit import jit
 from volpomp.kernels.lanes import padded_size
 from volpomp.kernels.native import aligned, call
@@ -99,6 +99,7 @@ class _Smoother(NamedTuple):
     """The kernel's setting and memory, for ``D`` parameters and ``P`` padded particles."""
 
     shrinkage: float
+    states: int
     root: Array  # (D, D) the covariance, then its Cholesky factor
     scratch: _Rows  # (D, P) the centred parameters, then normal draws
 
@@ -152,15 +153,15 @@ def _spread(cloud: _Rows, a: float, root: Array, normals: _Rows) -> None:
 def _learn(
     k: Kernels, b: Buffers, f: FirstStage, smoother: _Smoother, start: int, stop: int
 ) -> int:
-    a, root, scratch = smoother
-    states = b.rows.shape[1] - len(root)
+    a, states, root, scratch = smoother
+    end = states + len(root)
     for n in range(start, stop):
         if n > 0:
-            _shrink(b.rows[1 - n % 2, states:], b.weights[: b.particles], a, scratch, root)
+            _shrink(b.rows[1 - n % 2, states:end], b.weights[: b.particles], a, scratch, root)
             _cholesky(root)
             choose_parents(k, b, f, n)
             call(k.normals, (b.streams, scratch, scratch.size))
-            _spread(b.rows[n % 2, states:], a, root, scratch)
+            _spread(b.rows[n % 2, states:end], a, root, scratch)
         if not weigh_children(k, b, f, n):
             return n
     return stop
@@ -175,17 +176,22 @@ class _LearningSwarm(AuxiliarySwarm):
         super().__init__(*arguments)
         size, padded = len(self.walking), padded_size(self.buffers.weights.size, BATCH)
         self.smoother: _Smoother = _Smoother(
-            float(shrinkage), np.zeros((size, size)), aligned((size, padded), np.float32)
+            float(shrinkage),
+            len(self.model.states),
+            np.zeros((size, size)),
+            aligned((size, padded), np.float32),
         )
 
-    def _filter(self, stop: int) -> int:
+    def filter_to(self, stop: int) -> int:
         return _learn(self.kernels, self.buffers, self.first, self.smoother, self.seen, stop)
 
     def equally_weighted(self) -> _Rows:
         """States and parameters, resampled systematically without disturbing the filter."""
         edges = np.cumsum(self.weights) * self.particles + self.buffers.uniforms[self.seen - 1]
         children = np.diff(edges.astype(int).clip(max=self.particles), prepend=0)
-        return np.repeat(self._rows(self.seen - 1), children, axis=1)
+        return np.repeat(
+            self.parents[: len(self.model.states) + len(self.walking)], children, axis=1
+        )
 
     def natural(self, rows: NDArray[Any]) -> Array:
         """Map parameters, stacked on the first axis, back from the real line."""
@@ -216,6 +222,8 @@ def liu_west(
     lookahead: float = 0.5,
     means: bool = False,
     quantiles: Sequence[float] = (),
+    covariates: Any = None,
+    missing: str = "raise",
 ) -> LiuWestResult:
     """Learn states and parameters together, in one pass, by the filter of Liu and West (2001).
 
@@ -226,7 +234,7 @@ def liu_west(
 
     Parameters
     ----------
-    model, y, particles, seed, means
+    model, y, particles, seed, means, covariates, missing
         As for :func:`pfilter`.
     prior : mapping
         For each parameter, independently: a continuous distribution such as
@@ -249,7 +257,8 @@ def liu_west(
     FilterWarning
         If the weight ever falls on too few particles to describe the parameters.
     """
-    data, seed, levels = observations(model, y), settled(seed), probabilities(quantiles)
+    data, seed = observations(model, y, covariates, missing), settled(seed)
+    levels = probabilities(quantiles)
     known, unknown = priors.split(model, prior)
     if model.initial_params:  # The kernel must renew these too, so they travel like the others.
         model = dataclasses.replace(model, initial_params=())

@@ -76,6 +76,8 @@ def pfilter(
     *,
     means: bool = False,
     quantiles: Sequence[float] = (),
+    covariates: Any = None,
+    missing: str = "raise",
 ) -> FilterResult:
     """Run the bootstrap particle filter once, resampling systematically at every step.
 
@@ -83,7 +85,7 @@ def pfilter(
     ----------
     model : Model
     y : array-like
-        The observations, oldest first, with none missing.
+        The observations, oldest first. Named columns are matched to ``model.observed``.
     theta : mapping
         A value for each of the model's parameters.
     particles : int
@@ -93,13 +95,19 @@ def pfilter(
         Whether to keep the filtered mean of each state.
     quantiles : sequence of float
         Probabilities at which to keep the filtered quantiles of each state.
+    covariates : table, optional
+        A column for each of ``model.covariates``, matched to ``y`` by index if both have one.
+    missing : {"raise", "skip"}
+        With ``"skip"``, a NaN observation has density 1, and a step that needs it gets a draw from
+        the measurement model. A row that is only partly missing goes to the density as it is.
 
     Raises
     ------
     FilterError
         If at some observation every particle's weight is zero.
     """
-    data, seed, levels = observations(model, y), settled(seed), probabilities(quantiles)
+    data, seed = observations(model, y, covariates, missing), settled(seed)
+    levels = probabilities(quantiles)
     theta = model.checked(theta)
     swarm = Swarm(model, data, theta, particles, np.random.default_rng(seed))
     return run_filter(swarm, seed, means, levels)

@@ -1,15 +1,16 @@
 """Simulation from a model."""
 
+import itertools
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from volpomp.errors import FilterError
+from volpomp.inference.data import covariate_columns
 from volpomp.inference.inputs import Seed, count, require_memory, settled
 from volpomp.inference.results import Result
 from volpomp.models import arrays
@@ -18,7 +19,7 @@ from volpomp.models.interface import Array, Model
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Result):
-    """One simulated series, indexed from 1. A filter accepts it as data.
+    """One simulated series, indexed from 1 or like its covariates. A filter accepts it as data.
 
     Attributes
     ----------
@@ -50,29 +51,42 @@ class Simulation(Result):
 
 
 def continuation(
-    model: Model, theta: Mapping[str, float], x: Array, due: Sequence[Any], rng: np.random.Generator
+    model: Model,
+    theta: Mapping[str, float],
+    x: Array,
+    due: Sequence[Any],
+    rng: np.random.Generator,
+    covariates: Mapping[str, Array],
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield states and observations for ever, from states ``x`` shaped (states, paths).
+    """Yield states and observations, from states ``x`` shaped (states, paths).
 
     ``due`` holds the previous observations of the next ``model.lag`` steps.
     """
     pending = deque(due)
-    while True:
-        x = arrays.step(model, x, pending.popleft(), theta, rng)
-        pending.append(arrays.draw(model, x, theta, rng))
+    for n in itertools.count():
+        p = {**theta, **{name: values[n] for name, values in covariates.items()}}
+        x = arrays.step(model, x, pending.popleft(), p, rng)
+        pending.append(arrays.draw(model, x, p, rng))
         yield x, pending[-1]
 
 
 def simulate_paths(
-    model: Model, theta: Mapping[str, float], n: int, paths: int, rng: np.random.Generator
+    model: Model,
+    theta: Mapping[str, float],
+    n: int,
+    paths: int,
+    rng: np.random.Generator,
+    covariates: Mapping[str, Array],
 ) -> tuple[Array, Array]:
     """Return states and observations of independent series, each shaped (n, columns, paths)."""
     require_memory(8 * n * paths * (len(model.states) + len(model.observed)), f"{n:,} steps")
     start = arrays.initial(model, theta, rng, paths)
-    first = arrays.draw(model, start, theta, rng)
+    first = arrays.draw(model, start, {**theta, **{k: v[0] for k, v in covariates.items()}}, rng)
     due = [first, *[np.zeros_like(first)] * (model.lag - 1)]
     states, y = np.empty((n, *start.shape)), np.empty((n, *first.shape))
-    for i, pair in enumerate(islice(continuation(model, theta, start, due, rng), n)):
+    for i, pair in enumerate(
+        itertools.islice(continuation(model, theta, start, due, rng, covariates), n)
+    ):
         states[i], y[i] = pair
     finite = np.isfinite(states).all(axis=(1, 2)) & np.isfinite(y).all(axis=(1, 2))
     if not finite.all():
@@ -83,7 +97,9 @@ def simulate_paths(
     return states, y
 
 
-def simulate(model: Model, theta: Mapping[str, float], n: int, seed: Seed = None) -> Simulation:
+def simulate(
+    model: Model, theta: Mapping[str, float], n: int, seed: Seed = None, *, covariates: Any = None
+) -> Simulation:
     """Simulate ``n`` observations and their latent states.
 
     Parameters
@@ -94,19 +110,31 @@ def simulate(model: Model, theta: Mapping[str, float], n: int, seed: Seed = None
     n : int
     seed : int or numpy.random.SeedSequence, optional
         By default a fresh seed, which the result records.
+    covariates : table, optional
+        ``n`` rows of the model's covariates. The simulation takes their index.
     """
-    return simulate_many(model, theta, n, 1, seed)[0]
+    return simulate_many(model, theta, n, 1, seed, covariates=covariates)[0]
 
 
 def simulate_many(
-    model: Model, theta: Mapping[str, float], n: int, paths: int, seed: Seed = None
+    model: Model,
+    theta: Mapping[str, float],
+    n: int,
+    paths: int,
+    seed: Seed = None,
+    *,
+    covariates: Any = None,
 ) -> list[Simulation]:
     """As :func:`simulate`, for ``paths`` independent series at little more than the cost of one."""
     theta, n, seed = model.checked(theta), count("n", n), settled(seed)
+    model.require_unchanged()
+    index = pd.RangeIndex(1, n + 1, name="n")
+    given = covariate_columns(model, covariates, index, by_label=False)
+    if isinstance(covariates, pd.Series | pd.DataFrame):
+        index = covariates.index
     # A distant stream, so that a filter given the same seed does not replay these draws.
     rng = np.random.Generator(np.random.PCG64(seed).jumped())
-    states, y = simulate_paths(model, theta, n, count("paths", paths), rng)
-    index = pd.RangeIndex(1, n + 1, name="n")
+    states, y = simulate_paths(model, theta, n, count("paths", paths), rng, given)
     return [
         Simulation(
             y=pd.DataFrame(y[..., path], index, model.observed).squeeze(axis="columns"),

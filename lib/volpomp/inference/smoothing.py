@@ -8,18 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from volpomp import _interrupt
 from volpomp.inference.inputs import Seed, count, observations, require_memory, settled
 from volpomp.inference.results import Result, probabilities, quantile_frame, state_columns
-from volpomp.inference.swarm import Buffers, Kernels, Swarm, measure, move, resample
+from volpomp.inference.stages import Buffers, Kernels, Rows, bootstrap
+from volpomp.inference.swarm import Swarm
 from volpomp.kernels.jit import jit
 from volpomp.models.interface import Model
 
 # A filter's early history has only a handful of distinct ancestors, so more paths add little.
 _PATHS_PER_FILTER = 20
-_STEPS_BETWEEN_CHECKS = 10**7
-
-States = NDArray[np.float32]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,13 +60,11 @@ class SmoothResult(Result):
 
 @jit(_nrt=False)
 def _record(
-    k: Kernels, b: Buffers, start: int, stop: int, states: States, parents: NDArray[np.int32]
+    k: Kernels, b: Buffers, start: int, stop: int, states: Rows, parents: NDArray[np.int32]
 ) -> int:
     """Filter, keeping each step's particles and the resampling that follows it."""
     for n in range(start, stop):
-        move(k, b, n, True)
-        measure(k, b, n)
-        if not resample(k, b, n):
+        if bootstrap(k, b, n, n + 1) == n:
             return n
         for row in range(states.shape[1]):
             for j in range(b.particles):
@@ -80,15 +75,27 @@ def _record(
 
 
 @jit(_nrt=False)
-def _trace(
-    states: States, parents: NDArray[np.int32], lines: NDArray[np.int64], out: States
-) -> None:
+def _trace(states: Rows, parents: NDArray[np.int32], lines: NDArray[np.int64], out: Rows) -> None:
     """Follow ``lines``, particles of the last resampling, back to the first observation."""
     for n in range(len(states) - 1, -1, -1):
         for path in range(len(lines)):
             lines[path] = parents[n, lines[path]]
             for row in range(states.shape[1]):
                 out[n, row, path] = states[n, row, lines[path]]
+
+
+class _RecordingSwarm(Swarm):
+    """A swarm that keeps every step's particles and their parents."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        shape = len(self.data), len(self.model.states), self.particles
+        self.history: Rows = np.zeros(shape, np.float32)
+        self.lineage = np.empty(shape[::2], np.int32)
+
+    def filter_to(self, stop: int) -> int:
+        self.history = self.history.astype(self.buffers.rows.dtype, copy=False)
+        return _record(self.kernels, self.buffers, self.seen, stop, self.history, self.lineage)
 
 
 def smooth(
@@ -100,6 +107,8 @@ def smooth(
     *,
     filters: int = 50,
     quantiles: Sequence[float] = (0.025, 0.975),
+    covariates: Any = None,
+    missing: str = "raise",
 ) -> SmoothResult:
     """Estimate the states given all the data, for any model that :func:`pfilter` accepts.
 
@@ -112,7 +121,7 @@ def smooth(
     ----------
     model : Model
     y : array-like
-        The observations, oldest first, with none missing.
+        The observations, oldest first.
     theta : mapping
         A value for each of the model's parameters.
     particles : int
@@ -123,13 +132,16 @@ def smooth(
         At least 2. Each gives 20 paths.
     quantiles : sequence of float
         Probabilities at which to keep the smoothed quantiles of each state.
+    covariates, missing
+        As for :func:`pfilter`.
 
     Raises
     ------
     FilterError
         If at some observation every particle's weight is zero.
     """
-    data, seed, levels = observations(model, y), settled(seed), probabilities(quantiles)
+    data, seed = observations(model, y, covariates, missing), settled(seed)
+    levels = probabilities(quantiles)
     theta, particles = model.checked(theta), count("particles", particles)
     if (filters := count("filters", filters)) < 2:
         raise ValueError("filters must be at least 2, or the Monte Carlo error is unknown")
@@ -139,24 +151,17 @@ def smooth(
         f"the history of {particles:,} particles and {filters:,} filters",
     )
     rng = np.random.default_rng(seed)
-    swarm = Swarm(model, data, theta, particles, rng)
-    states = np.empty((*shape, particles), np.float32)
-    parents = np.empty((len(data), particles), np.int32)
-    paths = np.empty((*shape, filters, _PATHS_PER_FILTER), np.float32)
-    stride, warned = max(1, _STEPS_BETWEEN_CHECKS // particles), False
+    swarm = _RecordingSwarm(model, data, theta, particles, rng)
+    paths, warned = np.zeros((*shape, filters, _PATHS_PER_FILTER), np.float32), False
     for run in range(filters):
-        swarm.start()
-        while swarm.seen < len(data):
-            _interrupt.check()
-            stop = min(swarm.seen + stride, len(data))
-            swarm.seen = _record(swarm.kernels, swarm.buffers, swarm.seen, stop, states, parents)
-            if swarm.seen < stop:
-                swarm.fail(swarm.seen)
+        swarm.start(precise=swarm.precise)
+        swarm.advance(len(data))
+        paths = paths.astype(swarm.history.dtype, copy=False)
         warned = warned or swarm.warn_of_invalid()
         # Relatives sit side by side, so evenly spaced particles reach the most ancestors.
         places = (np.arange(_PATHS_PER_FILTER) + rng.random()) / _PATHS_PER_FILTER
         lines = np.minimum((places * particles).astype(np.int64), particles - 1)
-        _trace(states, parents, lines, paths[:, :, run])
+        _trace(swarm.history, swarm.lineage, lines, paths[:, :, run])
 
     by_filter, pooled = paths.mean(axis=-1, dtype=float), paths.reshape(*shape, -1)
     spread = None

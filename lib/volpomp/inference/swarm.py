@@ -1,108 +1,27 @@
-"""The compiled particle system under every filter."""
+"""The particle system under every filter."""
 
 import warnings
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from volpomp import _interrupt
 from volpomp.errors import FilterError, FilterWarning
+from volpomp.inference.gaps import Gaps
 from volpomp.inference.inputs import Observations, count, require_memory
+from volpomp.inference.precision import Audit
+from volpomp.inference.stages import Buffers, Kernels, Rows, bootstrap
 from volpomp.kernels import normals, resampling
-from volpomp.kernels.jit import jit
 from volpomp.kernels.lanes import WIDTH, padded_size
-from volpomp.kernels.native import Callback, aligned, call
+from volpomp.kernels.native import Callback, aligned
 from volpomp.kernels.resampling import INVALID, PEAK, SQUARES, TOTAL
 from volpomp.models import arrays, compiler
 from volpomp.models.interface import Array, Model
 
 _MOST_PARTICLES = 2**31 - 2 * WIDTH  # Ancestors are 32-bit.
 _STEPS_BETWEEN_CHECKS = 10**7  # About a tenth of a second, which keeps Ctrl-C prompt.
-
-
-class Kernels(NamedTuple):
-    """Addresses of the machine code."""
-
-    normals: int
-    move: int
-    density: int
-    weigh: int
-    systematic: int
-    gather: int
-
-
-class Buffers(NamedTuple):
-    """All of a filter's memory, for ``P`` particles (with padding) and ``N`` observations."""
-
-    particles: int
-    rows: NDArray[np.float32]  # (2, rows, P); step n works on side n % 2
-    streams: NDArray[np.uint32]
-    noise: NDArray[np.float32]
-    previous: NDArray[np.float32]  # (columns, P)
-    log_weights: NDArray[np.float32]  # (P,)
-    weights: NDArray[np.float32]  # (P,)
-    cumulative: Array  # (P,)
-    marks: NDArray[np.int32]  # (P + WIDTH,)
-    ancestors: NDArray[np.int32]  # (P,)
-    move_constants: NDArray[np.float32]
-    density_constants: NDArray[np.float32]
-    y: Array  # (N, columns)
-    lagged: Array  # (N, columns)
-    sd: NDArray[np.float32]  # (N, varying parameters)
-    uniforms: Array  # (N,)
-    summary: Array  # (N, 4)
-
-
-# These allocate nothing, so numba's reference counting (_nrt) would only cost time.
-@jit(_nrt=False)
-def move(k: Kernels, b: Buffers, n: int, random: bool) -> None:
-    """Step side ``n % 2`` to time ``n``; unless ``random``, with all its draws at zero."""
-    if not random:
-        b.noise[:] = 0
-    elif b.noise.size:
-        call(k.normals, (b.streams, b.noise, b.noise.size))
-    if n > 0:
-        for column in range(len(b.previous)):
-            b.previous[column, :WIDTH] = b.lagged[n, column]
-    rows, padded = b.rows[n % 2], b.weights.size
-    call(k.move, (rows, b.noise, b.previous, n == 0, b.move_constants, b.sd[n], padded))
-
-
-@jit(_nrt=False)
-def measure(k: Kernels, b: Buffers, n: int) -> None:
-    """Set the log-weights to the density of observation ``n``."""
-    call(k.density, (b.rows[n % 2], b.y[n], b.density_constants, b.log_weights, b.weights.size))
-
-
-@jit(_nrt=False)
-def weigh(k: Kernels, b: Buffers, n: int) -> bool:
-    """Turn the log-weights into weights and their summary; False if no particle has any."""
-    b.log_weights[b.particles :] = -np.inf
-    call(k.weigh, (b.log_weights, b.weights, b.cumulative, b.summary[n], b.weights.size))
-    return np.isfinite(b.summary[n, PEAK])
-
-
-@jit(_nrt=False)
-def resample(k: Kernels, b: Buffers, n: int) -> bool:
-    """Resample by the log-weights onto the other side, unless no particle has any weight."""
-    padded = b.weights.size
-    if not weigh(k, b, n):
-        return False
-    call(k.systematic, (b.cumulative, b.uniforms[n:], b.marks, b.ancestors, b.particles, padded))
-    call(k.gather, (b.rows[n % 2], b.rows[1 - n % 2], b.ancestors, padded))
-    return True
-
-
-@jit(_nrt=False)
-def _bootstrap(k: Kernels, b: Buffers, start: int, stop: int) -> int:
-    for n in range(start, stop):
-        move(k, b, n, True)
-        measure(k, b, n)
-        if not resample(k, b, n):
-            return n
-    return stop
 
 
 def memory_needed(model: Model, particles: int, varying: int = 0) -> int:
@@ -120,6 +39,9 @@ class Swarm:
     Parameters named in ``varying`` have a value per particle, on the real-line scale. Those that
     the transition may use travel with the particles as rows, and take random steps of
     ``buffers.sd``; for initial-value parameters one row of labels, ``origins``, is enough.
+
+    A pass runs in float32. If that fails, or proves at the end to have lost the likelihood, the
+    pass is repeated in float64 through NumPy, and ``precise`` is True.
     """
 
     def __init__(
@@ -135,26 +57,20 @@ class Swarm:
         require_memory(memory_needed(model, particles, len(varying)), f"{particles:,} particles")
         if particles > _MOST_PARTICLES:
             raise ValueError(f"particles must be at most {_MOST_PARTICLES:,}")
+        step, density = model.programs["step"], model.programs.get("log_density")
+        if not density or step.inputs("observation"):
+            model.require_unchanged()
         self.model, self.data, self.theta, self._rng = model, data, dict(theta), rng
         self.walking = tuple(name for name in varying if name not in model.initial_params)
         self._labelled = len(self.walking) < len(varying)
+        self.gaps = Gaps(model, data, len(model.states) + len(self.walking))
         self._failure: BaseException | None = None
-        self.seen = 0
+        self._offsets = np.zeros(len(data))  # Taken out of log-weights to make them fit float32.
+        self.seen, self.precise, self._too_coarse = 0, False, False
 
-        layout = tuple((name, model.supports[name]) for name in self.walking)
-        step, density = model.programs["step"], model.programs.get("log_density")
-        rows, padded = len(model.states) + len(layout) + self._labelled, padded_size(particles)
-        self._code = (  # Held, because machine code lives only as long as its object.
-            normals.fill_normals(),
-            compiler.move_kernel(step, layout),
-            compiler.density_kernel(density, layout, len(model.states))
-            if density
-            else Callback(self._call_untraced_density),
-            resampling.weigh(),
-            resampling.systematic(),
-            resampling.gather(rows),
-        )
-        self.kernels = Kernels(*(code.address for code in self._code))
+        self._layout = layout = tuple((name, model.supports[name]) for name in self.walking)
+        rows = len(model.states) + len(layout) + self.gaps.rows + self._labelled
+        padded, known = padded_size(particles), {**theta, **data.covariates}
         self.buffers = Buffers(
             particles=particles,
             rows=aligned((2, rows, padded), np.float32),
@@ -166,59 +82,111 @@ class Swarm:
             cumulative=aligned((padded,), np.float64),
             marks=aligned((padded + WIDTH,), np.int32),
             ancestors=aligned((padded,), np.int32),
-            move_constants=compiler.constants(step, layout, theta),
-            density_constants=compiler.constants(density or step, layout, theta),
+            move_constants=np.atleast_2d(compiler.constants(step, layout, known)),
+            density_constants=np.atleast_2d(compiler.constants(density or step, layout, known)),
             y=data.values,
             lagged=data.lagged(model.lag),
+            skipped=data.skipped,
+            stand_ins=self.gaps.stand_ins(),
             sd=np.zeros((len(data), len(layout)), np.float32),
             uniforms=np.empty(len(data)),
             summary=np.zeros((len(data), 4)),
+            witnesses=np.zeros((rows + 1, 2, len(data)), np.float32),
         )
+        # For draws along the way, from a stream whose position the data's length cannot affect.
+        self._later = np.random.default_rng(self.buffers.streams.ravel())
+        self._equip(precise=False)
 
-    def start(self, varying: Mapping[str, Array] | None = None) -> None:
+    def _equip(self, *, precise: bool) -> None:
+        """Choose the kernels, and the precision of the particles."""
+        b, kind, programs = self.buffers, np.float64 if precise else np.float32, self.model.programs
+        if precise != self.precise:
+            rows = {name: getattr(b, name) for name in ("rows", "previous", "witnesses")}
+            self.buffers = b._replace(**{n: aligned(a.shape, kind) for n, a in rows.items()})
+        self.precise, self._compiled = precise, not precise and "log_density" in programs
+        states = len(self.model.states)
+        self._code = (  # Held, because machine code lives only as long as its object.
+            normals.fill_normals(),
+            Callback(self._move)
+            if precise
+            else compiler.move_kernel(programs["step"], self._layout),
+            compiler.density_kernel(programs["log_density"], self._layout, states)
+            if self._compiled
+            else Callback(self._measure),
+            resampling.weigh(),
+            resampling.systematic(),
+            resampling.gather(b.rows.shape[1], precise),
+        )
+        self.kernels = Kernels(*(code.address for code in self._code))
+
+    def start(self, varying: Mapping[str, Array] | None = None, *, precise: bool = False) -> None:
         """Draw the particles at time 0, given the values of the varying parameters."""
-        varying, b, size = varying or {}, self.buffers, self.particles
-        p = self._with_natural(varying)
+        if precise != self.precise:
+            self._equip(precise=precise)
+        self._first = varying = dict(varying or {})
+        b, size, p = self.buffers, self.particles, self._with_natural(varying)
         states = arrays.initial(self.model, p, self._rng, size)
         with np.errstate(over="ignore"):
             for row, values in enumerate([*states, *(varying[name] for name in self.walking)]):
                 b.rows[0, row, :size] = values
             if self.model.programs["step"].inputs("observation"):
-                b.previous[:, :size] = arrays.draw(self.model, states, p, self._rng)
+                first = p | self.data.given(0)
+                b.previous[:, :size] = arrays.draw(self.model, states, first, self._rng)
+        self.gaps.warn_if_dependent(states, p)
         if self._labelled:
-            b.rows[0, -1, :size].view(np.int32)[:] = np.arange(size)
+            b.rows[0, -1, :size].view(f"i{b.rows.itemsize}")[:] = np.arange(size)
         self._rng.random(out=b.uniforms)  # Last, so that later data cannot alter earlier draws.
         self.seen = 0
 
     def advance(self, stop: int) -> None:
         """Filter on until ``stop`` observations have been seen."""
-        # An untraced density may raise, which compiled code cannot always notice.
-        traced = "log_density" in self.model.programs
-        stride = max(1, _STEPS_BETWEEN_CHECKS // self.particles) if traced else 1
         while self.seen < stop:
             _interrupt.check()
-            target = min(stop, self.seen + stride)
-            self.seen = self._filter(target)
-            if self.seen < target or self._failure is not None:
-                self.fail(self.seen)
+            # Python code may raise, which compiled code cannot always notice.
+            stride = max(1, _STEPS_BETWEEN_CHECKS // self.particles) if self._compiled else 1
+            gap = self.gaps.days[self.gaps.days.searchsorted(self.seen) :][:1].tolist()
+            target = min(stop, self.seen + stride, *(n + 1 for n in gap))
+            self.seen = self.filter_to(target)
+            if self._failure is not None:
+                raise self._failure
+            if self.seen < target and self.precise:
+                self._fail(self.seen)
+            if self.seen < target or (self.seen == len(self.data) and self._precision_lost()):
+                self.start(self._first, precise=True)
+            elif gap == [self.seen - 1]:
+                self._draw_missing(self.seen - 1)
 
-    def _filter(self, stop: int) -> int:
-        """Take the steps up to ``stop``, and return how far they got."""
-        return _bootstrap(self.kernels, self.buffers, self.seen, stop)
+    def filter_to(self, stop: int) -> int:
+        """Take the compiled steps up to ``stop``, and return how far they got."""
+        return bootstrap(self.kernels, self.buffers, self.seen, stop)
 
     def steps(self) -> Iterator[int]:
-        """Filter the rest of the data, pausing after each observation with its position."""
-        for n in range(self.seen, len(self.data)):
-            self.advance(n + 1)
-            yield n
+        """Filter the rest of the data, pausing after each observation with its position.
 
-    def _rows(self, n: int) -> NDArray[np.float32]:
+        If the pass is repeated in float64, so are the positions.
+        """
+        first = self.seen
+        while self.seen < len(self.data):
+            precise = self.precise
+            self.advance(self.seen + 1)
+            if self.precise != precise:
+                self.start(self._first, precise=True)
+                self.advance(first + 1)
+            yield self.seen - 1
+
+    def rows(self, n: int) -> Rows:
+        """All rows of step ``n``: states, walking parameters, stand-ins and labels."""
         return self.buffers.rows[n % 2, :, : self.particles]
 
     @property
-    def states(self) -> NDArray[np.float32]:
+    def parents(self) -> Rows:
+        """The rows from which the next step is taken."""
+        return self.rows(self.seen)
+
+    @property
+    def states(self) -> Rows:
         """(states, particles) before resampling: unweighted, they are the prediction."""
-        return self._rows(self.seen - 1)[: len(self.model.states)]
+        return self.rows(self.seen - 1)[: len(self.model.states)]
 
     @property
     def weights(self) -> Array:
@@ -232,44 +200,50 @@ class Swarm:
         return self.buffers.ancestors[: self.particles]
 
     @property
-    def origins(self) -> NDArray[np.int32]:
+    def origins(self) -> NDArray[np.integer]:
         """Which particle of time 0 each of :attr:`states` descends from."""
-        return self._rows(self.seen - 1)[-1].view(np.int32)
+        return self.rows(self.seen - 1)[-1].view(f"i{self.buffers.rows.itemsize}")
 
     def walked(self, n: int) -> dict[str, Array]:
         """The walking parameters at step ``n``, which must be the current one."""
-        rows = self._rows(n)[len(self.model.states) :]
+        rows = self.rows(n)[len(self.model.states) :]
         return {name: rows[k].astype(float) for k, name in enumerate(self.walking)}
 
     def conditional_logliks(self) -> Array:
-        summary = self.buffers.summary[: self.seen]
-        return summary[:, PEAK] + np.log(summary[:, TOTAL] / self.particles)
+        summary, offsets = self.buffers.summary[: self.seen], self._offsets[: self.seen]
+        terms = summary[:, PEAK] + np.log(summary[:, TOTAL] / self.particles)
+        return terms if self._compiled else terms + offsets
 
     def effective_sizes(self) -> Array:
         summary = self.buffers.summary[: self.seen]
         return np.clip(summary[:, TOTAL] ** 2 / summary[:, SQUARES], 1, self.particles)
 
     def warn_of_invalid(self) -> bool:
-        """Warn, and return True, if any particle's density was NaN."""
-        invalid = self.buffers.summary[: self.seen, INVALID]
-        if found := bool(invalid.any()):
-            warnings.warn(
+        """Warn, and return True, if any particle's density was NaN or lost to rounding."""
+        invalid, problems = self.buffers.summary[: self.seen, INVALID], []
+        if invalid.any():
+            problems.append(
                 f"model {self.model.name!r} gave some particles a NaN density, first at "
-                f"{self.data.label(int(np.argmax(invalid > 0)))}; they were given no weight",
-                FilterWarning,
-                stacklevel=3,
+                f"{self.data.label(int(np.argmax(invalid > 0)))}; they were given no weight"
             )
-        return found
+        if self._too_coarse:
+            problems.append(
+                f"rounding has lost the likelihood of model {self.model.name!r}, even in double "
+                "precision: huge terms of its log-density cancel; bound the parameter that is huge"
+            )
+        for problem in problems:
+            warnings.warn(problem, FilterWarning, stacklevel=3)
+        return bool(problems)
 
-    def fail(self, n: int) -> None:
+    def _fail(self, n: int) -> None:
         """Raise the reason why step ``n`` left nothing to resample."""
-        if self._failure is not None:
-            raise self._failure
         peak, invalid = self.buffers.summary[n, [PEAK, INVALID]]
         if peak > 0:
             cause = "the measurement density is infinite"
         elif invalid:
             cause = "all weights vanished, with NaN states or densities"
+            if np.isnan(self.data.values[n]).any():
+                cause += " (a column is missing there: the density must ask np.isnan)"
         else:
             cause = "all weights vanished: no particle can explain the observation"
         raise FilterError(
@@ -281,19 +255,72 @@ class Swarm:
         supports = self.model.supports
         return self.theta | {name: supports[name].from_real(t) for name, t in varying.items()}
 
-    def _call_untraced_density(self, arguments: Any) -> None:
-        """Stand in for a density kernel: compiled code calls back into Python."""
-        b = self.buffers
-        n = (arguments[1] - b.y.ctypes.data) // b.y[0].nbytes
+    def _unpacked(self, rows: Rows, n: int | None = None) -> tuple[Array, dict[str, Any]]:
+        """States and parameters in float64, with the covariates at position ``n``."""
+        states = len(self.model.states)
+        p = self._with_natural(dict(zip(self.walking, rows[states:], strict=False)))
+        return rows[:states].astype(float), p if n is None else p | self.data.given(n)
+
+    def _draw_missing(self, n: int) -> None:
+        drawn = arrays.draw(self.model, *self._unpacked(self.parents, n), self._later)
+        for column, row in self.gaps.rows_of(n).items():
+            self.parents[row] = drawn[column]
+
+    def _precision_lost(self) -> bool:
+        b, programs = self.buffers, self.model.programs
+        audit = Audit(self.model, self.data, *self._unpacked(b.witnesses))
+        with np.errstate(all="ignore"):
+            self._too_coarse = "log_density" in programs and audit.beyond_float64()
+            if self.precise:
+                return False
+            found, terms = b.witnesses[-1].astype(float), self.conditional_logliks()
+            if self._compiled and audit.density_lost(found, terms, b.summary[:, INVALID]):
+                return True
+            return audit.steps_lost(compiler.shared_positions(programs["step"], self._layout))
+
+    def _guarded(self, n: int, work: Callable[[], None]) -> None:
+        """An error cannot cross the compiled frame, so keep it for :meth:`advance` to raise."""
         try:
-            states = self._rows(n)[: len(self.model.states)].astype(float)
             with np.errstate(all="ignore"):
-                b.log_weights[: self.particles] = arrays.log_density(
-                    self.model, b.y[n], states, self._with_natural(self.walked(n))
-                )
-        except BaseException as error:  # It cannot cross the compiled frame; fail() raises it.
+                work()
+        except BaseException as error:
             self._failure = error
             if isinstance(error, ValueError):
                 self._failure = ValueError(f"at {self.data.label(n)}: {error}")
                 self._failure.__cause__ = error
-            b.log_weights[:] = -np.inf
+            self.buffers.log_weights[:] = -np.inf
+
+    def _measure(self, arguments: Any) -> None:
+        """Stand in for the density kernel: compiled code calls back into Python."""
+        b, n = self.buffers, arguments[5]
+
+        def work() -> None:
+            values = arrays.log_density(self.model, b.y[n], *self._unpacked(self.rows(n), n))
+            peak = np.fmax.reduce(values, axis=None)
+            self._offsets[n] = peak if np.isfinite(peak) else 0
+            b.log_weights[: self.particles] = values - self._offsets[n]
+
+        self._guarded(n, work)
+
+    def _move(self, arguments: Any) -> None:
+        """Stand in for the move kernel, in float64."""
+        b, size, program = self.buffers, self.particles, self.model.programs["step"]
+        each, random, n = arguments[3], arguments[8], arguments[9]
+
+        def work() -> None:
+            rows, states = self.rows(n), len(self.model.states)
+            noise = b.noise[: program.normals * b.weights.size].reshape(-1, b.weights.size)
+            drawn: dict[str, Any] = {"normal": noise[:, :size].astype(float)}
+            drawn["uniform"] = np.full((program.uniforms, size), 0.5)
+            if random:
+                drawn |= {"uniform": self._later.random(drawn["uniform"].shape), "rng": self._later}
+                for k, sd in enumerate(b.sd[n]):
+                    rows[states + k] += sd * self._later.standard_normal(size)
+            x, p = self._unpacked(rows, n)
+            y = b.previous[:, :size] if each else b.previous[:, 0]
+            for k, value in enumerate(
+                arrays.run(program, state=x, observation=y, param=p, **drawn)
+            ):
+                rows[k] = value
+
+        self._guarded(n, work)

@@ -139,6 +139,10 @@ class Lanes:
         mask = ir.VectorType(I32, 2 * self.width)([I32(i) for i in range(2 * self.width)])
         return self._new(self.builder.shuffle_vector(self.value, other.value, mask))
 
+    def any(self) -> Lanes:
+        """Whether any lane of a mask holds."""
+        return self._new(self.builder.bitcast(self.value, ir.IntType(self.width))).compare("!=", 0)
+
     def lane(self, index: int) -> Lanes:
         return self._new(self.builder.extract_element(self.value, I32(index)))
 
@@ -217,4 +221,18 @@ def loop(count: Lanes, step: int) -> Iterator[Lanes]:
     yield current
     index.set(current + step)
     builder.cbranch((index.get() < count).value, body, after)
+    builder.position_at_end(after)
+
+
+@contextmanager
+def while_any(mask: Variable) -> Iterator[None]:
+    """Repeat the block as long as any lane of ``mask`` holds."""
+    builder = mask.get().builder
+    test, body, after = (builder.append_basic_block() for _ in range(3))
+    builder.branch(test)
+    builder.position_at_end(test)
+    builder.cbranch(mask.get().any().value, body, after)
+    builder.position_at_end(body)
+    yield
+    builder.branch(test)
     builder.position_at_end(after)

@@ -1,4 +1,4 @@
-"""Elementary functions on float32 vectors, without a branch or a library call.
+"""Elementary functions on float32 vectors, without a library call.
 
 Polynomials are minimax fits (Lawson's iteration on 4,000 Chebyshev points), lowest power first.
 """
@@ -6,7 +6,7 @@ Polynomials are minimax fits (Lawson's iteration on 4,000 Chebyshev points), low
 import math
 from collections.abc import Sequence
 
-from volpomp.kernels.lanes import F32, I32, Lanes
+from volpomp.kernels.lanes import F32, F64, I32, Lanes, Variable, while_any
 
 # expm1(r) / r on |r| <= log(2) / 2; relative error of exp 9e-8.
 _EXPM1 = (0.999999707, 0.499991495, 0.166676362, 0.0418979293, 0.00829031463)
@@ -18,6 +18,15 @@ _LOG1P = (
 # sin(pi t) / t and cos(pi t) in powers of t^2 on |t| <= 1/2; absolute errors 6e-7 and 5e-8.
 _SIN_PI = (3.14158202, -5.1671428, 2.54189903, -0.554636208)
 _COS_PI = (0.999999954, -4.93479286, 4.05841194, -1.33188031, 0.219697058)
+# log(erfc(z) exp(z^2) / t) in powers of t - 1/2, for t = 2 / (2 + z) and z from 0 to 10: the
+# Chebyshev interpolant, with error 1e-8.
+_ERFC = (
+    *(-0.67179408, 1.34528653, 0.18937138, -0.375170689, -0.15783692, 0.282400239),
+    *(0.109578215, -0.295869205, -0.0100815585, 0.272500428, -0.153006143),
+)
+# Taylor series of erf(x) / x and sin(x) / x in powers of x^2.
+_ERF = [2 / math.sqrt(math.pi) * (-1) ** k / math.factorial(k) / (2 * k + 1) for k in range(7)]
+_SIN = [(-1) ** k / math.factorial(2 * k + 1) for k in range(7)]
 
 _LOG_2 = math.log(2)
 # Adding 1.5 * 2^23 rounds to an integer held in the low bits; 127 is float32's exponent bias.
@@ -78,13 +87,17 @@ def log_of_normal(x: Lanes, times: float = 1) -> Lanes:
 
 
 def log(x: Lanes) -> Lanes:
-    """Subnormal numbers count as zero."""
-    result = x.like(-math.inf).where(x < _SMALLEST_NORMAL, log_of_normal(x))
+    tiny = x < _SMALLEST_NORMAL
+    result = log_of_normal((x * 2.0**24).where(tiny, x)) - x.like(24 * _LOG_2).where(tiny, 0)
+    result = result.where(x > 0, -math.inf)
     return x.like(math.nan).where(x < 0, result.where(x < math.inf, x))
 
 
 def log1p(x: Lanes) -> Lanes:
-    return (x * polynomial(x, _LOG1P)).where(absolute(x) < 0.25, log(x + 1))
+    whole = x + 1  # Never subnormal.
+    far = log_of_normal(whole).where(whole > 0, -math.inf).where(whole < math.inf, whole)
+    far = x.like(math.nan).where(whole < 0, far)
+    return (x * polynomial(x, _LOG1P)).where(absolute(x) < 0.25, far)
 
 
 def tanh(x: Lanes) -> Lanes:
@@ -122,17 +135,66 @@ def logaddexp(x: Lanes, y: Lanes) -> Lanes:
 
 
 def power(x: Lanes, y: Lanes) -> Lanes:
-    """For ``x >= 0``; whole powers of any ``x`` are traced as products instead."""
-    return exp(y * log(x)).where(y.compare("!=", 0), 1)
+    size = exp(y * log(absolute(x))).where(y.compare("!=", 0) & absolute(x).compare("!=", 1), 1)
+    signed = size.where(floor(y * 0.5).compare("==", y * 0.5), -size)
+    return signed.where(floor(y).compare("==", y), math.nan).where(x < 0, size)
+
+
+def floor(x: Lanes) -> Lanes:
+    whole = x.at_least(-(2.0**23)).at_most(2.0**23).to(I32).to(F32)
+    return (whole - (whole > x).to(F32)).where(absolute(x) < 2.0**23, x)
+
+
+def _sine_of_turns(x: Lanes, lead: float) -> Lanes:
+    """``sin(x + 2 pi lead)``. Whole turns are taken off in float64, where they cost no digits."""
+    turns = x.to(F64) * (0.5 / math.pi) + lead
+    part = turns - ((turns + 1.5 * 2**52) - 1.5 * 2**52)
+    part = (0.5 - part).where(part > 0.25, (-0.5 - part).where(part < -0.25, part))
+    angle = (part * (2 * math.pi)).to(F32)
+    return (angle * polynomial(angle * angle, _SIN)).at_least(-1).at_most(1)
+
+
+def sin(x: Lanes) -> Lanes:
+    return _sine_of_turns(x, 0)
+
+
+def cos(x: Lanes) -> Lanes:
+    return _sine_of_turns(x, 0.25)
+
+
+def _erfc_of_size(x: Lanes) -> Lanes:
+    z = absolute(x)
+    t = 2 / (2 + z)
+    return t * exp(polynomial(t - 0.5, _ERFC) - z * z)
+
+
+def erf(x: Lanes) -> Lanes:
+    far = 1 - _erfc_of_size(x)
+    return (x * polynomial(x * x, _ERF)).where(absolute(x) < 0.5, (-far).where(x < 0, far))
+
+
+def ndtr(x: Lanes) -> Lanes:
+    tail = 0.5 * _erfc_of_size(x * math.sqrt(0.5))
+    return tail.where(x < 0, 1 - tail)
+
+
+def _gammaln_of_size(x: Lanes) -> Lanes:
+    """Stirling's series, with small arguments first raised by four."""
+    small = x < 4
+    z = (x + 4).where(small, x)
+    rising = (x * (x + 1) * (x + 2) * (x + 3)).where(small, 1)
+    series = polynomial(1 / (z * z), (1 / 12, -1 / 360, 1 / 1260)) / z
+    value = (z - 0.5) * log_of_normal(z) - z + 0.5 * math.log(2 * math.pi) + series - log(rising)
+    return value.where(x < math.inf, x)
 
 
 def gammaln(x: Lanes) -> Lanes:
-    """For ``x > 0``: Stirling's series, with small arguments first raised by four."""
-    small = x < 4
-    z = (x + 4).where(small, x)
-    rising = (x * (x + 1) * (x + 2) * (x + 3)).where(small & (x > 0), (x > 0).to(F32))
-    series = polynomial(1 / (z * z), (1 / 12, -1 / 360, 1 / 1260)) / z
-    return (z - 0.5) * log(z) - z + 0.5 * math.log(2 * math.pi) + series - log(rising)
+    result, negative = Variable(_gammaln_of_size(absolute(x))), Variable(x < 0)
+    with while_any(negative):  # The reflection formula, paid for only where it is needed.
+        sine = sin(math.pi * absolute(x - floor(x + 0.5)))
+        result.set((math.log(math.pi) - log(-x * sine) - result.get()).where(x < 0, result.get()))
+        negative.set(negative.get() & 0)
+    return result.get().where(x.compare("!=", -math.inf), x)
 
 
 def sincos_pi(t: Lanes) -> tuple[Lanes, Lanes]:

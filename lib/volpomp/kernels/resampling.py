@@ -100,14 +100,15 @@ def systematic() -> Kernel:
 
 
 @functools.cache
-def gather(rows: int) -> Kernel:
+def gather(rows: int, double: bool = False) -> Kernel:
     """``kernel(source, target, ancestors, padded)`` copies each row's ancestors, bit for bit."""
+    element = F64 if double else F32
 
     def write(source: Lanes, target: Lanes, parents: Lanes, padded: Lanes) -> None:
         with loop(padded, 4) as i:
             offsets = [Memory(parents, I32).load(i + lane).to(I64) for lane in range(4)]
             for row in range(rows):
-                values = Memory(source, F32).shifted(padded * row).gather(offsets)
-                Memory(target, F32).shifted(padded * row).store(i, values)
+                values = Memory(source, element).shifted(padded * row).gather(offsets)
+                Memory(target, element).shifted(padded * row).store(i, values)
 
     return Kernel(write)

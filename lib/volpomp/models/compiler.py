@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from volpomp.kernels import maths
+from volpomp.kernels import draws, maths
 from volpomp.kernels.lanes import F32, F64, WIDTH, Lanes, Memory, loop, padded_size
 from volpomp.kernels.native import Kernel
 from volpomp.kernels.normals import BATCH
 from volpomp.models import arrays
 from volpomp.models.support import LIMIT, Support
-from volpomp.models.trace import INPUTS, Node, Program
+from volpomp.models.trace import INPUTS, LAWS, Node, Program
 
 #: The per-particle parameters, in the order of their rows.
 Varying = tuple[tuple[str, Support], ...]
@@ -54,11 +54,12 @@ _OPERATIONS: dict[str, Callable[..., Lanes]] = {
     "not_equal": _relation("!="),
     "logical_and": lambda x, y: (_truth(x) & _truth(y)).to(F32),
     "logical_or": lambda x, y: (_truth(x) | _truth(y)).to(F32),
+    "isnan": lambda x: x.compare("!=", x).to(F32),
     "logical_not": lambda x: x.compare("==", 0).to(F32),
 }
 
 
-def _shared(program: Program, varying: Varying) -> list[int]:
+def shared_positions(program: Program, varying: Varying) -> list[int]:
     """Positions of the values that are the same for every particle and observation."""
     own = {name for name, _ in varying}
     shared: list[int] = []
@@ -72,16 +73,15 @@ def _shared(program: Program, varying: Varying) -> list[int]:
     return shared
 
 
-def constants(
-    program: Program, varying: Varying, theta: Mapping[str, float]
-) -> NDArray[np.float32]:
-    """The array of shared values that a kernel of ``program`` expects."""
-    shared = _shared(program, varying)
+def constants(program: Program, varying: Varying, p: Mapping[str, Any]) -> NDArray[np.float32]:
+    """The shared values that a kernel expects; a row per observation if ``p`` has covariates."""
+    shared = shared_positions(program, varying)
     nodes = tuple(
         node if i in shared else ("constant", 0.0) for i, node in enumerate(program.nodes)
     )
+    values = np.broadcast_arrays(*arrays.run(Program(nodes, tuple(shared), 0), param=p))
     with np.errstate(over="ignore"):
-        return np.array(arrays.run(Program(nodes, tuple(shared), 0), param=theta), np.float32)
+        return np.array(np.transpose(values), np.float32, order="C")
 
 
 def _natural(t: Lanes, support: Support) -> tuple[Lanes, Lanes | None]:
@@ -117,6 +117,8 @@ def _evaluate(
             value = shared[position]
         elif name in INPUTS:
             value = inputs[name][operands[0]]
+        elif name in LAWS:
+            value = getattr(inputs["source"], name)(*(values[i] for i in operands))
         elif name == "subtract" and (gap := gaps.get(tuple(program.nodes[i] for i in operands))):
             value = gap
         else:
@@ -127,7 +129,10 @@ def _evaluate(
 
 def _load_shared(program: Program, varying: Varying, address: Lanes) -> dict[int, Lanes]:
     memory = Memory(address, F32)
-    return {at: memory.load(slot).splat(WIDTH) for slot, at in enumerate(_shared(program, varying))}
+    return {
+        at: memory.load(slot).splat(WIDTH)
+        for slot, at in enumerate(shared_positions(program, varying))
+    }
 
 
 def noise_size(program: Program, varying: Varying, padded: int) -> int:
@@ -138,10 +143,11 @@ def noise_size(program: Program, varying: Varying, padded: int) -> int:
 
 @functools.lru_cache(maxsize=256)
 def move_kernel(program: Program, varying: Varying) -> Kernel:
-    """``kernel(rows, noise, previous, each, shared, sd, padded)`` steps the particles in place.
+    """``kernel(rows, noise, previous, each, shared, sd, padded, streams, random)`` steps in place.
 
     ``noise`` holds :func:`noise_size` normal draws. ``previous`` has a row for each observed
-    column; if ``each`` is 0, its first vector serves all particles.
+    column; if ``each`` is 0, its first vector serves all particles. Other draws come from
+    ``streams``, or take their central values if ``random`` is 0.
 
     Each varying parameter first takes a random step of its ``sd``. Within a particle these steps
     are independent normals, which is what IF2 requires. Across particles they are shared, since
@@ -151,7 +157,15 @@ def move_kernel(program: Program, varying: Varying) -> Kernel:
     states = len(program.outputs)
 
     def write(
-        data: Lanes, noise: Lanes, past: Lanes, each: Lanes, fixed: Lanes, sd: Lanes, padded: Lanes
+        data: Lanes,
+        noise: Lanes,
+        past: Lanes,
+        each: Lanes,
+        fixed: Lanes,
+        sd: Lanes,
+        padded: Lanes,
+        streams: Lanes,
+        random: Lanes,
     ) -> None:
         def row(address: Lanes, index: int) -> Memory:
             return Memory(address, F32).shifted(padded * index)
@@ -159,17 +173,23 @@ def move_kernel(program: Program, varying: Varying) -> Kernel:
         shared = _load_shared(program, varying, fixed)
         jitter = row(noise, program.normals)
         sizes = [Memory(sd, F32).load(k).splat(_HALF) for k in range(len(varying))]
+        source = draws.Source(streams, random)
         with loop(padded, WIDTH) as i:
             rows = [row(data, k).load(i, WIDTH) for k in range(states + len(varying))]
             for k, size in enumerate(sizes):
                 step = size * jitter.load((i >> 1) + k * _HALF, _HALF)
                 rows[states + k] += step.beside(-step)
                 row(data, states + k).store(i, rows[states + k])
-            draws = [row(noise, k).load(i, WIDTH) for k in range(program.normals)]
+            drawn = {
+                "normal": [row(noise, k).load(i, WIDTH) for k in range(program.normals)],
+                "uniform": {k: source.uniform() for k in sorted(program.inputs("uniform"))},
+            }
             y = {k: row(past, k).load(i * each, WIDTH) for k in program.inputs("observation")}
-            moved = _evaluate(program, varying, shared, rows, observation=y, normal=draws)
+            moved = _evaluate(program, varying, shared, rows, observation=y, source=source, **drawn)
             for k, value in enumerate(moved):
                 row(data, k).store(i, value)
+        if not program.gaussian:
+            source.save()
 
     return Kernel(write)
 

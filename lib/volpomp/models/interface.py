@@ -3,33 +3,22 @@
 from __future__ import annotations
 
 import math
+import pickle
 from collections import namedtuple
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cache
+from functools import cache, partial
 from numbers import Integral
-from types import SimpleNamespace
 from typing import Any, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
+from volpomp.models import arrays, purity, refusals
 from volpomp.models.support import Support, support_of
-from volpomp.models.trace import Program, Tape
+from volpomp.models.trace import Draws, Program, Tape
+from volpomp.models.values import Array, Named, Normal, Value, several
 
-Array = NDArray[np.float64]
-#: A state, parameter or observation inside a model's function: a number, an array or a symbol.
-Value = Any
-#: Gives a fresh standard normal draw at each call.
-Normal = Callable[[], Value]
+__all__ = ["Array", "Model", "Named", "Normal", "Value", "untraced"]
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-class Named(SimpleNamespace):
-    """States or parameters, by attribute."""
-
-    def __getattr__(self, name: str) -> Value:
-        raise AttributeError(f"{name!r} is not available here; there are: {', '.join(vars(self))}")
 
 
 def untraced(log_density: _Function) -> _Function:
@@ -48,7 +37,12 @@ class Model:
 
     Write the functions with NumPy's arithmetic and elementary functions, and ``np.where`` in place
     of ``if``. They are compiled to vector code on first use. In each, ``x`` holds the states and
-    ``p`` the parameters as attributes, and ``normal()`` gives a fresh standard normal draw.
+    ``p`` the parameters as attributes, and ``rng`` gives fresh draws: ``normal`` (also ``rng()``),
+    ``uniform``, ``exponential``, ``standard_t``, ``gamma`` and ``poisson``, as in NumPy.
+
+    An algorithm needs only :meth:`checked`, :meth:`sample_initial`, :meth:`sample_step`,
+    :meth:`sample_observation` and :meth:`measure`. These work on float64 arrays with a row per
+    state, and take parameters and covariates together in the mapping ``p``.
 
     Parameters
     ----------
@@ -61,9 +55,9 @@ class Model:
         0 and 1), ``"correlation"`` (between -1 and 1) or bounds ``(low, high)``. Searches work on
         the log scale where there is one bound and on the logit scale where there are two.
     initial : callable
-        ``initial(p, normal)`` returns the states at time 0, in the order of ``states``.
+        ``initial(p, rng)`` returns the states at time 0, in the order of ``states``.
     step : callable
-        ``step(x, y, p, normal)`` returns the next states; ``y`` is the previous observation. For
+        ``step(x, y, p, rng)`` returns the next states; ``y`` is the previous observation. For
         the first step, ``y`` is drawn with ``draw`` from the states at time 0.
     log_density : callable
         ``log_density(y, x, p)`` is the measurement log-density. See also :func:`untraced`.
@@ -85,6 +79,13 @@ class Model:
         Row ``n`` is seen by the step to time ``n`` and by the measurement at ``n``.
     guide : Guide, optional
         What lets :func:`~volpomp.fit` work without a start.
+
+    Attributes
+    ----------
+    supports : dict
+        Each parameter's range, with ``to_real`` and ``from_real`` for the scale of searches.
+    programs : dict
+        The operations that each compiled function performs.
     """
 
     name: str
@@ -103,6 +104,12 @@ class Model:
     guide: Any = None
     supports: dict[str, Support] = field(init=False)
     programs: dict[str, Program] = field(init=False)
+    _read: dict[str, str] = field(init=False)
+
+    sample_initial = arrays.initial
+    sample_step = arrays.step
+    sample_observation = arrays.draw
+    measure = arrays.log_density
 
     def __post_init__(self) -> None:
         def settle(name: str, value: Any) -> None:
@@ -126,7 +133,22 @@ class Model:
         roles = ["initial", "step"]
         if not getattr(self.log_density, "untraced", False):
             roles.append("log_density")
-        settle("programs", {role: self._trace(role) for role in roles})
+        for role in ("initial", "step", "log_density", "draw", "cdf"):
+            if not (callable(function := getattr(self, role)) or (role, function) == ("cdf", None)):
+                raise ValueError(f"{role} must be a function, not {function!r}")
+            purity.require_no_iterator(self, role)
+        traced = {role: purity.repeatable(self, role, partial(self._trace, role)) for role in roles}
+        settle("programs", traced)
+        purity.require_own_draws(self)
+        settle("_read", purity.live_values(self))
+
+    def __getstate__(self) -> bytes:
+        import cloudpickle  # Unlike pickle, it takes lambdas and nested functions.
+
+        return cloudpickle.dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: states {', '.join(self.states)}; {', '.join(self.params)}>"
@@ -142,11 +164,26 @@ class Model:
             if role == "log_density":
                 return tape.finish([self.log_density(y, x, p)])
             arguments = (p,) if role == "initial" else (x, y, p)
-            return tape.finish(several(getattr(self, role)(*arguments, tape.normal), self.states))
+            return tape.finish(several(getattr(self, role)(*arguments, Draws(tape)), self.states))
         except (TypeError, AttributeError) as error:
-            raise ValueError(f"in {role} of model {self.name!r}: {error}") from error
+            raise refusals.explained(error, role, self.name) from error
+
+    def require_unchanged(self) -> None:
+        """Refuse to mix compiled functions with others that have since read an edited variable."""
+        now = purity.live_values(self)
+        if edited := [
+            name for name in {**now, **self._read} if now.get(name) != self._read.get(name)
+        ]:
+            for role, program in self.programs.items():
+                if repr(self._trace(role)) != repr(program):
+                    raise ValueError(
+                        f"{', '.join(edited)} changed after model {self.name!r} was made: its "
+                        f"{role} keeps the old value, but draw, cdf or an untraced density would "
+                        "use the new one; make the Model again"
+                    )
 
     def observation(self, columns: Sequence[Value]) -> Value:
+        """Return ``columns`` as the model's functions receive them."""
         return columns[0] if len(columns) == 1 else _row_type(tuple(self.observed))(*columns)
 
     def checked(self, theta: Mapping[str, float]) -> dict[str, float]:
@@ -168,6 +205,7 @@ class Model:
         return checked
 
     def require_known(self, names: Any) -> None:
+        """Refuse any of ``names`` that is not a parameter."""
         if unknown := [str(name) for name in names if name not in self.params]:
             raise ValueError(
                 f"unknown parameter {', '.join(unknown)}; "
@@ -180,13 +218,6 @@ def _names(role: str, names: Any) -> tuple[str, ...]:
     if len(set(names)) < len(names) or not all(str(name).isidentifier() for name in names):
         raise ValueError(f"{role} must be distinct Python identifiers, not {names}")
     return names
-
-
-def several(result: Any, names: Sequence[str]) -> Sequence[Value]:
-    values = result if isinstance(result, tuple | list) else (result,)
-    if len(values) != len(names):
-        raise TypeError(f"expected {len(names)} values ({', '.join(names)}), got {len(values)}")
-    return values
 
 
 @cache
