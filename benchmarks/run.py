@@ -5,11 +5,13 @@ import platform
 import sys
 
 import peers
+import release
 import scaling
 from llvmlite.binding import get_host_cpu_name
 
 SECTIONS = {
     "peers": peers.measure,
+    "release": release.measure,
     "sizes": scaling.sizes,
     "workers": scaling.workers,
     "startup": scaling.startup,

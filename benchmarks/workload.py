@@ -23,3 +23,12 @@ BOX = {
     "H_0": (-1, 1),
 }
 BASIC = {"mu": -0.054, "phi": 0.98982, "sigma": 0.1403}
+ITERATIONS = 2
+#: What a contender is told.
+SETTINGS = {
+    "y": list(Y),
+    "leverage": START,
+    "basic": BASIC,
+    "particles": PARTICLES,
+    "iterations": ITERATIONS,
+}

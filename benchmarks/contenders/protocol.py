@@ -1,4 +1,4 @@
-"""How a contender, in its own environment, takes orders from ``run.py``."""
+"""How a contender, in its own environment, takes orders from ``contest.py``."""
 
 import json
 import os
