@@ -107,7 +107,8 @@ def test_a_parameter_without_effect_is_reported():
     with pytest.warns(vp.FilterWarning, match="found no peak.*unused = 1"):
         found = vp.grid_fit(model, Y[:30], {"mu": 0, "unused": 1})
     assert not found.converged
-    assert found.se == {"mu": math.inf, "unused": math.inf}
+    assert (found.at_supremum, found.reasons) == (True, {"unused": "on a flat ridge"})
+    assert found.se == {"mu": pytest.approx(math.sqrt(2 / 30), rel=1e-4), "unused": math.inf}
     assert found.params["mu"] == pytest.approx(Y[:30].mean(), abs=0.01)
     assert not found.to_frame().isna().any(axis=None)
 

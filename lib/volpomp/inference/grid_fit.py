@@ -3,25 +3,23 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from itertools import combinations
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from volpomp.errors import FilterError, FilterWarning
 from volpomp.inference.grid import grid_filter
-from volpomp.inference.inputs import held_names, observations, require_off_bounds
+from volpomp.inference.inputs import held, observations, require_off_bounds
+from volpomp.inference.lattice.chain import chain_of
+from volpomp.inference.lattice.climb import Surface
+from volpomp.inference.lattice.likelihood import ACCURACY
+from volpomp.inference.lattice.summit import maximise
 from volpomp.inference.results import Result
 from volpomp.models.interface import Array, Model
 from volpomp.models.support import Support
-
-_TOLERANCE = 1e-4  # The log-likelihood that a finished search may leave unclaimed.
-_MOST_STEPS, _MOST_HALVINGS, _MOST_RESTARTS = 40, 8, 3
-# Differences, in conditional standard errors: small for accuracy, yet well above the grid's error.
-_SLOPE_STEP, _CURVATURE_STEP = 1e-3, 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,15 +32,23 @@ class GridFit(Result):
         The estimate, including any parameters that were held fixed.
     loglik : float
     se : dict
-        The standard error of each estimated parameter, from the observed information. All are
-        infinite if the log-likelihood has no peak at ``params``.
+        The standard error of each estimated parameter, from the observed information. It is
+        infinite for a parameter in ``reasons``, and for all if the search found no top.
     covariance : pandas.DataFrame
         The matching covariance matrix.
     intervals : pandas.DataFrame
         ``low`` and ``high`` ends of 95% intervals. They are symmetric on the log or logit scale
         of a bounded parameter, and so respect its bounds.
     converged : bool
-        Whether ``params`` is a local maximum, to within 0.001 of log-likelihood.
+        Whether ``params`` is a local peak in every parameter, to within 0.001 of log-likelihood.
+    reasons : dict
+        For each parameter without a peak, ``"on its bound"`` or ``"on a flat ridge"``.
+    at_supremum : bool
+        Whether nothing more is to be gained nearby, be it at a peak, a bound or a ridge.
+    exact : bool
+        Whether the grid gives ``loglik`` to within 0.001.
+    warnings : tuple of str
+        What is amiss, in sentences.
     model, observations
         The model's name and the length of the data.
     """
@@ -55,6 +61,14 @@ class GridFit(Result):
     converged: bool
     model: str
     observations: int
+    reasons: dict[str, str] = field(default_factory=dict)
+    at_supremum: bool = False
+    exact: bool = True
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        # A stored fit may have only ``converged``.
+        object.__setattr__(self, "at_supremum", self.at_supremum or bool(self.converged))
 
     @property
     def aic(self) -> float:
@@ -64,9 +78,9 @@ class GridFit(Result):
     def summary(self) -> pd.Series:
         """Return the headline figures and the estimates."""
         figures = {"log-likelihood": self.loglik, "observations": self.observations}
+        notes = {name: f"se {se:.2g}" for name, se in self.se.items()} | self.reasons
         estimates = {
-            name: f"{value:.5g} " + (f"(se {self.se[name]:.2g})" if name in self.se else "(fixed)")
-            for name, value in self.params.items()
+            n: f"{value:.5g} ({notes.get(n, 'fixed')})" for n, value in self.params.items()
         }
         figures |= {"converged": self.converged}
         return pd.Series({**figures, **estimates}, dtype=object, name=f"Exact fit: {self.model}")
@@ -75,6 +89,106 @@ class GridFit(Result):
         """Return a row per estimated parameter: estimate, standard error and 95% interval."""
         table = pd.DataFrame({"estimate": self.params, "se": self.se}).loc[list(self.se)]
         return table.join(self.intervals)
+
+
+def _slope(support: Support, value: float) -> float:
+    """The derivative of a parameter in its real-line scale."""
+    if support.low == -math.inf:
+        return 1.0
+    return (value - support.low) * (1 - (value - support.low) / (support.high - support.low))
+
+
+def _doubts(model: Model, estimate: dict[str, float], reasons: dict[str, str], top: bool) -> str:
+    where = ", ".join(f"{name} = {value:.4g}" for name, value in estimate.items())
+    causes = [f"{name} is {reason}" for name, reason in reasons.items()]
+    if not top:
+        causes.append("the likelihood may have no upper limit, or the start may be too far off")
+    return (
+        f"the fit of model {model.name!r} found no peak and stopped at {where}; {'; '.join(causes)}"
+    )
+
+
+def grid_fit(
+    model: Model,
+    y: Any,
+    start: Mapping[str, float],
+    *,
+    fixed: Iterable[str] = (),
+    covariates: Any = None,
+    missing: str = "raise",
+    effort: float = 1.0,
+    warn: bool = True,
+) -> GridFit:
+    """Maximise the exact likelihood of a model that :func:`grid_filter` accepts.
+
+    The search is local, and takes about a hundred grid filters for five parameters.
+
+    Parameters
+    ----------
+    model : Model
+    y : array-like
+        The observations, oldest first.
+    start : mapping
+        The starting value of each parameter.
+    fixed : iterable of str, or mapping
+        Parameters to hold at their starting values, or at the values given here.
+    covariates, missing
+        As for :func:`pfilter`.
+    effort : float
+        Scales the work after which the search gives up, by default about ten seconds' worth. Work
+        is counted, not timed, so that results repeat.
+    warn : bool
+        Whether to issue the result's ``warnings``.
+
+    Warns
+    -----
+    FilterWarning
+        If the search ends without reaching a peak, or where the grid is not exact.
+    """
+    data, (start, names) = observations(model, y, covariates, missing), held(start, fixed)
+    model.require_known(names)
+    start = model.checked(start)
+    if not (free := [name for name in start if name not in names]):
+        raise ValueError("every parameter is held fixed, so there is nothing to estimate")
+    require_off_bounds(model, start, free)
+    chain_of(model, {name: start[name] for name in names})  # No free parameter may wake a state.
+
+    surface = Surface(model, data, start, free, effort)
+    (t, loglik, solution), covariance, verdicts, reached = maximise(surface)
+    estimate, reasons = surface.natural(t), {free[k]: verdicts[k] for k in sorted(verdicts)}
+    if not solution.error <= ACCURACY:
+        with suppress(FilterError):
+            solution = surface.thorough.solve(start | estimate)
+            loglik = float(solution.terms.sum())
+    exact = bool(solution.error <= ACCURACY)
+    notes = [] if exact else [surface.thorough.shortfall(solution.error)]
+    if reasons or not reached:
+        notes.append(_doubts(model, estimate, reasons, reached))
+    for note in notes if warn else ():
+        warnings.warn(note, FilterWarning, stacklevel=2)
+
+    reach = 1.959963984540054 * np.sqrt(np.diag(covariance))
+    ends = {"low": surface.natural(t - reach), "high": surface.natural(t + reach)}
+    slopes = np.array([_slope(surface.supports[name], estimate[name]) for name in free])
+    covariance = covariance * np.where(np.isinf(covariance), 1, np.outer(slopes, slopes))
+    return GridFit(
+        params=start | estimate,
+        loglik=loglik,
+        se=dict(zip(free, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
+        covariance=pd.DataFrame(covariance, free, free),
+        intervals=pd.DataFrame(ends),
+        converged=reached and exact and not reasons,
+        model=model.name,
+        observations=len(data),
+        reasons=reasons,
+        at_supremum=reached and exact,
+        exact=exact,
+        warnings=tuple(notes),
+    )
+
+
+# Only analysis/searching.py uses what follows.
+_TOLERANCE, _MOST_STEPS, _MOST_HALVINGS, _SLOPE_STEP = 1e-4, 40, 8, 1e-3
 
 
 class _Surface:
@@ -97,20 +211,6 @@ class _Surface:
         return (
             np.array([self.terms(t + shift) - terms for shift in np.diag(steps)]) / steps[:, None]
         )
-
-    def expansion(self, t: Array, loglik: float, steps: Array) -> tuple[Array, Array]:
-        """The gradient and the observed information, by central differences."""
-
-        def both_ways(shift: Array) -> Array:
-            return np.array([self.terms(t + shift).sum(), self.terms(t - shift).sum()]) - loglik
-
-        shifts = np.diag(steps)
-        up, down = np.array([both_ways(shift) for shift in shifts]).T
-        bend = np.diag(up + down)
-        for i, j in combinations(range(len(t)), 2):
-            together = both_ways(shifts[i] + shifts[j]).sum()
-            bend[i, j] = bend[j, i] = (together - bend[i, i] - bend[j, j]) / 2
-        return (up - down) / (2 * steps), -bend / np.outer(steps, steps)
 
     def uphill(self, t: Array, terms: Array, step: Array) -> tuple[Array, Array] | None:
         """Shorten ``step`` until it gains."""
@@ -159,84 +259,3 @@ def _climb(
             break
         (t, terms), far = higher, far and gain > 2
     return t, terms, information
-
-
-def _maximise(surface: _Surface, t: Array) -> tuple[Array, float, Array | None, bool]:
-    """Return the estimate, its log-likelihood and covariance, and whether it is a maximum."""
-    terms, information = surface.terms(t), None
-    for _ in range(_MOST_RESTARTS):
-        t, terms, rough = _climb(surface, t, terms, information)
-        steps = _CURVATURE_STEP / np.sqrt(np.fmax(np.diag(rough), 1e-6))
-        gradient, information = surface.expansion(t, terms.sum(), steps)
-        # A smaller eigenvalue than this is rounding error, in a direction that is really flat.
-        if np.linalg.eigvalsh(information * np.outer(steps, steps))[0] < 1e-8:
-            return t, float(terms.sum()), None, False
-        covariance: Array = np.linalg.inv(information).astype(float)
-        if converged := bool(gradient @ covariance @ gradient / 2 < 5 * _TOLERANCE):
-            break
-    return t, float(terms.sum()), covariance, converged
-
-
-def _slope(support: Support, value: float) -> float:
-    """The derivative of a parameter in its real-line scale."""
-    if support.low == -math.inf:
-        return 1.0
-    return (value - support.low) * (1 - (value - support.low) / (support.high - support.low))
-
-
-def grid_fit(
-    model: Model, y: Any, start: Mapping[str, float], *, fixed: Iterable[str] = ()
-) -> GridFit:
-    """Maximise the exact likelihood of a model that :func:`grid_filter` accepts.
-
-    The search is local, and takes about a hundred grid filters for five parameters.
-
-    Parameters
-    ----------
-    model : Model
-    y : array-like
-        The observations, oldest first, with none missing.
-    start : mapping
-        The starting value of each parameter.
-    fixed : iterable of str
-        Parameters to hold at their starting values.
-
-    Warns
-    -----
-    FilterWarning
-        If the search ends without reaching a peak.
-    """
-    data, start = observations(model, y), model.checked(start)
-    model.require_known(held := held_names(fixed))
-    if not (free := [name for name in start if name not in held]):
-        raise ValueError("every parameter is held fixed, so there is nothing to estimate")
-    require_off_bounds(model, start, free)
-    surface = _Surface(model, y, start, free)
-    first = np.array([surface.supports[name].to_real(start[name]) for name in free])
-
-    t, loglik, covariance, converged = _maximise(surface, first)
-    estimate = surface.natural(t)
-    if not converged:
-        where = ", ".join(f"{name} = {value:.4g}" for name, value in estimate.items())
-        warnings.warn(
-            f"the fit of model {model.name!r} found no peak and stopped at {where}; a parameter "
-            "may be running to a bound, or the data may not identify it",
-            FilterWarning,
-            stacklevel=2,
-        )
-    if covariance is None:
-        covariance = np.full((len(t), len(t)), math.inf)
-    reach = ndtri(0.975) * np.sqrt(np.diag(covariance))
-    ends = {"low": surface.natural(t - reach), "high": surface.natural(t + reach)}
-    slopes = np.array([_slope(surface.supports[name], estimate[name]) for name in free])
-    covariance = covariance * np.outer(slopes, slopes)
-    return GridFit(
-        params=start | estimate,
-        loglik=loglik,
-        se=dict(zip(free, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
-        covariance=pd.DataFrame(covariance, free, free),
-        intervals=pd.DataFrame(ends),
-        converged=converged,
-        model=model.name,
-        observations=len(data),
-    )

@@ -1,0 +1,336 @@
+"""The grid filter's vector code, in float64.
+
+Mass travels in up to three channels. The first is probability. The others are marked copies of
+it, which the same steps and densities carry forward, so that their sums tell how much of the final
+likelihood passed through the marks. ``EDGE`` marks the mass beside whatever was cut off. ``PARITY``
+marks nodes with alternating signs, and so gives the error of a grid half as fine.
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from llvmlite import ir
+
+from volpomp.kernels import doubles
+from volpomp.kernels.lanes import F64, I64, Lanes, Memory, Variable, loop
+from volpomp.kernels.native import Kernel
+from volpomp.models.trace import INPUTS, Node, Program
+
+LANES = 8
+MASS, EDGE, PARITY = range(3)
+#: A step is given at least this standard deviation, in nodes, so that it sums to 1 within 3e-7.
+NARROWEST = 0.9
+
+# Places in the array of numbers that the kernels share with their caller.
+# For spread: row 0's position, rows per unit, nats to keep, and the mark on too narrow a step.
+LOW, DENSITY, DEPTH, BLUR = range(4)
+# From spread: the rows written, the mass that fell outside the buffer, and the rows visited.
+LOWEST, HIGHEST, LOST, WORK = range(4, 8)
+# For update: the least mass to keep. From it: the largest log-density, each channel's sum, and
+# the first, the number and the mean of the nodes kept.
+FLOOR, PEAK, TOTAL, _, _, OFFSET, COUNT, CENTRE = range(8, 16)
+NUMBERS = 16
+
+
+class Compiled(NamedTuple):
+    """A program as ``kernel(inputs, count, out, stride)``, which fills a row for each output.
+
+    ``inputs`` holds the first node and the spacing, the observation, the covariates, and then the
+    outputs of ``shared``, which depend on the parameters alone.
+    """
+
+    kernel: Kernel
+    shared: Program
+    #: Whether the last output depends on the state, and whether on the state or the data.
+    by_node: bool
+    varies: bool
+
+
+def _iota(beside: Lanes) -> Lanes:
+    return Lanes(beside.builder, ir.VectorType(F64, LANES)([float(k) for k in range(LANES)]))
+
+
+def _least(x: Lanes) -> Lanes:
+    return x.fold(Lanes.at_most)
+
+
+def _most(x: Lanes) -> Lanes:
+    return x.fold(Lanes.at_least)
+
+
+def _any(mask: Lanes) -> Lanes:
+    bits = mask.builder.bitcast(mask.value, ir.IntType(LANES))
+    return Lanes(mask.builder, bits).compare("!=", 0)
+
+
+@contextmanager
+def _when(condition: Lanes) -> Iterator[None]:
+    with condition.builder.if_then(condition.value, likely=True):
+        yield
+
+
+def _dependents(program: Program, sources: set[Node]) -> set[int]:
+    found: set[int] = set()
+    for position, node in enumerate(program.nodes):
+        if node in sources or (node[0] not in INPUTS and found.intersection(node[1:])):
+            found.add(position)
+    return found
+
+
+@functools.lru_cache(maxsize=256)
+def compiled(program: Program, columns: int, covariates: tuple[str, ...]) -> Compiled:
+    """Compile a program of a :class:`Chain`."""
+    data: list[Node] = [("observation", k) for k in range(columns)]
+    data += [("param", name) for name in covariates]
+    by_node = _dependents(program, {("state", 0)})
+    changing = by_node | _dependents(program, set(data))
+    used = {i for at in changing if (node := program.nodes[at])[0] not in INPUTS for i in node[1:]}
+    shared = sorted((used | set(program.outputs)) - changing)
+    places = {at: 2 + data.index(node) for at, node in enumerate(program.nodes) if node in data}
+    places |= {at: 2 + len(data) + k for k, at in enumerate(shared)}
+    nodes = list(enumerate(program.nodes))
+    # With its numbers taken out, a program compiles once for all parameters.
+    outline = tuple(
+        ("input", places[at]) if at in places else node if at in changing else ("unused",)
+        for at, node in nodes
+    )
+    constant = tuple(("constant", 0.0) if at in changing else node for at, node in nodes)
+    return Compiled(
+        _evaluator(outline, program.outputs, frozenset(by_node)),
+        Program(constant, tuple(shared), 0),
+        by_node=program.outputs[-1] in by_node,
+        varies=program.outputs[-1] in changing,
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _evaluator(
+    nodes: tuple[Node, ...], outputs: tuple[int, ...], by_node: frozenset[int]
+) -> Kernel:
+    def write(inputs: Lanes, count: Lanes, out: Lanes, stride: Lanes) -> None:
+        numbers, values = Memory(inputs, F64), {}
+        for at, (name, *operands) in enumerate(nodes):
+            if name == "input":
+                values[at] = numbers.load(operands[0])
+            elif name != "unused" and at not in by_node:
+                values[at] = doubles.OPERATIONS[name](*(values[k] for k in operands))
+        first, spacing, index = numbers.load(0), numbers.load(1), Variable(_iota(count))
+        with loop(count, LANES) as i:
+            x = index.get() * spacing + first
+            index.set(index.get() + LANES)
+            for at in sorted(by_node):
+                name, *operands = nodes[at]
+                if name == "state":
+                    values[at] = x
+                elif name == "divide" and operands[1] not in by_node:
+                    values[at] = values[operands[0]] * (1 / values[operands[1]])
+                else:
+                    values[at] = doubles.OPERATIONS[name](*(x.like(values[k]) for k in operands))
+            for k, at in enumerate(outputs):
+                Memory(out, F64).store(stride * k + i, x.like(values[at]))
+
+    return Kernel(write)
+
+
+@functools.cache
+def exponential() -> Kernel:
+    """``kernel(values, count)`` takes exponentials in place, with 0 for NaN."""
+
+    def write(values: Lanes, count: Lanes) -> None:
+        with loop(count, LANES) as i:
+            value = doubles.exp(Memory(values, F64).load(i, LANES))
+            Memory(values, F64).store(i, value.where(value > 0, 0))
+
+    return Kernel(write)
+
+
+def _reach(mass: Lanes, depth: Lanes) -> Lanes:
+    """The standard deviations beyond which a step from ``mass`` holds less than exp(-depth)."""
+    exponent = ((mass.bits_as(I64) >> 52) | 0x4330000000000000).bits_as(F64) - (2.0**52 + 1023)
+    return doubles.sqrt((exponent * (2 * math.log(2)) + 2 * depth).at_least(4))
+
+
+def _scatter(
+    rows: Memory, middle: Lanes, half: Lanes, z: Lanes, q: Lanes, shrink: Lanes, mass: list[Lanes]
+) -> None:
+    """Add ``mass * exp(-q (z + k)^2 / 2)`` to the rows ``middle + k``, for ``|k| <= half``."""
+    size = LANES * len(mass)
+
+    def add(row: Lanes, channel: int, amount: Lanes) -> None:
+        at = row * size + channel * LANES
+        rows.store(at, rows.load(at, LANES) + amount)
+
+    # On an even grid, successive Gaussian ordinates follow from two multiplications.
+    top, up = doubles.exp_in_range(z * z * (-0.5 * q)), doubles.exp_in_range((-0.5 - z) * q)
+    for channel, part in enumerate(mass):
+        add(middle, channel, part * top)
+    sides = [(Variable(top), Variable(ratio)) for ratio in (up, up.like(shrink) / up)]
+    with loop(half, 1) as k:
+        for row, (value, ratio) in zip((middle + k + 1, middle - k - 1), sides, strict=True):
+            value.set(value.get() * ratio.get())
+            ratio.set(ratio.get() * shrink)
+            for channel, part in enumerate(mass):
+                add(row, channel, part * value.get())
+    if len(mass) > 1:
+        for row, (value, _) in zip((middle + half, middle - half), sides, strict=True):
+            add(row, EDGE, mass[MASS] * value.get())
+
+
+@functools.cache
+def spread(channels: int, by_node: bool) -> Kernel:
+    """``kernel(source, moments, count, rows, numbers, stride)`` takes a Gaussian step.
+
+    Lane ``k`` of row ``r`` belongs to node ``r + k``. Neighbouring sources move about equally far,
+    so a vector of them adds to consecutive rows, and no access straddles an earlier one.
+    ``by_node`` says whether the standard deviation differs between sources.
+    """
+
+    def write(
+        source: Lanes, moments: Lanes, count: Lanes, rows: Lanes, shared: Lanes, stride: Lanes
+    ) -> None:
+        numbers, steps, lane = Memory(shared, F64), Memory(moments, F64), _iota(count)
+        low, density, depth, blur = (numbers.load(k) for k in (LOW, DENSITY, DEPTH, BLUR))
+        lowest, highest, work = (Variable(numbers.load(k)) for k in (LOWEST, HIGHEST, WORK))
+
+        def shape(sd: Lanes) -> tuple[Lanes, ...]:
+            true = doubles.absolute(sd) * density
+            width = true.at_least(NARROWEST).where(true < math.inf, 1)
+            inverse, narrow = 1 / width, true.like(blur).where(true < NARROWEST, 0)
+            q, peak = inverse * inverse, inverse * (2 * math.pi) ** -0.5
+            return width, q, doubles.exp_in_range(-q), peak.where(true < math.inf, 0), narrow
+
+        common = None if by_node else shape(steps.load(stride))
+        with loop(count, LANES) as i:
+            width, q, shrink, peak, narrow = common or shape(steps.load(stride + i, LANES))
+            mass = [Memory(source, F64).load(stride * k + i, LANES) for k in range(channels)]
+            if channels > 1:
+                mass[PARITY] += mass[MASS] * narrow
+            aim = (steps.load(i, LANES) - low) * density - lane
+            live = (mass[MASS] > 0) & aim.compare("==", aim)
+            reach = _reach(mass[MASS], depth) * width
+            # Lanes that part too far would underflow together, so they go one at a time.
+            gap = doubles.absolute(aim - aim.lane(LANES // 2))
+            apart = _any(live & gap.where(gap < math.inf, math.inf).compare(">", 8 * _least(width)))
+            with loop(count.like(LANES).where(apart, 1), 1) as turn:
+                chosen = live & lane.compare("==", lane.like(turn.to(F64)).where(apart, lane))
+                first = _least((aim - reach).where(chosen, math.inf))
+                last = _most((aim + reach).where(chosen, -math.inf))
+                fits = (first > LANES) & (last < (stride - 4 * LANES).to(F64)) & (first < last)
+                with count.builder.if_else(fits.value, likely=True) as (inside, outside):
+                    with inside:
+                        middle = doubles.floor(0.5 * (first + last) + 0.5)
+                        half = doubles.floor(0.5 * (last - first) + 1)
+                        lowest.set(lowest.get().at_most(middle - half))
+                        highest.set(highest.get().at_least(middle + half))
+                        work.set(work.get() + 2 * half)
+                        z = (aim.like(middle) - aim).where(chosen, 0)
+                        parts = [(part * peak).where(chosen, 0) for part in mass]
+                        _scatter(
+                            Memory(rows, F64), middle.to(I64), half.to(I64), z, q, shrink, parts
+                        )
+                    with outside:
+                        lost = mass[MASS].where(chosen, 0).fold(operator.add)
+                        numbers.store(LOST, numbers.load(LOST) + lost)
+        for place, value in ((LOWEST, lowest), (HIGHEST, highest), (WORK, work)):
+            numbers.store(place, value.get())
+
+    return Kernel(write)
+
+
+def _collect(rows: Memory, i: Lanes, channel: int, channels: int, carry: Variable) -> Lanes:
+    """Empty a vector's worth of rows into their nodes; ``carry`` is what the next nodes get."""
+    parts = []
+    for k in range(LANES):
+        at = (i + k) * (LANES * channels) + channel * LANES
+        parts.append(row := rows.load(at, LANES))
+        rows.store(at, row.like(0))
+    here, beyond = [carry.get(), parts[0]], []
+    for k, row in enumerate(parts[1:], 1):
+        here.append(row.pick(j - k if j >= k else LANES for j in range(LANES)))
+        beyond.append(row.pick(j + LANES - k if j < k else LANES for j in range(LANES)))
+    carry.set(functools.reduce(operator.add, beyond))
+    return functools.reduce(operator.add, here[::2]) + functools.reduce(operator.add, here[1::2])
+
+
+@functools.cache
+def update(channels: int) -> Kernel:
+    """``kernel(rows, first, count, log_density, spare, out, numbers, stride)`` weighs the nodes.
+
+    It empties ``count`` rows from ``first``. The nodes that keep enough mass go to ``out``, as
+    probabilities and as marks that sum to 0. Nothing is written there if no mass is left.
+    """
+
+    def write(
+        buffer: Lanes,
+        first: Lanes,
+        count: Lanes,
+        log_density: Lanes,
+        spare: Lanes,
+        out: Lanes,
+        shared: Lanes,
+        stride: Lanes,
+    ) -> None:
+        numbers, fits, lane = Memory(shared, F64), Memory(log_density, F64), _iota(count)
+        rows = Memory(buffer, F64).shifted(first * (LANES * channels))
+        table = [Memory(spare, F64).shifted(stride * k) for k in range(channels)]
+        zero, best = lane.like(0), Variable(lane.like(-math.inf))
+        carries = [Variable(zero) for _ in table]
+        with loop(count, LANES) as i:
+            mass = [_collect(rows, i, k, channels, carry) for k, carry in enumerate(carries)]
+            for memory, part in zip(table, mass, strict=True):
+                memory.store(i, part)
+            fit = fits.load(i, LANES)
+            fit = fit.where((mass[MASS] > 0) & (fit > -math.inf), -math.inf)
+            fits.store(i, fit)
+            best.set(best.get().at_least(fit))
+        numbers.store(PEAK, peak := _most(best.get()))
+
+        sums = [Variable(zero) for _ in table]
+        signs = 1 - 2 * (lane - 2 * doubles.floor(lane * 0.5))
+        signs = signs.where((first & 1).compare("==", 0), -signs)
+        with loop(count, LANES) as i:
+            weight = doubles.exp_in_range((fits.load(i, LANES) - peak).at_least(-709))
+            mass = [memory.load(i, LANES) * weight for memory in table]
+            if channels > 1:
+                mass[PARITY] += mass[MASS] * signs
+            for memory, part, total in zip(table, mass, sums, strict=True):
+                memory.store(i, part)
+                total.set(total.get() + part)
+        totals = [total.get().fold(operator.add) for total in sums]
+        scale = 1 / totals[MASS]
+        for k, total in enumerate(totals):
+            numbers.store(TOTAL + k, total * scale if k else total)
+
+        with _when(scale < math.inf):
+            floor, index = numbers.load(FLOOR) * totals[MASS], Variable(lane)
+            low, high, moment = Variable(lane.like(math.inf)), Variable(zero), Variable(zero)
+            with loop(count, LANES) as i:
+                part, at = table[MASS].load(i, LANES), index.get()
+                low.set(low.get().at_most(at.where(part > floor, math.inf)))
+                high.set(at.where(part > floor, high.get()))
+                moment.set(moment.get() + part * at)
+                index.set(at + LANES)
+            # One node too light to matter stays at each end, to bear the mark.
+            start = (_least(low.get()) - 1).at_least(0)
+            size = (_most(high.get()) + 2).at_most(count.to(F64)) - start
+            numbers.store(OFFSET, start)
+            numbers.store(COUNT, size)
+            numbers.store(CENTRE, moment.get().fold(operator.add) * scale - start)
+            index.set(lane)
+            with loop(size.to(I64), LANES) as i:
+                at = index.get()
+                mass = [memory.load(start.to(I64) + i, LANES) * scale for memory in table]
+                for k in range(1, channels):
+                    mass[k] -= mass[MASS] * (totals[k] * scale)
+                if channels > 1:
+                    ends = at.compare("==", 0) | at.compare("==", size - 1)
+                    mass[EDGE] += mass[MASS].where(ends, 0)
+                for k, part in enumerate(mass):
+                    Memory(out, F64).store(stride * k + i, part.where(at < size, 0))
+                index.set(at + LANES)
+
+    return Kernel(write)

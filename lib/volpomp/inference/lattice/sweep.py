@@ -1,0 +1,218 @@
+"""A pass of the grid filter through the data, which goes back wherever its grid proves too small.
+
+Most days need few nodes. When the marks show that a crash has drawn on a tail that was cut off,
+or that a density is too sharp for the spacing, the pass returns to a checkpoint and crosses that
+stretch with longer tails or finer nodes. The plan that results can be followed again without
+checks, which makes the likelihood smooth in nearby parameters.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volpomp.inference.lattice.kernels import COUNT, EDGE, FLOOR, LOST, MASS, PARITY, TOTAL, WORK
+from volpomp.inference.lattice.steps import (
+    FINENESS,
+    FIRST,
+    HALVINGS,
+    NOWHERE,
+    SPACING,
+    STRAY,
+    TAIL,
+    UNEVEN,
+    Setup,
+    Space,
+    aim,
+    begin,
+    inner,
+    load,
+    normalise,
+    spread_unseen,
+    weigh,
+)
+from volpomp.kernels.jit import jit
+from volpomp.kernels.native import call
+from volpomp.models.interface import Array
+
+DONE, VANISHED, CRAMPED, COSTLY = range(4)
+#: The nats of tail that float64 can hold, with room for a day's density.
+DEEPEST = 640.0
+CHECKPOINTS, _EVERY = 32, 16
+_MOST_HALVINGS = 7
+# Running totals, kept in ``numbers`` so that a checkpoint restores them.
+_CUT, _ALTERNATING, _UNMENDED, _SURPRISE, _USUAL, _FARTHEST, _STEP = range(STRAY + 1, STRAY + 8)
+ALL_NUMBERS = _STEP + 1
+
+
+class Limits(NamedTuple):
+    """The error allowed to one step; the work allowed to one step and to the whole pass."""
+
+    tolerance: float
+    step: float
+    total: float
+    cramped: bool  # More memory is not to be had, so mass that falls outside it is an error.
+
+
+class Outcome(NamedTuple):
+    """How a pass ended, and at which step; its errors, its work and the nodes that it visited."""
+
+    status: int
+    position: int
+    cut: float
+    coarse: float
+    stray: float
+    work: float
+    low: float
+    high: float
+
+
+@jit(_nrt=False, no_cfunc_wrapper=True)
+def may_split(setup: Setup, space: Space) -> bool:
+    """Whether the density has several peaks, or the step several attractors, on a few days.
+
+    The marks would not notice a far mode that is dropped and later wins.
+    """
+    count, moments, size = 256, space.moments, len(setup.now)
+    spacing = max(2 * setup.spacing, setup.start_sd / 16)
+    first = setup.start_mean - (count - 1) / 2 * spacing
+    for n in range(size // 16, size, size // 8 + 1):
+        load(setup.step_inputs, first, spacing, setup.before, n)
+        call(setup.step, (setup.step_inputs, count, moments, moments.shape[1]))
+        attractors, rising = 0, False
+        for i in range(count):
+            drift = (moments[0, i] - first) / spacing - i
+            if abs(drift) > 1e-3:
+                attractors, rising = attractors + (rising and drift < 0), drift > 0
+        if attractors > 1:
+            return True
+        if not setup.skipped[n]:
+            load(setup.density_inputs, first, spacing, setup.now, n)
+            call(setup.density, (setup.density_inputs, count, moments, 0))
+            top, valley = -math.inf, math.inf
+            for i in range(count):
+                if moments[0, i] > valley + 0.5:
+                    return True
+                top = max(top, moments[0, i])
+                if moments[0, i] < top - 0.5:
+                    valley = min(valley, moments[0, i])
+    return False
+
+
+@inner
+def _copy(source: Array, numbers: Array, to_source: Array, to_numbers: Array) -> None:
+    for k in range(len(numbers)):
+        to_numbers[k] = numbers[k]
+    for k in range(3):
+        for i in range(int(numbers[COUNT]) + 7):
+            to_source[k, i] = source[k, i]
+
+
+@jit(_nrt=False, no_cfunc_wrapper=True)
+def sweep(
+    setup: Setup,
+    space: Space,
+    plan: Array,
+    limits: Limits,
+    saved: tuple[Array, Array],
+    terms: Array,
+    kept: tuple[Array, Any],
+) -> Outcome:
+    """Fill ``terms``, and a table of distributions with its windows if ``kept`` has room.
+
+    With no room for checkpoints in ``saved``, follow ``plan`` as it stands.
+    """
+    numbers, (sources, totals), (table, windows) = space.numbers, saved, kept
+    tolerance, size = limits.tolerance if len(sources) else math.inf, len(terms)
+    low, high, work, status, n = math.inf, -math.inf, 0.0, DONE, np.int64(0)
+    stride = space.source.shape[1]
+    # The latest trouble: where it was, the tries made at it, and how far past it a remedy holds.
+    trouble, tries, hold, last_row = -size - 99, 0, 4, -1
+    while n < size:
+        if n == 0:
+            for k in range(len(numbers)):
+                numbers[k] = 0.0
+            if not begin(setup, space, plan[TAIL, 0], plan[FINENESS, 0]):
+                status = CRAMPED
+                break
+        elif n % _EVERY == 0 and len(sources):
+            numbers[_STEP], slot = n, n // _EVERY % CHECKPOINTS
+            _copy(space.source, numbers, sources[slot], totals[slot])
+        aim(setup, space, plan, n)
+        if setup.unseen[n]:
+            while normalise(setup, space, n, plan[HALVINGS, n]) > max(tolerance, 1e-5):
+                if plan[HALVINGS, n] >= _MOST_HALVINGS or setup.rule.support == NOWHERE:
+                    break
+                plan[HALVINGS, n] += 1
+            spread_unseen(setup, space, plan[HALVINGS, n])
+        else:
+            count = int(numbers[COUNT])
+            call(setup.spread, (space.source, space.moments, count, space.rows, numbers, stride))
+        terms[n] = term = weigh(setup, space, n)
+        work += numbers[WORK]
+        if work > limits.total:
+            status = COSTLY
+            break
+        lost, crowded = numbers[LOST], 3 * numbers[COUNT] > stride
+        if lost and not limits.cramped and (crowded or lost > max(numbers[FLOOR] ** 0.5, 1e-17)):
+            status = CRAMPED
+            break
+        vanished = not math.isfinite(term)
+        cut, coarse = abs(numbers[TOTAL + EDGE]), abs(numbers[TOTAL + PARITY])
+        if not (vanished or setup.skipped[n]):
+            # A dropped path can gain about as much as the kept ones lose against their usual fit.
+            shortfall = numbers[_USUAL] - term if numbers[_USUAL] else 0.0
+            numbers[_USUAL] = term + 0.95 * shortfall
+            numbers[_SURPRISE] = max(numbers[_SURPRISE] + shortfall - 2, 0.0)
+        surprised = numbers[_SURPRISE] + 12 > plan[TAIL, n]
+        if len(sources) and (vanished or surprised or not max(cut, coarse) <= tolerance):
+            cost = numbers[WORK] / (1 + 99 * setup.unseen[n])
+            deepen = plan[TAIL, n] < DEEPEST and cost < limits.step
+            refine = 2 * cost < limits.step and plan[FINENESS, n] < 1e6
+            if vanished:  # The density may lie beyond the nodes or between them.
+                refine = refine and not (deepen and last_row == FINENESS)
+            else:
+                refine = refine and coarse > tolerance and not cut > tolerance
+                deepen = deepen and (cut > tolerance or surprised)
+            if deepen or refine:
+                row = FINENESS if refine else TAIL
+                if n > trouble + 2:
+                    hold, tries = min(4 * hold, size) if n < trouble + 2 * hold + 16 else 4, 0
+                tries, trouble, last_row = tries * (row == last_row) + 1, max(n, trouble), row
+                if refine:
+                    wanted = plan[row, n] * (2.0 if vanished or coarse > 0.01 else 1.4)
+                    back = n - 2 - (4 << tries // 2)
+                else:
+                    wanted = max(plan[row, n] * 1.7, 2 * numbers[_SURPRISE] * (tries == 1))
+                    wanted, back = min(wanted, DEEPEST), n - (10 << min(tries, 20))
+                back = max(back, 0) // _EVERY * _EVERY
+                slot = back // _EVERY % CHECKPOINTS
+                if back and totals[slot, _STEP] == back:
+                    _copy(sources[slot], totals[slot], space.source, numbers)
+                else:
+                    back = 0
+                for k in range(back, min(n + hold, size)):
+                    plan[row, k] = max(plan[row, k], wanted)
+                    if refine and n - 2 < k <= n and setup.unseen[k]:
+                        plan[HALVINGS, k] = min(plan[HALVINGS, k] + 1, _MOST_HALVINGS)
+                n = back
+                continue
+        if vanished:
+            status = VANISHED
+            break
+        numbers[_CUT] += numbers[TOTAL + EDGE] + lost
+        numbers[_ALTERNATING] += numbers[TOTAL + PARITY]
+        numbers[_UNMENDED] += coarse**2 + (4 * numbers[UNEVEN]) ** 2
+        numbers[_FARTHEST] = max(numbers[_FARTHEST], numbers[STRAY])
+        count = int(numbers[COUNT])
+        low, high = min(low, numbers[FIRST]), max(high, numbers[FIRST] + count * numbers[SPACING])
+        if len(table):
+            first = round((numbers[FIRST] - setup.origin) / setup.spacing)
+            start, stop = max(first, 0), min(first + count, setup.nodes)
+            windows[n, 0], windows[n, 1] = start, stop - start
+            for j in range(start, stop):
+                table[n, j] = space.source[MASS, j - first]
+        n += 1
+    # Halving the spacing halves the error at a jump, and does far better elsewhere.
+    coarse = max(abs(numbers[_ALTERNATING]), math.sqrt(numbers[_UNMENDED])) / 2
+    return Outcome(status, n, abs(numbers[_CUT]), coarse, numbers[_FARTHEST], work, low, high)
