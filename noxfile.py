@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tarfile
 import tempfile
 from pathlib import Path
 
@@ -25,6 +26,32 @@ def install(session: nox.Session) -> None:
 def build_and_check(session: nox.Session, level: int, out: str, **env: str) -> None:
     options = ["--level", str(level), "--out", out]
     session.run("volpomp", "build", *options, *session.posargs, env=env)
+    session.run("volpomp", "check", *options)
+
+
+def build_released(session: nox.Session, reuse: bool, **env: str) -> None:
+    """Build and check the last release's sources, as `volpomp copy` gave them to its readers.
+
+    With ``reuse``, chapters that have not changed since are taken from the build in _build.
+    """
+    out = Path("_build/released")
+    shutil.rmtree(out, ignore_errors=True)
+    with tarfile.open("tests/release/book.tar.xz") as archive:
+        for member in filter(tarfile.TarInfo.isfile, archive):
+            (path := out / "source" / member.name).parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(archive.extractfile(member).read())  # type: ignore[union-attr]
+    pages = sorted(out.glob("source/book/*.md"))
+    if reuse:
+        shutil.copytree("_build/notebooks", out / "notebooks")
+        shutil.copy("_build/.volpomp-build.json", out)
+        built = {page.read_bytes() for page in Path("book").glob("*.md")}
+        pages = [
+            page
+            for page in pages
+            if page.read_bytes() not in built or not (out / f"notebooks/{page.stem}.ipynb").exists()
+        ]
+    options = ["--level=3", f"--source={out / 'source'}", f"--out={out}"]
+    session.run("volpomp", "build", *(page.stem for page in pages), *options, env=env)
     session.run("volpomp", "check", *options)
 
 
@@ -73,6 +100,13 @@ def claims(session: nox.Session) -> None:
 
 
 @nox.session
+def released(session: nox.Session) -> None:
+    """Build and check the last release's chapters; `-- --changed` follows the `claims` session."""
+    install(session)
+    build_released(session, "--changed" in session.posargs, VOLPOMP_CACHE=os.devnull)
+
+
+@nox.session
 def quick(session: nox.Session) -> None:
     """Build level 1 from an empty cache in _build/quick, and check its claims."""
     install(session)
@@ -95,17 +129,17 @@ def reproduce(session: nox.Session) -> None:
 
 @nox.session
 def cache(session: nox.Session) -> None:
-    """Build and check level 3, then make cache/ hold exactly the results that it used."""
+    """Build this book and the last release's, then make cache/ hold exactly what they used."""
     install(session)
     if not all(argument.startswith("--") for argument in session.posargs):
         session.error("this session builds every chapter; write options as --workers=4")
     results = Path(os.environ.get("VOLPOMP_CACHE") or "_build/results")
     with tempfile.TemporaryDirectory() as scratch:
         log = Path(scratch, "used")
-        build_and_check(
-            session, 3, "_build", VOLPOMP_CACHE=str(results), VOLPOMP_CACHE_LOG=str(log)
-        )
-        used = {Path("cache", entry) for entry in log.read_text().splitlines()}
+        env = {"VOLPOMP_CACHE": str(results), "VOLPOMP_CACHE_LOG": str(log)}
+        build_and_check(session, 3, "_build", **env)
+        build_released(session, True, **env)
+        used = {Path("cache", entry) for entry in log.read_text(encoding="utf-8").splitlines()}
     for path in used:
         if (newer := results / path.relative_to("cache")).exists():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -126,6 +160,23 @@ def site(session: nox.Session) -> None:
 def wheel(session: nox.Session) -> None:
     """Install the package outside the checkout, and run its commands there."""
     pytest(session, "-m", "wheel", "tests/project/test_wheel.py")
+
+
+@nox.session
+def lowest(session: nox.Session) -> None:
+    """Run the tests and the book with the oldest versions that pyproject.toml accepts."""
+    install(session)
+    folder = Path("_build/lowest").absolute()
+    session.run("uv", "venv", "--quiet", "--clear", "--python=3.11", str(folder))
+    add = ["uv", "pip", "install", "--quiet", f"--python={folder}"]
+    session.run(*add, "--resolution=lowest-direct", "--editable=.[dask]")
+    session.run(*add, "pytest", "pytest-xdist", "hypothesis", "mpmath", "playwright")
+    python = str(folder / ("Scripts" if os.name == "nt" else "bin") / "python")
+    tests = ["pytest", "--numprocesses=auto", *session.posargs]
+    session.run(python, "-m", *tests, env=ONE_THREAD, external=True)
+    for command in ("build", "check"):
+        options = ["-m", "volpomp", command, f"--out={folder / 'book'}"]
+        session.run(python, *options, env={"VOLPOMP_CACHE": os.devnull}, external=True)
 
 
 @nox.session
