@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import volpomp as vp
+from volpomp.kernels.native import permute_width
 
 
 def python(*arguments, **env):
@@ -29,6 +30,12 @@ def test_everything_holds_on_a_generic_processor():
     files = [f"tests/kernels/test_{name}.py" for name in ("maths", "normals", "resampling")]
     files += [f"tests/inference/test_{name}.py" for name in ("particle", "if2")]
     python("-m", "pytest", "-q", "-k", chosen, *files, NUMBA_CPU_NAME="generic")
+
+
+@pytest.mark.skipif(permute_width() < 16, reason="only an AVX-512 processor runs other code")
+def test_resampling_holds_with_avx2_alone():
+    target = dict(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma")
+    python("-m", "pytest", "-q", "tests/kernels/test_resampling.py", **target)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 registers")

@@ -4,6 +4,7 @@ from scipy.special import logsumexp, softmax
 
 from volpomp.kernels import resampling
 from volpomp.kernels.lanes import WIDTH, padded_size
+from volpomp.kernels.native import aligned
 
 
 def resample(log_weights, uniforms):
@@ -43,6 +44,17 @@ def test_weightless_and_nan_particles_have_no_children():
     summary, ancestors = resample(logs, [0, 0.3, 1 - 2**-30])
     assert set(ancestors.ravel()) == {1, 4}
     assert summary[resampling.INVALID] == 2
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+@pytest.mark.parametrize("spread", [0.3, 3, 30])
+def test_each_row_is_copied_from_its_ancestors(kind, spread):
+    rng, count = np.random.default_rng(0), 20 * WIDTH
+    (ancestors,) = resample(spread * rng.standard_normal(count), [0.5])[1]
+    source, target = aligned((2, 3, count), kind)
+    source[:] = rng.standard_normal(source.shape)
+    resampling.gather(3, kind is np.float64)(source, target, ancestors, count)
+    assert np.array_equal(target, source[:, ancestors])
 
 
 def test_a_million_equal_weights_keep_every_particle():

@@ -141,6 +141,8 @@ def _text_readings(text: pd.Index) -> Iterator[pd.Index]:
 
 
 def require_oldest_first(labels: pd.Index, remedy: str) -> None:
+    if isinstance(labels, pd.DatetimeIndex | pd.RangeIndex) and labels.is_monotonic_increasing:
+        return
     falls = [np.flatnonzero(times[1:] < times[:-1]) for times in _readings(labels)]
     if falls and all(late.size for late in falls):
         n = max(late[0] for late in falls) + 1

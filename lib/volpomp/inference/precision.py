@@ -104,9 +104,13 @@ class Audit:
         effects = [np.nan_to_num(self._density(a) - self._density(b)) for a, b in pairs]
         return bool(max(map(_size, effects)) * math.sqrt(count) > self._tolerance)
 
-    def beyond_float64(self) -> bool:
+    def beyond_float64(self, beyond_float32: bool) -> bool:
         """Whether the density changes when float64 rounds the other way."""
-        program, signs = self._model.programs["log_density"], np.random.default_rng(0)
+        program = self._model.programs["log_density"]
+        # Otherwise only terms in the parameters alone could hide it, as two huge gammaln do.
+        if not (beyond_float32 or any(node[0] == "gammaln" for node in program.nodes)):
+            return False
+        signs = np.random.default_rng(0)
         nudges = (
             1 + signs.uniform(-1, 1, (len(program.nodes), self._sample["state"].shape[1])) / 2**52
         )

@@ -270,7 +270,7 @@ class Swarm:
         b, programs = self.buffers, self.model.programs
         audit = Audit(self.model, self.data, *self._unpacked(b.witnesses))
         with np.errstate(all="ignore"):
-            self._too_coarse = "log_density" in programs and audit.beyond_float64()
+            self._too_coarse = "log_density" in programs and audit.beyond_float64(self.precise)
             if self.precise:
                 return False
             found, terms = b.witnesses[-1].astype(float), self.conditional_logliks()

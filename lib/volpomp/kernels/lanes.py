@@ -134,6 +134,14 @@ class Lanes:
         zeros = self.value.type(None)
         return self._new(self.builder.shuffle_vector(self.value, zeros, mask))
 
+    def permuted(self, lanes: Lanes) -> Lanes:
+        """Rearrange float32 lanes by a variable, modulo the width; see ``permute_width``."""
+        module = self.builder.module
+        name = {8: "llvm.x86.avx2.permps", 16: "llvm.x86.avx512.permvar.sf.512"}[self.width]
+        signature = ir.FunctionType(self.value.type, [self.value.type, lanes.value.type])
+        function = module.globals.get(name) or ir.Function(module, signature, name)
+        return self._new(self.builder.call(function, [self.value, lanes.value]))
+
     def beside(self, other: Lanes) -> Lanes:
         """Join two vectors into one of twice the width."""
         mask = ir.VectorType(I32, 2 * self.width)([I32(i) for i in range(2 * self.width)])

@@ -5,6 +5,7 @@ Kernels compile in a fraction of a second, so none is kept on disk and none can 
 """
 
 import ctypes
+import functools
 import inspect
 import threading
 import weakref
@@ -38,6 +39,16 @@ def _target_machine() -> binding.TargetMachine:
         opt=3,
         jit=True,
     )
+
+
+@functools.cache
+def permute_width() -> int:
+    """The lanes that the target can rearrange by a variable in one instruction: 16, 8 or 0."""
+    features = CONFIG.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    offered = features.split(",")
+    return 16 if "+avx512f" in offered else 8 if "+avx2" in offered else 0
 
 
 class Kernel:
@@ -105,8 +116,11 @@ call: Any = intrinsic(_call)
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    """Return zeros that start on a cache line, so that no vector load straddles two."""
+    """Return zeros that start on a cache line, so that no vector load straddles two.
+
+    Two vectors past the end may be read too.
+    """
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    raw = np.zeros(size + 192, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)

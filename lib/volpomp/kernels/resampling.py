@@ -1,4 +1,4 @@
-"""From log-weights to ancestors, without a branch that depends on the data.
+"""From log-weights to ancestors, with hardly a branch that depends on the data.
 
 Arrays are padded to a multiple of ``WIDTH``; the padding's log-weights are minus infinity.
 """
@@ -10,18 +10,22 @@ from collections.abc import Callable
 
 from volpomp.kernels import maths
 from volpomp.kernels.lanes import F32, F64, I32, I64, WIDTH, Lanes, Memory, Variable, constant, loop
-from volpomp.kernels.native import Kernel
+from volpomp.kernels.native import Kernel, permute_width
 
 #: Slots of the ``summary`` array that :func:`weigh` fills.
 PEAK, TOTAL, SQUARES, INVALID = range(4)
 
-_SCAN = 8
+_SCAN = max(8, permute_width())
 
 
 def _scan(x: Lanes, combine: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
-    """Running ``combine``, whose identity is 0, in shuffles that are cheap on 128-bit halves."""
+    """Running ``combine``, whose identity is 0, in shuffles that are cheap on the target."""
     zero = x.width
-    for shift in (1, 2):
+    if x.width > 8:
+        for shift in (1, 2, 4, 8):
+            x = combine(x, x.pick(i - shift if i >= shift else zero for i in range(x.width)))
+        return x
+    for shift in (1, 2):  # Within 128-bit halves.
         x = combine(x, x.pick(i - shift if i % 4 >= shift else zero for i in range(x.width)))
     return combine(x, x.pick(3 if i >= 4 else zero for i in range(x.width)))
 
@@ -44,18 +48,19 @@ def weigh() -> Kernel:
             invalid.set(invalid.get() + x.compare("!=", x).to(I32))
         peak = peaks.get().fold(Lanes.at_least)
 
-        squares = Variable(constant(padded, F64, 0, 4))
+        half = _SCAN // 2
+        squares = Variable(constant(padded, F64, 0, half))
         with loop(padded, WIDTH) as i:
             x = log_weights.load(i, WIDTH) - peak
             w = maths.exp_in_range(x.like(-88).at_least(x))
             weights.store(i, w)
-            squares.set(squares.get() + (w * w).fold(operator.add, 4).to(F64))
+            squares.set(squares.get() + (w * w).fold(operator.add, half).to(F64))
 
-        total = Variable(constant(padded, F64, 0, 4))
+        total = Variable(constant(padded, F64, 0, half))
         with loop(padded, _SCAN) as i:
             partial = _scan(weights.load(i, _SCAN), operator.add).to(F64)
-            cumulative.store(i, partial + total.get().pick([0, 1, 2, 3] * 2))
-            total.set(total.get() + partial.pick([_SCAN - 1] * 4))
+            cumulative.store(i, partial + total.get().pick([*range(half)] * 2))
+            total.set(total.get() + partial.pick([_SCAN - 1] * half))
 
         results = Memory(summary, F64)
         results.store(PEAK, peak.to(F64))
@@ -101,14 +106,42 @@ def systematic() -> Kernel:
 
 @functools.cache
 def gather(rows: int, double: bool = False) -> Kernel:
-    """``kernel(source, target, ancestors, padded)`` copies each row's ancestors, bit for bit."""
-    element = F64 if double else F32
+    """``kernel(source, target, ancestors, padded)`` copies each row's ancestors, bit for bit.
+
+    The ancestors must be in order, and ``source`` must come from ``aligned``.
+    """
+    element, width = (F64, 0) if double else (F32, permute_width())
 
     def write(source: Lanes, target: Lanes, parents: Lanes, padded: Lanes) -> None:
-        with loop(padded, 4) as i:
-            offsets = [Memory(parents, I32).load(i + lane).to(I64) for lane in range(4)]
-            for row in range(rows):
-                values = Memory(source, element).shifted(padded * row).gather(offsets)
-                Memory(target, element).shifted(padded * row).store(i, values)
+        ancestors = Memory(parents, I32)
+        old, new = (
+            [Memory(side, element).shifted(padded * row) for row in range(rows)]
+            for side in (source, target)
+        )
+
+        def one_by_one(start: Lanes) -> None:
+            with loop(start.like(width or 4), 4) as i:
+                offsets = [ancestors.load(start + i + lane).to(I64) for lane in range(4)]
+                for row in range(rows):
+                    new[row].store(start + i, old[row].gather(offsets))
+
+        with loop(padded, width or 4) as i:
+            if not width:
+                one_by_one(i)
+                return
+            # Ancestors rise, so those of one vector nearly always lie within two.
+            first = ancestors.load(i)
+            near = ancestors.load(i + (width - 1)) - first < 2 * width
+            with i.builder.if_else(near.value, likely=True) as (then, otherwise):
+                with then:
+                    lanes = ancestors.load(i, width) - first
+                    for row in range(rows):
+                        low, high = (
+                            old[row].load(first.to(I64) + at, width).permuted(lanes)
+                            for at in (0, width)
+                        )
+                        new[row].store(i, low.where(lanes < width, high))
+                with otherwise:
+                    one_by_one(i)
 
     return Kernel(write)

@@ -59,6 +59,7 @@ _OPERATIONS: dict[str, Callable[..., Lanes]] = {
 }
 
 
+@functools.lru_cache(maxsize=256)
 def shared_positions(program: Program, varying: Varying) -> list[int]:
     """Positions of the values that are the same for every particle and observation."""
     own = {name for name, _ in varying}

@@ -12,6 +12,7 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 from volpomp.models import arrays, purity, refusals
+from volpomp.models.guide import Guide
 from volpomp.models.support import Support, support_of
 from volpomp.models.trace import Draws, Program, Tape
 from volpomp.models.values import Array, Named, Normal, Value, several
@@ -101,7 +102,7 @@ class Model:
     observed: Sequence[str] = ("y",)
     lag: int = 1
     covariates: Sequence[str] = ()
-    guide: Any = None
+    guide: Guide | None = None
     supports: dict[str, Support] = field(init=False)
     programs: dict[str, Program] = field(init=False)
     _read: dict[str, str] = field(init=False)
