@@ -190,7 +190,7 @@ def future_columns(
             f"({', '.join(model.covariates)}) for each of its {horizon} step(s)"
         )
     if isinstance(future, pd.Series | pd.DataFrame):
-        _require_oldest_first(future.index, "put the future covariates oldest first")
+        require_oldest_first(future.index, "put the future covariates oldest first")
     rows = None if future is None else getattr(future, "iloc", future)[:horizon]
     return covariate_columns(model, rows, pd.RangeIndex(horizon), by_label=False)
 
@@ -253,7 +253,8 @@ def observations(
     if missing == "skip" and np.isnan(values).all():
         raise ValueError("every observation is missing")
     if density := model.programs.get("log_density"):
-        absent = np.isnan(values)[:, density.drawn_columns] & ~np.isnan(values).all(axis=1)[:, None]
+        gaps = np.isnan(values)
+        absent = gaps[:, density.drawn_columns] & ~gaps.all(axis=1, keepdims=True)
         for n, k in np.argwhere(absent)[:1]:
             name = columns[density.drawn_columns[k]]
             raise ValueError(

@@ -34,7 +34,7 @@ def held(start: Mapping[str, Any], fixed: Iterable[str]) -> tuple[Any, list[str]
     """Return ``start`` with any values that ``fixed`` gives, and the names to hold."""
     if not hasattr(fixed, "keys"):
         return start, held_names(fixed)
-    values = dict(fixed)  # type: ignore[arg-type]
+    values: dict[str, Any] = dict(fixed)  # type: ignore[arg-type]
     return {**start, **values} if hasattr(start, "keys") else start, list(values)
 
 

@@ -101,8 +101,10 @@ class Swarm:
         """Choose the kernels, and the precision of the particles."""
         b, kind, programs = self.buffers, np.float64 if precise else np.float32, self.model.programs
         if precise != self.precise:
-            rows = {name: getattr(b, name) for name in ("rows", "previous", "witnesses")}
-            self.buffers = b._replace(**{n: aligned(a.shape, kind) for n, a in rows.items()})
+            rows, previous, kept = (
+                aligned(a.shape, kind) for a in (b.rows, b.previous, b.witnesses)
+            )
+            self.buffers = b._replace(rows=rows, previous=previous, witnesses=kept)
         self.precise, self._compiled = precise, not precise and "log_density" in programs
         states = len(self.model.states)
         self._code = (  # Held, because machine code lives only as long as its object.
