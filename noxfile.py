@@ -15,6 +15,8 @@ nox.options.stop_on_first_error = True
 
 #: Tests run in parallel already; these libraries would add threads of their own.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+#: The tests read the project's UTF-8 files without naming the encoding, as the library never does.
+FOR_TESTS = {**ONE_THREAD, "PYTHONUTF8": "1"}
 
 
 def install(session: nox.Session) -> None:
@@ -57,7 +59,7 @@ def build_released(session: nox.Session, reuse: bool, **env: str) -> None:
 
 def pytest(session: nox.Session, *arguments: str) -> None:
     install(session)
-    session.run("pytest", *arguments, *session.posargs, env=ONE_THREAD)
+    session.run("pytest", *arguments, *session.posargs, env=FOR_TESTS)
 
 
 @nox.session
@@ -173,7 +175,7 @@ def lowest(session: nox.Session) -> None:
     session.run(*add, "pytest", "pytest-xdist", "hypothesis", "mpmath", "playwright")
     python = str(folder / ("Scripts" if os.name == "nt" else "bin") / "python")
     tests = ["pytest", "--numprocesses=auto", *session.posargs]
-    session.run(python, "-m", *tests, env=ONE_THREAD, external=True)
+    session.run(python, "-m", *tests, env=FOR_TESTS, external=True)
     for command in ("build", "check"):
         options = ["-m", "volpomp", command, f"--out={folder / 'book'}"]
         session.run(python, *options, env={"VOLPOMP_CACHE": os.devnull}, external=True)

@@ -1,6 +1,7 @@
 """The ``volpomp`` command: choose a module of ``volpomp.commands`` and report how it ended."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -21,13 +22,20 @@ COMMANDS = {
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
+def _version() -> str:
+    try:
+        return metadata.version("volpomp")
+    except metadata.PackageNotFoundError:
+        return "unknown: this copy is on the path, but not installed"
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="volpomp",
         description="An executable book on financial volatility, and its particle filter.",
         epilog="Exit status: 0 done, 1 a check or a run failed, 2 bad usage or bad input.",
     )
-    parser.add_argument("--version", action="version", version=metadata.version("volpomp"))
+    parser.add_argument("--version", action="version", version=_version())
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary)
@@ -53,6 +61,8 @@ def _fail(error: BaseException, status: int) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # Windows redirects in an old code page.
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

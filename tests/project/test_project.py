@@ -9,7 +9,7 @@ import tomllib
 from importlib import metadata
 
 import pytest
-from books import ROOT
+from books import ROOT, volpomp
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -86,3 +86,8 @@ def test_the_command_starts_without_the_heavy_libraries():
     code = "import sys, volpomp.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"sphinx", "dask", "matplotlib", "numba", "pandas"} & set(loaded)
+
+
+def test_output_survives_a_code_page_that_lacks_its_characters(tmp_path):
+    done = volpomp("copy", "\N{GREEK SMALL LETTER SIGMA}", cwd=tmp_path, PYTHONIOENCODING="cp1252")
+    assert done.returncode == 0 and "\\u03c3" in done.stdout

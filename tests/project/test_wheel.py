@@ -99,6 +99,24 @@ def test_fit_and_report(volpomp, prices, tmp_path):
     assert "prices.csv" in html and "data:image/" in html
 
 
+def test_packages_on_pythonpath_find_the_shipped_cache_and_fit_two_files(installation, tmp_path):
+    """No package is where this Python keeps its own, as with the user site or `--target`."""
+    packages = next(installation.glob("**/site-packages"))
+    for name in ("ibm.csv", "msft.csv"):
+        lines = (ROOT / "data" / name).read_bytes().splitlines(keepends=True)
+        (tmp_path / name).write_bytes(b"".join(lines[:201]))
+    run(*UV, "venv", "--python", sys.executable, tmp_path / "empty")
+
+    def volpomp(*arguments, cache):
+        env = {**os.environ, "PYTHONPATH": str(packages), "VOLPOMP_CACHE": str(cache)}
+        python = tmp_path / "empty" / SCRIPTS / "python"
+        return run(python, "-m", "volpomp", *arguments, cwd=tmp_path, env=env)
+
+    volpomp("build", "04-leverage", cache=os.devnull)
+    pair = volpomp("fit", "ibm.csv", "msft.csv", "--level", 1, "--json", cache=tmp_path / "results")
+    assert json.loads(pair)["observations"] == 200
+
+
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
 def test_pip_installs_from_git(tmp_path):
     target = tmp_path / "packages"

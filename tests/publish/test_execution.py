@@ -35,6 +35,7 @@ def test_parameters_and_options_reach_this_interpreter(tmp_path, monkeypatch):
     (spec / "kernel.json").write_text('{"argv": ["another-python"], "display_name": "Python"}')
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
     monkeypatch.setenv("VOLPOMP_CACHE", "relative")
+    monkeypatch.setenv("PYTHONPATH", "packages", prepend=os.pathsep)
     code = "import json, os, sys\nprint(json.dumps([run_level, sys.executable, dict(os.environ)]))"
     env = run_environment(fresh=True, workers=3, scheduler="tcp://127.0.0.1:1")
     executed = run_notebook(write(tmp_path, "a", code), {"run_level": 2}, cwd=tmp_path, env=env)
@@ -42,6 +43,7 @@ def test_parameters_and_options_reach_this_interpreter(tmp_path, monkeypatch):
     assert (level, python) == (2, sys.executable)
     assert (seen["VOLPOMP_WORKERS"], seen["VOLPOMP_SCHEDULER"]) == ("3", "tcp://127.0.0.1:1")
     assert seen["VOLPOMP_CACHE"] == os.path.abspath("relative")
+    assert seen["PYTHONPATH"].split(os.pathsep)[0] == os.path.abspath("packages")
     assert 0 < time.time() - float(seen["VOLPOMP_FRESH"]) < 900
 
 

@@ -26,6 +26,13 @@ from volpomp.publish.progress import Display, duration
 _PLAIN_FAILURES = {"ConnectionError", "MemoryError", *vars(errors)}
 #: Replicates are the only parallelism; these libraries would add threads of their own.
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_PATHS = (
+    "VOLPOMP_CACHE",
+    "VOLPOMP_BUNDLED_CACHE",
+    "VOLPOMP_CACHE_LOG",
+    "NUMBA_CACHE_DIR",
+    "PYTHONUSERBASE",
+)
 
 logging.getLogger("papermill").setLevel(logging.CRITICAL)  # Its failures arrive as exceptions.
 
@@ -48,9 +55,11 @@ def run_environment(
     options = {"FRESH": fresh and time.time() - 0.02, "WORKERS": workers, "SCHEDULER": scheduler}
     env = {f"VOLPOMP_{name}": str(value) for name, value in options.items() if value}
     # A kernel starts in another folder, where relative paths would mean something else.
-    for name in ("VOLPOMP_CACHE", "VOLPOMP_BUNDLED_CACHE", "VOLPOMP_CACHE_LOG", "NUMBA_CACHE_DIR"):
+    for name in _PATHS:
         if path := os.environ.get(name):
             env[name] = os.path.abspath(path)
+    if paths := os.environ.get("PYTHONPATH"):
+        env["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, paths.split(os.pathsep)))
     return env
 
 
