@@ -292,6 +292,17 @@ def test_workbooks(tmp_path):
     check(vp.read_returns(two, sheet="two"))
 
 
+def test_old_workbooks():
+    """Its visible sheets hold dated closes, returns formatted as percent, and an error value."""
+    path = Path(__file__).with_name("sheets.xls")
+    with pytest.raises(ReadError, match=r"tables: 'Closes', 'Returns', 'Broken'\. .*--sheet"):
+        vp.read_returns(path)
+    check(vp.read_returns(path, sheet="closes"))
+    check(vp.read_returns(path, sheet="Returns"), None)
+    with pytest.raises(ReadError, match="line 4 has '#DIV/0!'"):
+        vp.read_returns(path, sheet="Broken")
+
+
 def test_cells_formatted_as_percent(tmp_path):
     book = openpyxl.Workbook()
     for row, value in enumerate(RETURNS, 1):

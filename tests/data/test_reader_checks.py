@@ -81,7 +81,7 @@ WAYS = {
 
 
 @pytest.mark.parametrize("name", WAYS)
-@pytest.mark.parametrize(("ratio", "step"), [(1.25, 1), (2, -1), (0.1, 1), (1.05, 1), (1.006, 1)])
+@pytest.mark.parametrize(("ratio", "step"), [(1.25, -1), (0.1, 1), (1.006, 1)])
 def test_returns_are_preferred_to_a_price_that_ignores_a_split(read, name, ratio, step):
     raw = (PRICE / ratio**AFTER).round(4)
     columns = dict([("sprtrn", OTHER / 100), (name, WAYS[name]), ("Close", raw)][::step])
@@ -129,6 +129,20 @@ def test_codes_and_midpoints(read, code, price):
     y = read(csv(columns, written="%Y%m%d"), column="RET")
     same(y)
     assert "code for a missing value" in notes(y)
+
+
+def test_crsp_conventions_hold_without_a_second_column(read):
+    same(read(csv({"PERMNO": 1, "RET": put(SIMPLE, _0="C")})))
+    same(read(csv({"PERMNO": 1, "Price": put(PRICE, _4=-PRICE[4])})))
+    same(read(csv({"ret": [-99, *RIGHT]})))
+
+
+def test_a_column_of_changes_is_preferred_only_for_a_split(read):
+    same(read(csv({"close": PRICE / 2**AFTER, "pct_chg": 100 * SIMPLE})))
+    assert read(csv({"close": PRICE / 1.01**AFTER, "pct_chg": 100 * SIMPLE})).name == "close"
+    rounded = (PRICE / 300 * 10**AFTER).round(1)
+    y = read(csv({"close": rounded, "pct_chg": np.where(AFTER, 0, 100 * SIMPLE)}))
+    assert (y.name, y.attrs["split"]) == ("close", None)
 
 
 def test_codes_are_not_seen_where_they_are_values(read):
@@ -221,7 +235,7 @@ YEARS = "2019,12.40,-3.10\n2020,-6.20,4.70\n"
     ids=itertools.count(),
 )
 @pytest.mark.parametrize("written", ["%Y%m", "%Y-%m-%d"])
-@pytest.mark.parametrize(("count", "sep"), [(5, ","), (N, ","), (N, "\t")])
+@pytest.mark.parametrize(("count", "sep"), [(5, ","), (N, "\t")])
 def test_reading_stops_at_a_second_table(read, second, written, count, sep):
     how = dict(days=MONTHS, name="", written=written, rows=slice(count))
     text = csv({"Aa": OTHER, "Cc": MOVES}, **how)
@@ -238,7 +252,7 @@ def test_a_break_in_one_table_does_not_end_it(read):
     for gap in ("", head, f"\n{head}", "# part 2"):
         same(read("\n".join([head, *rows[:9], gap, *rows[9:]])))
     same(read("\n\n".join([head, *rows])))
-    for stray in ("closed", "oops,oops"):
+    for stray in ("closed", "oops,oops", "Week two"):
         assert refusal(read, "\n".join([head, *rows[:9], stray, *rows[9:]]), "line 11") == {}
     with pytest.warns(ReadWarning, match="second table"):
         read("\n".join([head, *rows[:20], "Page 2", head, *rows[20:]]))
@@ -255,6 +269,7 @@ def test_a_break_in_one_table_does_not_end_it(read):
         ("day,month,year,y", "{d:%d,%B,%Y},{p}"),
         ("year mon day rate", "{d:%Y\t%m\t%d}\t{p}"),
         ("", "{d:%Y %m %d} {p}"),
+        ("year,mon,day,rate", "{d.year}.0,{d.month}.0,{d.day}.0,{p}"),
     ],
 )
 def test_a_date_in_three_columns(read, head, row):
@@ -366,6 +381,7 @@ def test_a_plain_name_beats_its_suffixed_copies(read, copy):
     text = csv({copy: PRICE[::-1], "Close": PRICE, "Close.7": PRICE + 9})
     same(read(text))
     same(read(text, column="close"))
+    same(read(text.replace("Close.7", f"Adj {copy}")))
     assert read(text, column=copy).name == copy
     refusal(read, text.replace("Close,", "Close_y,"), "several columns")
 

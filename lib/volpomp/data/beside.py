@@ -25,6 +25,12 @@ def log_returns(values: np.ndarray, kind: str = "prices", units: str = "percent"
     return 100 * np.log1p(np.where(percent > -100, percent, np.nan) / 100)
 
 
+def is_coarse(prices: np.ndarray) -> np.ndarray:
+    """Mark the moves from or to a price of one digit, which jumps by rounding alone."""
+    digits = next((k for k in range(8) if np.allclose(prices.round(k), prices, 1e-12, 0)), 8)
+    return np.minimum(prices[1:], prices[:-1]) < 10.0 ** (1 - digits)
+
+
 def is_crsp(price: Column) -> bool:
     """Tell whether a price has one of CRSP's names, and so follows its conventions."""
     return re.fullmatch("(dly|mth|alt|open)?prc", price.name, re.I) is not None
@@ -66,6 +72,11 @@ class Beside:
     table: Table
     column: Column
 
+    @property
+    def permno(self) -> Column | None:
+        """CRSP's number of the asset, by which the file follows CRSP's conventions."""
+        return next((c for c in self.table.columns if c.name.lower() == "permno"), None)
+
     def columns(self, *roles: str | None) -> list[Column]:
         """Return the columns with these roles, in that order, that are not another asset's."""
         same = [c for c in self.table.columns if c.group == self.column.group and c != self.column]
@@ -86,8 +97,9 @@ class Beside:
     def echoes(self, prices: np.ndarray) -> list[Echo]:
         """Find the adjusted closes and the returns of these prices."""
         others = self.columns("adjusted close", "returns", "derived", None)[:20]
+        moves = np.where(is_coarse(prices), np.nan, log_returns(prices))
         found = (
-            _echo(column, self.values(column), log_returns(prices))
+            _echo(column, self.values(column), moves)
             for column in others
             if column.role in ("adjusted close", "returns")
             or (column.kind is Kind.NUMBER and "-" in "".join(self.table.sample(column)))
@@ -99,6 +111,12 @@ class Beside:
         for column in self.columns(*CLOSES)[:20]:
             if echo := _echo(self.column, returns, log_returns(abs(self.values(column)))):
                 return column, echo
+        if (
+            self.permno
+            and re.fullmatch("(?i)(dly|mth)?retx?", self.column.name)
+            and returns.std() < 0.5
+        ):
+            return self.permno, Echo(self.column, "simple-returns", "fraction", np.zeros(1))
         return None
 
     def outside_bar(self, prices: np.ndarray, *, refuse: bool) -> list[str]:

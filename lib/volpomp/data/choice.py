@@ -33,8 +33,8 @@ def choose(
     # The last word of a heading may mislead: 'Price' can stand under 'Real' or 'Consumer'.
     first = min(rivals, key=lambda c: (*CLOSES, None).index(c.role), default=None)
     if first and first.role and len(rivals) > 1 and not wants_returns:
-        heading = set(words(f"{first.above} {first.label}"))
-        if heading & RESTATED or (first.above and first.role == "price"):
+        heading = set(words(f"{first.above} {first.name}"))
+        if heading & RESTATED or (first.role == "price" and first.above + first.group):
             raise ambiguous(rivals)
     for roles in (("returns",), CLOSES) if wants_returns else (CLOSES[:4], ("returns",)):
         if column := best_named(columns, roles):

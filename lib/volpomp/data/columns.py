@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -80,11 +81,14 @@ def select_asset(table: Table, ticker: str | None, remarks: Remarks) -> Table | 
         column
         for column in sorted(table.columns, key=lambda column: column.role != "ticker")
         if column not in when and (column.role in ("ticker", None) or column.kind is Kind.TEXT)
-        if column.kind is not Kind.NUMBER or all(map(str.isalnum, table.sample(column)))
+        if column.kind is not Kind.NUMBER
+        or all(whole_number(c).isalnum() for c in table.sample(column))
     ]
     whole, kept, wanted = table, None, fold(ticker or "")
     for column in names if wanted else []:
-        matches = {cell for cell in set(table.cells(column)) if fold(cell) == wanted}
+        matches = {
+            cell for cell in set(table.cells(column)) if fold(cell) in (wanted, wanted + ".0")
+        }
         if matches:
             remarks.notes.append(
                 f"Kept the rows of {quote(min(matches))} in {quote(column.label)}."
@@ -120,13 +124,18 @@ def select_asset(table: Table, ticker: str | None, remarks: Remarks) -> Table | 
     return kept
 
 
+def whole_number(cell: str) -> str:
+    """Write '3.0' or 'March' as '3', and leave other text alone."""
+    return str(month_number(cell) or re.sub(r"[.,]0+$", "", cell))
+
+
 def date_parts(table: Table) -> list[Column]:
     """Return the columns of the year, the month and perhaps the day, if the date is spread out."""
     found: list[Column] = []
     for position, (names, pattern) in enumerate(_DATE_PARTS):
         known = [c for c in table.columns if fold(c.name) in names.split()]
         for column in known or [c for c in table.columns[position : position + 1] if not c.name]:
-            cells = [str(month_number(cell) or cell) for cell in table.sample(column)]
+            cells = list(map(whole_number, table.sample(column)))
             fits = sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.7 * len(cells)
             if fits and len(found) == position:
                 found.append(column)
@@ -149,8 +158,8 @@ def holds_dates(table: Table, column: Column) -> bool:
     if column.role or style is None or any(c.kind in (Kind.NUMBER, Kind.DATE) for c in earlier):
         return False
     if style in ("packed", "months"):
-        steady = cells in (sorted(cells), sorted(cells, reverse=True)) and len(set(cells)) > 2
-        return style == "packed" or steady or all(cell.isdecimal() for cell in cells)
+        running = cells in (sorted(cells), sorted(cells, reverse=True)) and len(set(cells)) > 2
+        return style == "packed" or running or all(cell.isdecimal() for cell in cells)
     if not all(cell.replace(".", "", 1).isdecimal() for cell in cells):
         return False
     steps = np.diff([float(cell) for cell in cells])
@@ -181,16 +190,15 @@ def candidates(table: Table) -> list[Column]:
 
 def without_copies(columns: list[Column], remarks: Remarks) -> list[Column]:
     """Leave out 'Close.1' and 'Close_x' where the plain 'Close' stands beside them."""
-    plain = [c for c in columns if c.role and not c.group and not own_words(c.name)]
-    copies = [
-        column
-        for column in columns
-        for c in plain
-        if c.role == column.role
-        and not c.name[-1].isdigit()
-        and re.fullmatch(re.escape(fold(c.name)) + r"([\W_\d].*|x)", fold(column.name))
-    ]
-    if shown := [column for column in dict.fromkeys(copies) if column.role in (*CLOSES, "returns")]:
+    plain = [c for c in columns if c.role and not (c.group or own_words(c.name))]
+    suffixes = tuple(
+        match[1]
+        for base, copy in product(plain[:50], columns)
+        if base.role == copy.role and not base.name[-1].isdigit()
+        if (match := re.fullmatch(re.escape(fold(base.name)) + r"([\W_\d].*)", fold(copy.name)))
+    )
+    copies = [column for column in columns if fold(column.name).endswith(suffixes)]
+    if shown := [column for column in copies if column.role in (*CLOSES, "returns")]:
         remarks.notes.append(f"Passed over {labels(shown)} for the name with no suffix.")
     return [column for column in columns if column not in copies]
 

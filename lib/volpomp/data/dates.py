@@ -92,6 +92,7 @@ def _day(text: str) -> _Day | None:
     return _Day(readings, not years) if readings else None
 
 
+@lru_cache(maxsize=1 << 16)
 def _stamp(cell: str) -> _Stamp | None:
     if len(cell) > 64:
         return None

@@ -99,7 +99,8 @@ def from_returns(
         )
     elif options.kind is None:
         remarks.notes.append(
-            "The returns were taken as log returns; simple ones need --kind and --units."
+            "The returns were taken as log returns; for simple ones, "
+            "give --kind simple-returns and --units."
         )
     elif _persistence(values) > 0.5:
         remarks.warnings.append("The values were read as returns, but wander as prices do.")
@@ -117,7 +118,8 @@ def from_returns(
         likely = "fraction" if deviation < 1 else "basis-points"
         remarks.warnings.append(
             f"The returns have standard deviation {deviation:.3g}, and were left as they are. "
-            f"If they are not percentages, {option('units', likely)} converts them."
+            f"If they are not percentages, {option('units', likely)} converts log returns; "
+            "for simple returns, add --kind simple-returns."
         )
         return result, "as in the file"
     if not units:

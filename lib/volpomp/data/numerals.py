@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,7 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
 
 
+@lru_cache(maxsize=1 << 16)
 def numeral(cell: str) -> Numeral | None:
     """Take a cell apart, or return None if it is not a number."""
     if len(cell) > 64:

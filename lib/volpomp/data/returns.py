@@ -99,7 +99,7 @@ def _read(
     echoes = [] if shown or column.role == "returns" else beside.echoes(abs(values))
     minus = values < 0
     confirmed = any((abs(echo.excess[minus[1:]]) < 1).all() for echo in echoes)
-    if minus.any() and (confirmed or is_crsp(column)):
+    if minus.any() and (confirmed or is_crsp(column) or (beside.permno and column.role == "price")):
         where, values = timeline.table.where(minus), abs(values)
         remarks.notes.append(f"Took a minus sign as CRSP's mark of a bid-ask midpoint ({where}).")
 
@@ -134,8 +134,10 @@ def _values(
     coded = np.isin(values, _MISSING_CODES) | (is_crsp(column) & (values == 0))
     coded[np.isnan(values)] = [not is_missing(cell) for cell in cells[np.isnan(values)]]
     crsp = np.isin(values, _CRSP_CODES)
-    if not (values[~coded & ~crsp] < -1).any() and column.role == "returns":
-        coded |= crsp  # among fractions; in basis points these are ordinary returns
+    if column.role == "returns":
+        # Among fractions all are codes, among percentages -99, and among basis points none.
+        lowest = values[~coded & ~crsp & ~np.isnan(values)].min(initial=0)
+        coded |= crsp & ((lowest >= -1) | ((values == -99) & (lowest > -40)))
     if coded.any():
         codes = listing(map(quote, dict.fromkeys(cells[coded])))
         remarks.notes.append(
@@ -152,10 +154,14 @@ def _fuller(
     # With dividends and without, as CRSP's RET and RETX, the total return comes first.
     for column, _, _, excess in sorted(echoes, key=lambda echo: -np.nansum(echo.excess)):
         apart = abs(excess) > min(0.1 + 10 * np.nanmedian(abs(excess)), 4)
-        if column.role not in ("returns", None) or np.isnan(excess).mean() > 0.4 or not apart.any():
+        if column.role == "adjusted close" or np.isnan(excess).mean() > 0.4 or not apart.any():
             continue
         name, where = quote(column.label), beside.table.where(np.append(False, apart))
-        split = ((abs(excess) > 4) & (abs(moves) > abs(moves + excess))).any()
+        # A vendor's column of changes is rounded, and differs wherever a row is missing.
+        least = 15 if column.role == "derived" else 4
+        split = ((abs(excess) > least) & (abs(moves) > abs(moves + excess))).any()
+        if not split and column.role == "derived":
+            continue
         if split or (excess[apart].min() > 0 and excess[apart].max() < 15):
             earlier.notes.append(f"Chose {name}, which allows for splits or dividends ({where}).")
             return column

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from volpomp.data.beside import Beside, Echo, log_returns, vouches
+from volpomp.data.beside import Beside, Echo, is_coarse, log_returns, vouches
 from volpomp.data.layout import Column
 from volpomp.data.problems import listing, quote, show_date
 
@@ -31,13 +31,15 @@ def file_split_warning(
 ) -> str | None:
     """Return a warning if the returns of these prices hold a split, by all that the file shows."""
     moves = y.to_numpy()
-    real = np.full(len(y), beside.column.role == "adjusted close")
+    real = is_coarse(prices) | (beside.column.role == "adjusted close")
     found: dict[int, float] = {}
     advice = ""
     for echo in reversed(echoes) if not real.all() else ():
         size, adjusted = abs(echo.excess), vouches(echo.column, beside.column)
         real |= adjusted & (size < 15)
-        shown = ((size > 15) | (abs(size - 9.53) < 0.2)) & (adjusted | (abs(moves) > size / 2))
+        shown = (size > 15) & (abs(moves) > size / 2)
+        if adjusted:  # 9.53 is a split of 11 for 10; other small steps are dividends
+            shown = (size > 15) | (abs(size - 9.53) < 0.2)
         if shown.any():
             found |= {n: -echo.excess[n] for n in np.flatnonzero(shown).tolist()}
             advice = f"Column {quote(echo.column.label)} allows for it: use {echo.column.option}."
@@ -45,8 +47,8 @@ def file_split_warning(
         if column.group == beside.column.group and column != beside.column:
             size, silent = _declared(beside, column, prices, moves)
             real |= silent
-            shown = (size > 4) & (abs(abs(moves) - size) < size / 2)
-            found = {n: np.copysign(size[n], moves[n]) for n in np.flatnonzero(shown)} | found
+            rows = np.flatnonzero((size > 4) & (abs(abs(moves) - size) < size / 2)).tolist()
+            found = {n: np.copysign(size[n], moves[n]) for n in rows} | found
 
     overnight = np.full(len(y), np.nan)
     if abs(moves).max() > 20 and _days(y) < 5:

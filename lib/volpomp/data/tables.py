@@ -6,10 +6,10 @@ from itertools import pairwise
 
 from volpomp.data.dates import is_date
 from volpomp.data.layout import Column, Kind, NoTable, Shape, Table, is_counter, kind_of
-from volpomp.data.numerals import numeral
+from volpomp.data.numerals import is_missing, numeral
 from volpomp.data.problems import ReadError, Remarks, counted, on_lines
 from volpomp.data.sheets import Row, Sheet
-from volpomp.data.vocabulary import role
+from volpomp.data.vocabulary import RESTATED, role, words
 
 MAX_COLUMNS = 10_000
 _EVENT = re.compile(r"[\d.,:/ ]+ (?:dividend|stock splits?|capital gains?)", re.I)
@@ -114,7 +114,7 @@ def _precision(label: str) -> int:
 def _second_table(rows: list[Row], shape: Shape, remarks: Remarks) -> int | None:
     """Return where the first table ends, if another follows it."""
     first = _extent(rows, shape)[0]
-    header = _header(rows[:first], rows[first], shape)
+    heads = {row.shown.lower() for row in rows[:first] if shape.merit_as_header(row)[0]}
     cells = enumerate((row.cell(shape.label) for row in rows[first:]), first)
     labels = {i: cell for i, cell in cells if numeral(cell) or is_date(cell)}
     last_date = next((i for i in reversed(labels) if _precision(labels[i]) > 1), None)
@@ -124,21 +124,22 @@ def _second_table(rows: list[Row], shape: Shape, remarks: Remarks) -> int | None
         if len(seen) < 2 or (rows[i].line == rows[before].line + 1 and before != last_date):
             continue
         between = [row for row in rows[before + 1 : i] if not row.is_comment]
-        new = [row for row in between if not (header and row.shown.lower() == header.shown.lower())]
+        new = [row for row in between if row.shown.lower() not in heads]
         apart = any(_apart(rows, j) for j in range(before + 1, i + 1))
         texts = [
             r for r in new if Kind.TEXT in map(kind_of, r.cells) and not shape.count_numbers(r)
         ]
         headed = any(
-            shape.merit_as_header(row)[0] and (apart or not row.cells[0] or shape.is_dated(row))
+            (shape.is_dated(row) and row.cell(1))
+            or (shape.merit_as_header(row)[0] and (apart or not row.cells[0]))
             for row in texts
         )
         coarser = _precision(labels[i]) != _precision(labels[before])
         coarser &= apart or bool(between) or before == last_date
-        clear = headed or (shape.timed and (coarser or (texts and labels[i] in seen)))
-        if clear or (texts and len(new) < len(between)):
+        fresh = shape.timed and (coarser or (texts and labels[i] in seen))
+        if headed or fresh or (texts and len(new) < len(between)):
             # What follows may be the next page of the same series, or the table that was wanted.
-            sure = clear and (len(seen) >= 10 or len(labels) < 100)
+            sure = (fresh or (headed and apart)) and len(seen) >= min(10, len(labels) / 6)
             (remarks.notes if sure else remarks.warnings).append(
                 f"Stopped at a second table, which starts on line {rows[before + 1].line} with "
                 f"{rows[before + 1].shown}. To read it, save it in a file of its own."
@@ -160,35 +161,38 @@ def _without_live_quote(body: list[Row], shape: Shape, remarks: Remarks) -> list
 
 def _stacked(above: list[Row], header: Row | None, shape: Shape, width: int) -> list[str]:
     """Return the words that the other rows of a stacked header add to each column's name."""
-    rows = [row for row in above[-8:] if header and row is not header and not row.is_comment]
-    rows = [row for row in rows if header and (row.line < header.line or shape.is_dated(row))]
-    # One entry for all columns, such as a ticker, tells none from another.
-    values = [i for i in shape.numbers if i != shape.label or not shape.timed]
-    rows = [
-        row for row in rows if any(row.cell(i) not in ("", row.cell(values[0])) for i in values)
-    ]
+    values, rows = [i for i in shape.numbers if i != shape.label or not shape.timed], []
+    for row in above[-8:] if header else []:
+        lower = header is not None and row.line > header.line
+        # One entry for all columns, such as a ticker, tells none from another.
+        varied = any(row.cell(i) not in ("", row.cell(values[0])) for i in values)
+        stacked = varied and (shape.is_dated(row) if lower else not row.cells[0])
+        restated = not lower and RESTATED & set(words(" ".join(row.cells[1:])))
+        if row is not header and (stacked or restated):
+            rows.append(row)
     return [" ".join(row.cell(i) for row in rows).strip() for i in range(width)]
 
 
 def _header(above: list[Row], first: Row, shape: Shape) -> Row | None:
     if not above:
         return None
-    rows = [row for row in above[-50:] if shape.merit_as_header(row)[0]]
+    near = [*above[-50:], first]
+    covering = [i for i, row in enumerate(near[:-1]) if shape.merit_as_header(row)[0]]
 
-    def yields(upper: Row, lower: Row) -> bool:
-        """Tell whether a row is a title, or the top of a stacked header, above the true one."""
-        named = [lower.cell(i) for i in shape.numbers if i]
-        if shape.is_dated(upper) or not all(named) or len(set(named)) < len(named):
+    def yields(i: int, j: int) -> bool:
+        """Tell whether row i is a title, or the top of a stacked header, above the header j."""
+        upper, lower = near[i], near[j]
+        named = [lower.cell(n) for n in shape.numbers if n]
+        if shape.is_dated(upper) or any(map(is_missing, named)) or len(set(named)) < len(named):
             return False
-        full = all(upper.cell(i) for i in shape.numbers if i)
-        fits, titled = full and len(upper.cells) <= len(lower.cells), bool(upper.cells[0])
+        full = all(upper.cell(n) for n in shape.numbers if n)
+        fits, titled = full and not any(upper.cells[len(shape.kinds) :]), bool(upper.cells[0])
         if shape.is_dated(lower):
             return titled or not fits
-        blank = lower.line - upper.line > above.index(lower) - above.index(upper)
         prose = " " in upper.cells[0] and not lower.cells[0] and len(named) > 1
-        return titled and (not fits or blank or prose)
+        return titled and (not fits or prose or any(_apart(near, n + 1) for n in range(i, j)))
 
-    rows = [row for i, row in enumerate(rows) if not any(yields(row, r) for r in rows[i + 1 :])]
+    rows = [near[i] for i in covering if not any(yields(i, j) for j in covering if j > i)]
     if rows:
         return max(reversed(rows), key=shape.merit_as_header)
     # A header one cell short of the data may lack a name for the row labels.

@@ -7,13 +7,13 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
-from volpomp.data.columns import date_parts, holds_dates, named, numbers
+from volpomp.data.columns import date_parts, holds_dates, named, numbers, whole_number
 from volpomp.data.dates import parse_dates, spell_dates
 from volpomp.data.layout import Column, Kind, Table, is_counter
 from volpomp.data.numerals import is_missing
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, counted, option, quote, show_date
-from volpomp.data.vocabulary import fold, month_number, words
+from volpomp.data.vocabulary import fold, words
 
 _ROW_ORDER = option("row_order", "oldest-first|newest-first")
 
@@ -75,11 +75,7 @@ def _date_cells(table: Table, column: Column | None) -> list[str] | None:
     """Return the dates as text, joining a date and a time, or a year, a month and a day."""
     parts = date_parts(table)
     if parts and (column is None or column in parts):
-        year, month, *day = map(table.cells, parts)
-        cells = [
-            "-".join(p)
-            for p in zip(year, (str(month_number(m) or m) for m in month), *day, strict=True)
-        ]
+        cells = ["-".join(whole_number(row.cell(c.position)) for c in parts) for row in table.rows]
     elif column is None:
         return None
     else:

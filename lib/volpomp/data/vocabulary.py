@@ -50,12 +50,12 @@ _FIELDS = {
         "otwarcie açılış откр открытие 开盘 开盘价 開盤 開盤價 始値 시가 openprc"
     ),
     "high": _set(
-        "high h max hoch höchst tageshoch haut máximo máxima massimo najwyższy hoog yüksek макс "
-        "максимум 高 最高 最高价 最高價 高値 고가"
+        "high h askhi max hoch höchst tageshoch haut máximo máxima massimo najwyższy hoog yüksek "
+        "макс максимум 高 最高 最高价 最高價 高値 고가"
     ),
     "low": _set(
-        "low l min tief tiefst tagestief bas mínimo mínima minimo najniższy laag düşük мин минимум "
-        "低 最低 最低价 最低價 安値 저가"
+        "low l bidlo min tief tiefst tagestief bas mínimo mínima minimo najniższy laag düşük "
+        "мин минимум 低 最低 最低价 最低價 安値 저가"
     ),
     "close": _set(
         "close closing c settle settlement schluss schlusskurs clôture fermeture cierre fechamento "
@@ -91,7 +91,7 @@ _SUMMARY = _set(
     "highest lowest high low std stdev moyenne promedio итого 合计 合計"
 )
 #: Words by which a price is not the one that was quoted.
-RESTATED = _DERIVED | _set("real deflated inflation consumer cpi constant total scaled")
+RESTATED = _set("real deflated inflation consumer cpi constant total previous prev lag log average")
 
 #: The roles of a column of closing prices, best first.
 CLOSES = ("adjusted close", "close", "last", "price", "value")
