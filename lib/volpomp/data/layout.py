@@ -171,7 +171,7 @@ class Shape:
             return any(map(str.isdigit, row.cells[0]))
         return self.count_numbers(row) > 0
 
-    def respaced(self, row: Row) -> Row:
+    def respaced(self, row: Row, *, heading: bool) -> Row:
         """Split a row that has spaces where the others have the separator."""
         filled = [cell for cell in row.cells if cell]
         if len(filled) >= len(self.kinds) or not any(" " in cell for cell in filled):
@@ -180,7 +180,7 @@ class Shape:
         if len(cells) < len(self.kinds) or Kind.TEXT not in map(kind_of, filled):
             return row
         kinds = [kind_of(cell) for cell in cells]
-        if set(kinds) == {Kind.TEXT}:
+        if heading and set(kinds) == {Kind.TEXT}:
             fits = " " not in cells[0] and role(cells[self.label]) in ("date", "time")
         else:
             fits = all(a in (b, Kind.EMPTY) for a, b in zip(kinds, self.kinds, strict=True))

@@ -26,7 +26,8 @@ def find_table(sheet: Sheet, remarks: Remarks) -> Table:
         raise ReadError(f"the file is too wide: the limit is {MAX_COLUMNS:,} columns.")
     shape = Shape(rows)
     if len(shape.kinds) > 1:
-        rows = [shape.respaced(row) for row in rows]
+        first = _extent(rows, shape)[0]
+        rows = [shape.respaced(row, heading=i < first) for i, row in enumerate(rows)]
     if end := _second_table(rows, shape, remarks):
         rows = rows[:end]
         shape = Shape(rows)
