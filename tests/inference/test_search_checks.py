@@ -63,6 +63,16 @@ def test_a_mean_is_found_in_any_units(c, mu):
     assert found.params["m"] / c == pytest.approx(exact.params["m"], abs=2 * exact.se["m"])
 
 
+@pytest.mark.parametrize("size", [1e-5, 1e4])
+@pytest.mark.parametrize("place", ["mean", "push"])
+def test_a_coefficient_follows_its_covariate(place, size):
+    model = extended({"b": "real"}, covariates=["z"], **{place: lambda p: p.b * p.z})
+    z = size * np.random.default_rng(0).normal(size=800)
+    step = default_sizes(model, Y[:800], START | {"b": 0}, covariates={"z": z})["b"]
+    # A return has a standard deviation of about 1, and a step of the log-variance 0.15.
+    assert 1e-4 < step * size / {"mean": 1, "push": 0.15}[place] < 0.02
+
+
 def test_a_drift_in_the_step_gets_short_steps():
     model = extended({"w": "real"}, push=lambda p: p.w)
     assert default_sizes(model, Y, START | {"w": 0})["w"] < 0.002

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from volpomp.inference.inputs import count
 from volpomp.models import arrays
 from volpomp.models.interface import Array, Model
 
 # Densities are tabulated at centre + spread * sinh(node): closely in the middle, and out to some
 # 200 standard deviations.
 _NODES, _FINE = np.linspace(-6.4, 6.4, 81), np.linspace(-6.4, 6.4, 801)
-_PILOT_DRAWS = 64
+_PILOT_DRAWS, _FEWEST_IN_TAIL = 64, 10
 
 
 def tail_probabilities(model: Model, given: Any) -> Array:
@@ -37,6 +38,13 @@ def tail_probabilities(model: Model, given: Any) -> Array:
             f"(0.01 for a 99% value at risk), not {given!r}"
         )
     return np.array(list(dict.fromkeys(levels)))
+
+
+def require_paths(paths: Any, levels: Array) -> int:
+    """Check that this many simulated paths leave enough in the furthest tail."""
+    if count("paths", paths) < (needed := math.ceil(_FEWEST_IN_TAIL / levels.min(initial=0.5))):
+        raise ValueError(f"paths must be at least {needed:,} to reach this far into the tail")
+    return int(paths)
 
 
 def risk_columns(levels: Array) -> list[str]:

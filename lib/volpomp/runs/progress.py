@@ -19,8 +19,10 @@ class Progress:
         left = each * (self._total - self._done)
         if path := os.environ.get("VOLPOMP_PROGRESS"):
             line = {"label": self._label, "done": self._done, "total": self._total}
-            with open(path, "a") as file:
+            with open(path, "a", encoding="utf-8") as file:
                 file.write(json.dumps(line | {"seconds_left": left}) + "\n")
         elif sys.stderr.isatty():
             text = f"{self._label}: {self._done} of {self._total}, about {left:.0f} s left"
-            print(f"\r\033[K{text if left else ''}", end="", file=sys.stderr, flush=True)
+            # Padded, since the Windows console does not know the code that clears a line.
+            shown = (text if left else "").ljust(len(text) + 4)
+            print(f"\r{shown}", end="" if left else "\r", file=sys.stderr, flush=True)

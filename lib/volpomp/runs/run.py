@@ -10,6 +10,7 @@ import numpy as np
 
 from volpomp.inference import inputs
 from volpomp.inference.averaging import logmeanexp
+from volpomp.inference.information import Information, measure_information
 from volpomp.inference.iterated import RandomWalk, walk_sizes
 from volpomp.inference.swarm import memory_needed
 from volpomp.models.interface import Model
@@ -224,6 +225,24 @@ class Run:
         return exact.restored(
             model, held, *self.replicate(exact.exact_fit, 1, **arguments, **given)
         )
+
+    def standard_errors(
+        self,
+        model: Model,
+        y: Any,
+        theta: Mapping[str, float],
+        *,
+        particles: int | None = None,
+        fixed: Iterable[str] = (),
+        covariates: Any = None,
+        missing: str = "raise",
+    ) -> Information:
+        """Move an estimate to the nearby peak, and measure its standard errors by particles.
+
+        This takes a few hundred filters at any level: of 1,000 particles, or more if noisy.
+        """
+        given = inputs.observations(model, y, covariates, missing).options
+        return measure_information(self.replicate, model, y, theta, particles, fixed, given)
 
     def size(self, name: str, given: int | None) -> int:
         """Return ``given`` as a count, or for None the level's attribute of this name."""

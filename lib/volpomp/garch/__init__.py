@@ -1,0 +1,23 @@
+"""The GARCH family, as benchmarks for the stochastic volatility models.
+
+Every model has mean zero, so demean the returns first. Fits are made on standardised returns and
+reported in the units of the data: multiplying the returns by ``c`` lowers each log-likelihood by
+``N log c``, and the optimiser sees the same problem.
+"""
+
+from volpomp.garch.family import parse
+from volpomp.garch.fits import benchmarks, conditional_loglik, fit, fit_all, fit_conditional, table
+from volpomp.garch.results import ArchFit, GarchFit, restore
+
+__all__ = [
+    "ArchFit",
+    "GarchFit",
+    "benchmarks",
+    "conditional_loglik",
+    "fit",
+    "fit_all",
+    "fit_conditional",
+    "parse",
+    "restore",
+    "table",
+]

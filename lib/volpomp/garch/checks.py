@@ -1,0 +1,64 @@
+"""Whether a peak can be believed, which estimates lie on a bound, and the errors of the others."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from volpomp.garch.family import Likelihood
+from volpomp.garch.search import LEAST_OMEGA, Peak, region
+from volpomp.inference.surveys import BOUND, RIDGE
+from volpomp.models.interface import Array
+
+_TOUCHING = 1e-6
+
+
+def flaw(likelihood: Likelihood, peak: Peak, contained: tuple[float, str]) -> str:
+    """Say why a peak, for returns of variance 1, is no sound fit; or return nothing."""
+    member, params = likelihood.member, peak.params
+    if not likelihood.forgets(params):
+        return "its filter does not forget the variance that it starts from"
+    # Feedback of the wrong sign can lie quiet in the sample, and explode when volatility rises.
+    louder = replace(likelihood, y=2 * likelihood.y, first=4 * likelihood.first)
+    if member.exponential and not louder.forgets(params):
+        return "its filter would explode, or not forget its start, on returns twice as large"
+    floored = not member.exponential and params[0] < 2 * LEAST_OMEGA
+    if floored and likelihood.with_gradient(params)[1][0] * params[0] < -0.05:
+        return "its likelihood grows as the variance falls to zero, as on a run of equal prices"
+    # A t only tends to the normal, and so may fall short of it by a little.
+    if peak.loglik < contained[0] - (0.1 if member.errors == "t" else 1e-3):
+        return f"it lies below {contained[1]}, which it contains"
+    return "" if peak.settled else "its maximum log-likelihood may be higher"
+
+
+def uncertainty(likelihood: Likelihood, params: Array, free: Array) -> tuple[Array, dict[int, str]]:
+    """Return the inverse of the observed information, and by position why some have no error.
+
+    The information is taken within any bounds that the estimate touches.
+    """
+    from scipy.linalg import null_space
+
+    limits, each = region(likelihood), np.eye(len(params))
+    near = np.where(limits.low > 0, 1e-3 * limits.low, _TOUCHING)
+    edge = (params < limits.low + near) | (
+        params > limits.high * (1 - 1e-3 * (limits.high > 1) - _TOUCHING)
+    )
+    touched = np.vstack([each[edge], limits.rows[limits.rows @ params > limits.tops - _TOUCHING]])
+    reasons = {int(k): BOUND for k in np.flatnonzero(touched.any(axis=0) & free)}
+
+    with np.errstate(all="ignore"):
+        unit = np.nan_to_num(likelihood.information(params) ** -0.5, posinf=1)
+    unit = np.clip(unit, 1e-12, np.where(limits.low > 0, 100 * params, 1))
+    blocked = np.vstack([touched, each[~free]]) * unit
+    blocked /= np.linalg.norm(blocked, axis=1, keepdims=True)
+    ways = null_space(blocked) if len(blocked) else each
+    changes = [
+        likelihood.with_gradient(params + shift)[1] - likelihood.with_gradient(params - shift)[1]
+        for shift in 1e-4 * ways.T * unit
+    ]
+    information = -np.nan_to_num(np.reshape(changes, ways.T.shape) * unit / 2e-4) @ ways
+    values, vectors = np.linalg.eigh((information + information.T) / 2)
+    directions, flat = ways @ vectors, values < 1e-6
+    loose = np.flatnonzero((directions[:, flat] ** 2).sum(axis=1) > 1e-3)
+    reasons = dict.fromkeys(map(int, loose), RIDGE) | reasons
+    spread = unit[:, None] * directions[:, ~flat]
+    return spread / values[~flat] @ spread.T, reasons

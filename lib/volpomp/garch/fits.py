@@ -1,0 +1,229 @@
+"""Fit members of the GARCH family to returns, and tabulate them."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from volpomp.garch import checks
+from volpomp.garch.family import ERRORS, MODELS, Likelihood, Member, first_variance
+from volpomp.garch.results import ArchFit, GarchFit, checked_returns, headline, paths_of
+from volpomp.garch.search import Searcher, region
+from volpomp.inference.inputs import count
+
+_Fit = TypeVar("_Fit", bound=GarchFit)
+_CONSTANT = Member(False, 0, 0, 0, "normal")
+
+
+class _Fitter:
+    """Fits to one series, made on standardised returns and reported in the series' units."""
+
+    def __init__(
+        self, y: pd.Series, initial: str, given: int = 0, standardise: bool = True
+    ) -> None:
+        self._index, self._y, self._initial = y.index, y.to_numpy(copy=True), initial
+        self._unit = float(np.nanmean(self._y**2)) if standardise else 1.0
+        # Rounded, as the last bits differ between units and could lead to different peaks.
+        scaled = (self._y / math.sqrt(self._unit)).astype(np.float32).astype(float)
+        self._searcher = Searcher(
+            Likelihood(_CONSTANT, scaled, first_variance(scaled, initial), given)
+        )
+
+    def _held(self, member: Member, fixed: Mapping[str, float]) -> dict[int, float]:
+        limits, held = region(self._searcher.likelihood(member)), {}
+        for name, value in fixed.items():
+            if name not in member.names:
+                raise ValueError(
+                    f"unknown parameter {name}; {member.name} has {', '.join(member.names)}"
+                )
+            k = member.names.index(name)
+            unit = self._unit if k == 0 else 1
+            low, high = limits.low[k] * unit, limits.high[k] * unit
+            if not (isinstance(value, Real) and low <= value <= high and math.isfinite(value)):
+                raise ValueError(f"parameter {name} must be from {low:g} to {high:g}, not {value}")
+            held[k] = float(value) / unit
+        if len(held) == len(member.names):
+            raise ValueError("every parameter is held fixed, so there is nothing to estimate")
+        return held
+
+    def fields(self, member: Member, fixed: Mapping[str, float]) -> tuple[Any, Likelihood]:
+        """Return the fields of a :class:`GarchFit`, and its likelihood."""
+        searcher, held, names = self._searcher, self._held(member, fixed), member.names
+        scaled, free = searcher.likelihood(member), ~np.isin(names, list(fixed))
+        peak = searcher.held_peak(member, held) if held else searcher.peak(member)
+        if peak.loglik == -math.inf:
+            raise ValueError(f"{member.name} has no stationary fit with {dict(fixed)} held")
+        flaw = checks.flaw(
+            scaled, peak, (-math.inf, "") if held else searcher.highest_contained(member)
+        )
+        covariance, reasons = checks.uncertainty(scaled, peak.params, free)
+
+        params = member.rescaled(peak.params, self._unit)
+        params[list(held)] = list(fixed.values())
+        moved = [member.rescaled(peak.params + each, self._unit) for each in np.eye(len(names))]
+        slopes = np.array(moved) - member.rescaled(peak.params, self._unit)
+        covariance = slopes.T @ covariance @ slopes
+        covariance[list(reasons), :] = covariance[:, list(reasons)] = math.nan
+        first = first_variance(self._y, self._initial)
+        likelihood = Likelihood(member, self._y, first, scaled.given)
+        return {
+            "name": member.name,
+            "params": pd.Series(params, names, name="params"),
+            "converged": not flaw,
+            "flaw": flaw,
+            "covariance": pd.DataFrame(covariance, names, names).loc[free, free],
+            "reasons": {names[k]: reasons[k] for k in sorted(reasons)},
+            "fixed": tuple(fixed),
+            **paths_of(likelihood, params, self._index),
+        }, likelihood
+
+    def fit(self, member: Member, fixed: Mapping[str, float]) -> ArchFit:
+        fields, likelihood = self.fields(member, fixed)
+        return ArchFit(**fields, initial=self._initial, likelihood=likelihood)
+
+
+def fit(
+    y: Any,
+    model: str = "GARCH",
+    errors: str = "normal",
+    *,
+    p: int = 1,
+    q: int = 1,
+    o: int | None = None,
+    initial: str = "backcast",
+    fixed: Mapping[str, float] | None = None,
+    missing: str = "raise",
+    warn: bool = True,
+) -> ArchFit:
+    """Fit one model to all the returns by maximum likelihood, as the arch package defines it.
+
+    Parameters
+    ----------
+    y
+        Demeaned returns, oldest first, in any units.
+    model
+        ``"GARCH"``; ``"GJR"`` or ``"EGARCH"``, which add one term for leverage; or ``"iid"``.
+    errors
+        ``"normal"``, ``"t"`` or ``"skew-t"``.
+    p, q
+        Numbers of past returns and of past variances in the variance equation. ``q=0`` is ARCH.
+    o
+        The number of leverage terms in GJR or EGARCH, by default 1. With more, the fit's name gives
+        the orders as (p, o, q).
+    initial
+        The variance before the first return: ``"backcast"``, arch's weighted mean square of the
+        first 75 returns, or ``"mean-square"``, that of them all, as in published benchmarks.
+    fixed
+        Parameters to hold, with their values.
+    missing
+        With ``"skip"``, a NaN has density 1 and its expected effect on later variances.
+    warn
+        Whether to issue a warning, as well as record it, if the fit does not converge.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the fit is not a maximum that can be believed.
+    """
+    returns, member = checked_returns(y, missing), Member.chosen(model, errors, p, q, o)
+    if fixed and not isinstance(fixed, Mapping):
+        raise ValueError(f"fixed must give values, as in {{'nu': 8}}, not {fixed!r}")
+    fixed = fixed or {}
+    # EGARCH's omega in other units depends on the betas, and so could not be held.
+    fitter = _Fitter(returns, initial, standardise=not (member.exponential and "omega" in fixed))
+    result = fitter.fit(member, fixed)
+    return _reported(result) if warn else result
+
+
+def fit_all(y: Any, *, initial: str = "backcast", missing: str = "raise") -> dict[str, ArchFit]:
+    """Fit the ten benchmarks, keyed by name: iid normal, and each model with each law of errors.
+
+    A fit that fails to converge says so in its ``converged`` and ``warnings``, and issues none.
+    The options are those of :func:`fit`.
+    """
+    fitter = _Fitter(checked_returns(y, missing), initial)
+    family = [Member.chosen(model, errors, 1, 1, None) for model in MODELS[1:] for errors in ERRORS]
+    return {member.name: fitter.fit(member, {}) for member in [_CONSTANT, *family]}
+
+
+def table(fits: Mapping[str, GarchFit]) -> pd.DataFrame:
+    """Tabulate ``parameters``, ``observations``, ``loglik``, ``aic`` and ``converged`` by name.
+
+    Fits that cover different observations are refused, as their likelihoods do not compare. One
+    that did not converge has no ``aic``, so that it cannot win.
+    """
+    names = list(fits)
+    for name in names[1:]:
+        if not fits[name].cond_loglik.index.equals(fits[names[0]].cond_loglik.index):
+            raise ValueError(f"{names[0]!r} and {name!r} cover different observations")
+    return pd.DataFrame([headline(fits[name]) for name in names], pd.Index(names, name="model"))
+
+
+def benchmarks(y: Any) -> pd.DataFrame:
+    """Return the :func:`table` of :func:`fit_all`: ten benchmarks on the same observations."""
+    return table(fit_all(y))
+
+
+def conditional_loglik(y: Any, omega: float, alpha: Any, beta: Any = ()) -> float:
+    """Return the Gaussian GARCH(p, q) log-likelihood given the first max(p, q) returns.
+
+    The first max(p, q) variances are the mean square of ``y``, as in R's ``tseries::garch``.
+
+    Parameters
+    ----------
+    y
+        Demeaned returns, oldest first.
+    omega, alpha, beta
+        The constant, and the coefficients (one or several) of past squares and past variances.
+    """
+    alpha, beta = (np.atleast_1d(np.asarray(c, dtype=float)) for c in (alpha, beta))
+    if not 0 < omega < np.inf:
+        raise ValueError(f"omega must be positive, not {omega}")
+    for name, values in (("alpha", alpha), ("beta", beta)):
+        if values.ndim > 1 or not np.all(np.isfinite(values) & (values >= 0)):
+            raise ValueError(f"{name} must be finite numbers from 0 up, not {values}")
+    member, returns = (
+        Member.chosen("GARCH", "normal", len(alpha), len(beta), None),
+        checked_returns(y),
+    )
+    first = first_variance(returns.to_numpy(), "mean-square")
+    likelihood = Likelihood(
+        member, returns.to_numpy(copy=True), first, _given(None, member, len(returns))
+    )
+    return likelihood.loglik(np.array([omega, *alpha, *beta]))
+
+
+def fit_conditional(y: Any, *, p: int = 1, q: int = 1, given: int | None = None) -> GarchFit:
+    """Maximise :func:`conditional_loglik`, as R's ``tseries::garch`` does.
+
+    Parameters
+    ----------
+    y, p, q
+        As in :func:`fit`.
+    given
+        How many first returns to condition on: by default max(p, q). To compare orders, give
+        them all the same number.
+    """
+    returns, member = checked_returns(y), Member.chosen("GARCH", "normal", p, q, None)
+    fitter = _Fitter(returns, "mean-square", _given(given, member, len(returns)))
+    return _reported(GarchFit(**fitter.fields(member, {})[0]))
+
+
+def _reported(result: _Fit) -> _Fit:
+    if not result.converged:
+        warnings.warn(result.warnings[0], RuntimeWarning, stacklevel=3)
+    return result
+
+
+def _given(given: int | None, member: Member, n: int) -> int:
+    least = max(member.p, member.q)
+    given = least if given is None else count("given", given)
+    if not least <= given < n:
+        raise ValueError(
+            f"given must be at least max(p, q) = {least} and below the {n} returns, not {given}"
+        )
+    return given
