@@ -35,8 +35,8 @@ def formula(rng, depth):
     return lambda *given: operation(*(part(*given) for part in parts))
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_compiled_formulas_agree_with_numpy(seed):
+@pytest.mark.parametrize(("seed", "precise"), [(seed, seed % 3 == 2) for seed in range(12)])
+def test_compiled_formulas_agree_with_numpy(seed, precise):
     rng, size = np.random.default_rng(seed), 256
     formulas = [formula(rng, 1 + k % 3) for k in range(16)]
     model = own(
@@ -49,7 +49,7 @@ def test_compiled_formulas_agree_with_numpy(seed):
     h, logit, y = (rng.normal(0, 1.5, size).astype(np.float32).astype(float) for _ in range(3))
     a = np.float64(rng.normal())
     swarm = Swarm(model, observations(model, [0.0, 0.0]), {"a": a}, size, rng, ("b",))
-    swarm.start({"b": logit})
+    swarm.start({"b": logit}, precise=precise)
     swarm.rows(0)[0], swarm.buffers.previous[0] = h, y
     swarm.advance(1)
 

@@ -35,12 +35,14 @@ class Buffers(NamedTuple):
     noise: NDArray[np.float32]
     previous: Rows  # (columns, P)
     log_weights: NDArray[np.float32]  # (P,)
+    wide: Array  # (P,) where a float64 density writes; (0,) for a float32 one
+    offsets: Array  # (N,) taken out of those values to make them fit the log-weights
     weights: NDArray[np.float32]  # (P,)
     cumulative: Array  # (P,)
     marks: NDArray[np.int32]  # (P + WIDTH,)
     ancestors: NDArray[np.int32]  # (P,)
-    move_constants: NDArray[np.float32]  # (N if they depend on covariates, else 1; constants)
-    density_constants: NDArray[np.float32]
+    move_constants: Rows  # (N if they depend on covariates, else 1; constants)
+    density_constants: Rows
     y: Array  # (N, columns)
     lagged: Array  # (N, columns)
     skipped: NDArray[np.bool_]  # (N,)
@@ -67,17 +69,26 @@ def move(k: Kernels, b: Buffers, n: int, random: bool) -> None:
         for j in range(padded if each else WIDTH):
             b.previous[column, j] = rows[row, j] if row else b.lagged[n, column]
     shared = b.move_constants[min(n, len(b.move_constants) - 1)]
-    call(k.move, (rows, b.noise, b.previous, each, shared, b.sd[n], padded, b.streams, random, n))
+    call(k.move, (rows, b.noise, b.previous, each, shared, b.sd[n], padded, b.streams, random))
 
 
 @jit(_nrt=False)
 def measure(k: Kernels, b: Buffers, n: int) -> None:
     """Set the log-weights to the density of observation ``n``."""
+    rows, padded = b.rows[n % 2], b.weights.size
+    shared = b.density_constants[min(n, len(b.density_constants) - 1)]
     if b.skipped[n]:
         b.log_weights[:] = 0
+    elif not b.wide.size:
+        call(k.density, (rows, b.y[n], shared, b.log_weights, padded))
     else:
-        shared = b.density_constants[min(n, len(b.density_constants) - 1)]
-        call(k.density, (b.rows[n % 2], b.y[n], shared, b.log_weights, b.weights.size, n))
+        call(k.density, (rows, b.y[n], shared, b.wide, padded, n))
+        peak = -np.inf
+        for j in range(b.particles):
+            peak = b.wide[j] if b.wide[j] > peak else peak
+        b.offsets[n] = peak = peak if np.isfinite(peak) else 0.0
+        for j in range(b.particles):
+            b.log_weights[j] = b.wide[j] - peak
 
 
 @jit(_nrt=False)

@@ -1,7 +1,7 @@
 """The particle system under every filter."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ class Swarm:
     ``buffers.sd``; for initial-value parameters one row of labels, ``origins``, is enough.
 
     A pass runs in float32. If that fails, or proves at the end to have lost the likelihood, the
-    pass is repeated in float64 through NumPy, and ``precise`` is True.
+    pass is repeated in float64, and ``precise`` is True.
     """
 
     def __init__(
@@ -65,61 +65,59 @@ class Swarm:
         self._labelled = len(self.walking) < len(varying)
         self.gaps = Gaps(model, data, len(model.states) + len(self.walking))
         self._failure: BaseException | None = None
-        self._offsets = np.zeros(len(data))  # Taken out of log-weights to make them fit float32.
         self.seen, self.precise, self._too_coarse = 0, False, False
 
-        self._layout = layout = tuple((name, model.supports[name]) for name in self.walking)
+        self._layout = tuple((name, model.supports[name]) for name in self.walking)
+        self._streams = normals.new_streams(rng)
+        self._sd = np.zeros((len(data), len(self.walking)), np.float32)
+        # For draws along the way, from a stream whose position the data's length cannot affect.
+        self._later = np.random.default_rng(self._streams.ravel())
+        self._equip(precise=False)
+
+    def _equip(self, *, precise: bool) -> None:
+        """Choose the kernels and allocate the particles, in one precision or the other."""
+        model, data, layout = self.model, self.data, self._layout
+        step, density = model.programs["step"], model.programs.get("log_density")
         rows = len(model.states) + len(layout) + self.gaps.rows + self._labelled
-        padded, known = padded_size(particles), {**theta, **data.covariates}
+        padded, known = padded_size(self.particles), {**self.theta, **data.covariates}
+        self.precise, kind = precise, np.float64 if precise else np.float32
+        self._code = (  # Held, because machine code lives only as long as its object.
+            normals.fill_normals(),
+            compiler.move_kernel(step, layout, precise),
+            compiler.density_kernel(density, layout, len(model.states), precise)
+            if density
+            else Callback(self._call_untraced_density),
+            resampling.weigh(),
+            resampling.systematic(),
+            resampling.gather(rows, precise),
+        )
+        self.kernels = Kernels(*(code.address for code in self._code))
         self.buffers = Buffers(
-            particles=particles,
-            rows=aligned((2, rows, padded), np.float32),
-            streams=normals.new_streams(rng),
+            particles=self.particles,
+            rows=aligned((2, rows, padded), kind),
+            streams=self._streams,
             noise=aligned((compiler.noise_size(step, layout, padded),), np.float32),
-            previous=aligned((len(model.observed), padded), np.float32),
+            previous=aligned((len(model.observed), padded), kind),
             log_weights=aligned((padded,), np.float32),
+            wide=aligned((padded if precise or not density else 0,), np.float64),
+            offsets=np.zeros(len(data)),
             weights=aligned((padded,), np.float32),
             cumulative=aligned((padded,), np.float64),
             marks=aligned((padded + WIDTH,), np.int32),
             ancestors=aligned((padded,), np.int32),
-            move_constants=np.atleast_2d(compiler.constants(step, layout, known)),
-            density_constants=np.atleast_2d(compiler.constants(density or step, layout, known)),
+            move_constants=np.atleast_2d(compiler.constants(step, layout, known, precise)),
+            density_constants=np.atleast_2d(
+                compiler.constants(density or step, layout, known, precise)
+            ),
             y=data.values,
             lagged=data.lagged(model.lag),
             skipped=data.skipped,
             stand_ins=self.gaps.stand_ins(),
-            sd=np.zeros((len(data), len(layout)), np.float32),
+            sd=self._sd,
             uniforms=np.empty(len(data)),
             summary=np.zeros((len(data), 4)),
-            witnesses=np.zeros((rows + 1, 2, len(data)), np.float32),
+            witnesses=np.zeros((rows + 1, 2, len(data)), kind),
         )
-        # For draws along the way, from a stream whose position the data's length cannot affect.
-        self._later = np.random.default_rng(self.buffers.streams.ravel())
-        self._equip(precise=False)
-
-    def _equip(self, *, precise: bool) -> None:
-        """Choose the kernels, and the precision of the particles."""
-        b, kind, programs = self.buffers, np.float64 if precise else np.float32, self.model.programs
-        if precise != self.precise:
-            rows, previous, kept = (
-                aligned(a.shape, kind) for a in (b.rows, b.previous, b.witnesses)
-            )
-            self.buffers = b._replace(rows=rows, previous=previous, witnesses=kept)
-        self.precise, self._compiled = precise, not precise and "log_density" in programs
-        states = len(self.model.states)
-        self._code = (  # Held, because machine code lives only as long as its object.
-            normals.fill_normals(),
-            Callback(self._move)
-            if precise
-            else compiler.move_kernel(programs["step"], self._layout),
-            compiler.density_kernel(programs["log_density"], self._layout, states)
-            if self._compiled
-            else Callback(self._measure),
-            resampling.weigh(),
-            resampling.systematic(),
-            resampling.gather(b.rows.shape[1], precise),
-        )
-        self.kernels = Kernels(*(code.address for code in self._code))
 
     def start(self, varying: Mapping[str, Array] | None = None, *, precise: bool = False) -> None:
         """Draw the particles at time 0, given the values of the varying parameters."""
@@ -142,10 +140,11 @@ class Swarm:
 
     def advance(self, stop: int) -> None:
         """Filter on until ``stop`` observations have been seen."""
+        # An untraced density may raise, which compiled code cannot always notice.
+        traced = "log_density" in self.model.programs
+        stride = max(1, _STEPS_BETWEEN_CHECKS // self.particles) if traced else 1
         while self.seen < stop:
             _interrupt.check()
-            # Python code may raise, which compiled code cannot always notice.
-            stride = max(1, _STEPS_BETWEEN_CHECKS // self.particles) if self._compiled else 1
             gap = self.gaps.days[self.gaps.days.searchsorted(self.seen) :][:1].tolist()
             target = min(stop, self.seen + stride, *(n + 1 for n in gap))
             self.seen = self.filter_to(target)
@@ -212,9 +211,8 @@ class Swarm:
         return {name: rows[k].astype(float) for k, name in enumerate(self.walking)}
 
     def conditional_logliks(self) -> Array:
-        summary, offsets = self.buffers.summary[: self.seen], self._offsets[: self.seen]
-        terms = summary[:, PEAK] + np.log(summary[:, TOTAL] / self.particles)
-        return terms if self._compiled else terms + offsets
+        summary, offsets = self.buffers.summary[: self.seen], self.buffers.offsets[: self.seen]
+        return offsets + summary[:, PEAK] + np.log(summary[:, TOTAL] / self.particles)
 
     def effective_sizes(self) -> Array:
         summary = self.buffers.summary[: self.seen]
@@ -276,53 +274,20 @@ class Swarm:
             if self.precise:
                 return False
             found, terms = b.witnesses[-1].astype(float), self.conditional_logliks()
-            if self._compiled and audit.density_lost(found, terms, b.summary[:, INVALID]):
+            if not b.wide.size and audit.density_lost(found, terms, b.summary[:, INVALID]):
                 return True
             return audit.steps_lost(compiler.shared_positions(programs["step"], self._layout))
 
-    def _guarded(self, n: int, work: Callable[[], None]) -> None:
-        """An error cannot cross the compiled frame, so keep it for :meth:`advance` to raise."""
+    def _call_untraced_density(self, arguments: Any) -> None:
+        """Stand in for a density kernel: compiled code calls back into Python."""
+        b, n = self.buffers, arguments[5]
         try:
             with np.errstate(all="ignore"):
-                work()
-        except BaseException as error:
+                x, p = self._unpacked(self.rows(n), n)
+                b.wide[: self.particles] = arrays.log_density(self.model, b.y[n], x, p)
+        except BaseException as error:  # It cannot cross the compiled frame; advance() raises it.
             self._failure = error
             if isinstance(error, ValueError):
                 self._failure = ValueError(f"at {self.data.label(n)}: {error}")
                 self._failure.__cause__ = error
-            self.buffers.log_weights[:] = -np.inf
-
-    def _measure(self, arguments: Any) -> None:
-        """Stand in for the density kernel: compiled code calls back into Python."""
-        b, n = self.buffers, arguments[5]
-
-        def work() -> None:
-            values = arrays.log_density(self.model, b.y[n], *self._unpacked(self.rows(n), n))
-            peak = np.fmax.reduce(values, axis=None)
-            self._offsets[n] = peak if np.isfinite(peak) else 0
-            b.log_weights[: self.particles] = values - self._offsets[n]
-
-        self._guarded(n, work)
-
-    def _move(self, arguments: Any) -> None:
-        """Stand in for the move kernel, in float64."""
-        b, size, program = self.buffers, self.particles, self.model.programs["step"]
-        each, random, n = arguments[3], arguments[8], arguments[9]
-
-        def work() -> None:
-            rows, states = self.rows(n), len(self.model.states)
-            noise = b.noise[: program.normals * b.weights.size].reshape(-1, b.weights.size)
-            drawn: dict[str, Any] = {"normal": noise[:, :size].astype(float)}
-            drawn["uniform"] = np.full((program.uniforms, size), 0.5)
-            if random:
-                drawn |= {"uniform": self._later.random(drawn["uniform"].shape), "rng": self._later}
-                for k, sd in enumerate(b.sd[n]):
-                    rows[states + k] += sd * self._later.standard_normal(size)
-            x, p = self._unpacked(rows, n)
-            y = b.previous[:, :size] if each else b.previous[:, 0]
-            for k, value in enumerate(
-                arrays.run(program, state=x, observation=y, param=p, **drawn)
-            ):
-                rows[k] = value
-
-        self._guarded(n, work)
+            b.wide[:] = -np.inf

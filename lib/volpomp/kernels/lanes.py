@@ -105,6 +105,8 @@ class Lanes:
 
     def to(self, element: ir.Type) -> Lanes:
         """Convert the value: reals are truncated to integers, masks become 0 or 1."""
+        if element == self.element:
+            return self
         build = self.builder
         if isinstance(element, ir.IntType):
             resize = build.trunc if self.element == I64 else build.zext

@@ -1,8 +1,8 @@
 """Compile a model's traced functions into kernels over all particles.
 
-Particles are stored as float32 rows: first the states, then any parameters that differ between
-particles, on the real-line scale. Whatever depends only on the shared parameters is computed once,
-in float64, and handed to the kernel as a constant.
+Particles are stored as float32 rows, or float64 ones if ``double``: first the states, then any
+parameters that differ between particles, on the real-line scale. Whatever depends only on the
+shared parameters is computed once, in float64, and handed to the kernel as a constant.
 """
 
 import functools
@@ -14,8 +14,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from volpomp.kernels import draws, maths
-from volpomp.kernels.lanes import F32, F64, WIDTH, Lanes, Memory, loop, padded_size
+from volpomp.kernels import doubles, draws, maths
+from volpomp.kernels.lanes import (
+    F32,
+    F64,
+    WIDTH,
+    Lanes,
+    Memory,
+    loop,
+    padded_size,
+)
 from volpomp.kernels.native import Kernel
 from volpomp.kernels.normals import BATCH
 from volpomp.models import arrays
@@ -74,7 +82,9 @@ def shared_positions(program: Program, varying: Varying) -> list[int]:
     return shared
 
 
-def constants(program: Program, varying: Varying, p: Mapping[str, Any]) -> NDArray[np.float32]:
+def constants(
+    program: Program, varying: Varying, p: Mapping[str, Any], double: bool = False
+) -> NDArray[Any]:
     """The shared values that a kernel expects; a row per observation if ``p`` has covariates."""
     shared = shared_positions(program, varying)
     nodes = tuple(
@@ -82,14 +92,15 @@ def constants(program: Program, varying: Varying, p: Mapping[str, Any]) -> NDArr
     )
     values = np.broadcast_arrays(*arrays.run(Program(nodes, tuple(shared), 0), param=p))
     with np.errstate(over="ignore"):
-        return np.array(np.transpose(values), np.float32, order="C")
+        return np.array(np.transpose(values), np.float64 if double else np.float32, order="C")
 
 
 def _natural(t: Lanes, support: Support) -> tuple[Lanes, Lanes | None]:
     """:meth:`Support.from_real`, and the distance to an upper bound without cancellation."""
     if support.low == -math.inf:
         return t, None
-    value, gap = maths.exp_in_range(t.at_least(-LIMIT).at_most(LIMIT)), None
+    exp = doubles.exp_in_range if t.element == F64 else maths.exp_in_range
+    value, gap = exp(t.at_least(-LIMIT).at_most(LIMIT)), None
     if support.high < math.inf:
         gap = (support.high - support.low) / (1 + value)
         value = value * gap
@@ -119,17 +130,19 @@ def _evaluate(
         elif name in INPUTS:
             value = inputs[name][operands[0]]
         elif name in LAWS:
-            value = getattr(inputs["source"], name)(*(values[i] for i in operands))
+            law = getattr(inputs["source"], name)
+            value = law(*(values[i].to(F32) for i in operands)).to(rows[0].element)
         elif name == "subtract" and (gap := gaps.get(tuple(program.nodes[i] for i in operands))):
             value = gap
+        elif rows[0].element == F64:
+            value = doubles.OPERATIONS[name](*(values[i] for i in operands))
         else:
             value = (_OPERATIONS.get(name) or getattr(maths, name))(*(values[i] for i in operands))
         values.append(value)
     return [values[i] for i in program.outputs]
 
 
-def _load_shared(program: Program, varying: Varying, address: Lanes) -> dict[int, Lanes]:
-    memory = Memory(address, F32)
+def _load_shared(program: Program, varying: Varying, memory: Memory) -> dict[int, Lanes]:
     return {
         at: memory.load(slot).splat(WIDTH)
         for slot, at in enumerate(shared_positions(program, varying))
@@ -143,7 +156,7 @@ def noise_size(program: Program, varying: Varying, padded: int) -> int:
 
 
 @functools.lru_cache(maxsize=256)
-def move_kernel(program: Program, varying: Varying) -> Kernel:
+def move_kernel(program: Program, varying: Varying, double: bool = False) -> Kernel:
     """``kernel(rows, noise, previous, each, shared, sd, padded, streams, random)`` steps in place.
 
     ``noise`` holds :func:`noise_size` normal draws. ``previous`` has a row for each observed
@@ -155,7 +168,7 @@ def move_kernel(program: Program, varying: Varying) -> Kernel:
     fresh ones would be a third of IF2's cost: half a vector mirrors the other half, and each
     parameter reads the same draws half a vector further on.
     """
-    states = len(program.outputs)
+    states, element = len(program.outputs), F64 if double else F32
 
     def write(
         data: Lanes,
@@ -169,21 +182,25 @@ def move_kernel(program: Program, varying: Varying) -> Kernel:
         random: Lanes,
     ) -> None:
         def row(address: Lanes, index: int) -> Memory:
-            return Memory(address, F32).shifted(padded * index)
+            return Memory(address, element).shifted(padded * index)
 
-        shared = _load_shared(program, varying, fixed)
-        jitter = row(noise, program.normals)
+        shared = _load_shared(program, varying, Memory(fixed, element))
+        *normals, jitter = (
+            Memory(noise, F32).shifted(padded * k) for k in range(program.normals + 1)
+        )
         sizes = [Memory(sd, F32).load(k).splat(_HALF) for k in range(len(varying))]
         source = draws.Source(streams, random)
         with loop(padded, WIDTH) as i:
             rows = [row(data, k).load(i, WIDTH) for k in range(states + len(varying))]
             for k, size in enumerate(sizes):
                 step = size * jitter.load((i >> 1) + k * _HALF, _HALF)
-                rows[states + k] += step.beside(-step)
+                rows[states + k] += step.beside(-step).to(element)
                 row(data, states + k).store(i, rows[states + k])
             drawn = {
-                "normal": [row(noise, k).load(i, WIDTH) for k in range(program.normals)],
-                "uniform": {k: source.uniform() for k in sorted(program.inputs("uniform"))},
+                "normal": [normal.load(i, WIDTH).to(element) for normal in normals],
+                "uniform": {
+                    k: source.uniform().to(element) for k in sorted(program.inputs("uniform"))
+                },
             }
             y = {k: row(past, k).load(i * each, WIDTH) for k in program.inputs("observation")}
             moved = _evaluate(program, varying, shared, rows, observation=y, source=source, **drawn)
@@ -196,16 +213,20 @@ def move_kernel(program: Program, varying: Varying) -> Kernel:
 
 
 @functools.lru_cache(maxsize=256)
-def density_kernel(program: Program, varying: Varying, states: int) -> Kernel:
-    """``kernel(rows, observation, shared, log_weights, padded)``; the observation is float64."""
+def density_kernel(program: Program, varying: Varying, states: int, double: bool = False) -> Kernel:
+    """``kernel(rows, observation, shared, log_weights, padded)``; the observation is float64.
+
+    If ``double``, the log-weights are float64 too.
+    """
+    element = F64 if double else F32
 
     def write(data: Lanes, observation: Lanes, fixed: Lanes, out: Lanes, padded: Lanes) -> None:
-        shared = _load_shared(program, varying, fixed)
+        shared = _load_shared(program, varying, Memory(fixed, element))
         columns = Memory(observation, F64)
-        y = {k: columns.load(k).to(F32).splat(WIDTH) for k in program.inputs("observation")}
+        y = {k: columns.load(k).to(element).splat(WIDTH) for k in program.inputs("observation")}
         with loop(padded, WIDTH) as i:
             count = states + len(varying)
-            rows = [Memory(data, F32).load(padded * k + i, WIDTH) for k in range(count)]
-            Memory(out, F32).store(i, *_evaluate(program, varying, shared, rows, observation=y))
+            rows = [Memory(data, element).load(padded * k + i, WIDTH) for k in range(count)]
+            Memory(out, element).store(i, *_evaluate(program, varying, shared, rows, observation=y))
 
     return Kernel(write)
