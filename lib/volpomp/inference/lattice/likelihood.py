@@ -32,7 +32,7 @@ from volpomp.models.interface import Array, Model
 #: The error in a log-likelihood that still counts as exact.
 ACCURACY = 1e-3
 # The nats of tail that are kept at first, and where the filter may have several modes.
-_SHALLOW, _DEEP = 25.0, 200.0
+_SHALLOW, _DEEP = 24.0, 200.0
 # Buffers' lengths in nodes. No multiple of 512, at which rows would collide in the cache.
 _STRIDES = (520, 2088, 8360, 33448, 267_592)
 _NOTHING_KEPT = np.empty((0, 0)), np.empty((0, 2), np.int64)
@@ -119,10 +119,10 @@ class GridLikelihood:
             "parameters and the data's units, or use pfilter"
         )
 
-    def solve(self, theta: Mapping[str, float], strictness: float = 1.0) -> Solution:
+    def solve(self, theta: Mapping[str, float]) -> Solution:
         """Find a grid that suits checked parameters, or the best that the effort allows."""
         binding, found = self._bind(theta), []
-        tolerance = min(5e-4 / math.sqrt(len(self.data)), 2e-5) / strictness
+        tolerance = 0.8 * ACCURACY / math.sqrt(len(self.data) + 2000)
         rules = binding.rules()
         for rule in rules:
             setup, plan = binding.setup(rule, 3), np.zeros((3, len(self.data)))

@@ -25,14 +25,14 @@ _NO_RULE = Rule(NOWHERE, 0.0, 0.0, np.empty(0))
 def unseen_steps(model: Model, chain: Chain, data: Observations | None) -> Any:
     """Mark the steps that integrate over their observation, or refuse if the grid cannot."""
     unseen = np.zeros(1 if data is None else len(data), bool)
-    if not (columns := chain.step.inputs("observation")):
+    if not chain.step.inputs("observation"):
         return unseen
     if len(model.observed) > 1:
         raise ValueError(
             "the grid filter lets a step use the previous observation only if that is one column; "
             "use pfilter"
         )
-    if data is not None and columns & set(_drawn_columns(model)):
+    if data is not None and model.programs["step"].drawn_columns:
         unseen = np.isnan(data.lagged(model.lag)[:, 0])
         if model.lag > 1 and unseen.any():
             raise ValueError(
@@ -41,11 +41,6 @@ def unseen_steps(model: Model, chain: Chain, data: Observations | None) -> Any:
             )
     unseen[0] = True
     return unseen
-
-
-def _drawn_columns(model: Model) -> Any:
-    step = model.programs["step"]
-    return getattr(step, "drawn_columns", step.inputs("observation"))
 
 
 def _rule_on(support: int, values: Array, atoms: Array) -> tuple[Rule, float]:

@@ -40,8 +40,10 @@ DONE, VANISHED, CRAMPED, COSTLY = range(4)
 DEEPEST = 640.0
 CHECKPOINTS, _EVERY = 32, 16
 _MOST_HALVINGS = 7
+_ALLOWANCE = 50  # In steps' worth of squared error.
 # Running totals, kept in ``numbers`` so that a checkpoint restores them.
-_CUT, _ALTERNATING, _UNMENDED, _SURPRISE, _USUAL, _FARTHEST, _STEP = range(STRAY + 1, STRAY + 8)
+_CUT, _ALTERNATING, _UNMENDED, _OVERDRAFT = range(STRAY + 1, STRAY + 5)
+_SURPRISE, _USUAL, _FARTHEST, _STEP = range(STRAY + 5, STRAY + 9)
 ALL_NUMBERS = _STEP + 1
 
 
@@ -108,6 +110,50 @@ def _copy(source: Array, numbers: Array, to_source: Array, to_numbers: Array) ->
             to_source[k, i] = source[k, i]
 
 
+@inner
+def _remedy(numbers: Array, plan: Array, limits: Limits, n: int, term: float, last: int) -> int:
+    """Judge step ``n``: return the row of the plan to raise, or -1 to go on."""
+    cut = abs(numbers[TOTAL + EDGE]) > limits.tolerance or numbers[_SURPRISE] + 12 > plan[TAIL, n]
+    # Errors of spacing have random signs, so their squares draw on an allowance that refills.
+    numbers[_OVERDRAFT] += (numbers[TOTAL + PARITY] / limits.tolerance) ** 2 - 1
+    numbers[_OVERDRAFT] = max(numbers[_OVERDRAFT], 0.0)
+    coarse = numbers[_OVERDRAFT] > _ALLOWANCE
+    deeper = plan[TAIL, n] < DEEPEST and numbers[WORK] < limits.step
+    finer = 2 * numbers[WORK] < limits.step and plan[FINENESS, n] < 1e6
+    if not math.isfinite(term):  # The density may lie beyond the nodes or between them.
+        return FINENESS if finer and (last == TAIL or not deeper) else TAIL if deeper else -1
+    if coarse and finer and abs(numbers[TOTAL + EDGE]) < 0.1 * abs(numbers[TOTAL + PARITY]):
+        return FINENESS
+    if cut and deeper:
+        return TAIL
+    if coarse:
+        numbers[_OVERDRAFT] = 0.0
+    return -1
+
+
+@inner
+def _revise(numbers: Array, plan: Array, n: int, row: int, tries: int) -> int:
+    """Raise a row of the plan about step ``n``; return the first step that changes."""
+    if row == FINENESS:
+        small = abs(numbers[TOTAL + PARITY]) < 0.01 and math.isfinite(numbers[TOTAL + EDGE])
+        wanted, length = plan[row, n] * (1.3 if small else 2.0), 1.0 + 2.0 ** (tries / 2)
+    else:
+        # A tail grows back in about as many steps as the filter remembers.
+        memory = (numbers[COUNT] / plan[FINENESS, n]) ** 2 / (8 * plan[TAIL, n])
+        wanted = max(1.7 * plan[row, n], 2 * numbers[_SURPRISE] * (tries == 1))
+        wanted, length = min(wanted, DEEPEST), (4 + memory) * 1.6 ** (tries - 1)
+    first = run = int(max(n - length, 0.0))
+    # A remedy that was needed until lately is kept for as long again.
+    gap = 0
+    for k in range(first - 1, -1, -1):
+        run, gap = (k, 0) if plan[row, k] >= 0.9 * wanted else (run, gap + 1)
+        if gap > _EVERY + (first - run) // 4:
+            break
+    for k in range(first, min(n + 3 + 2 * (first - run), plan.shape[1])):
+        plan[row, k] = max(plan[row, k], wanted)
+    return first
+
+
 @jit(_nrt=False, no_cfunc_wrapper=True)
 def sweep(
     setup: Setup,
@@ -123,12 +169,10 @@ def sweep(
     With no room for checkpoints in ``saved``, follow ``plan`` as it stands.
     """
     numbers, (sources, totals), (table, windows) = space.numbers, saved, kept
-    tolerance, size = limits.tolerance if len(sources) else math.inf, len(terms)
     low, high, work, status, n = math.inf, -math.inf, 0.0, DONE, np.int64(0)
+    trouble, tries, last_row = -9, np.int64(0), np.int64(-1)
     stride = space.source.shape[1]
-    # The latest trouble: where it was, the tries made at it, and how far past it a remedy holds.
-    trouble, tries, hold, last_row = -size - 99, 0, 4, -1
-    while n < size:
+    while n < len(terms):
         if n == 0:
             for k in range(len(numbers)):
                 numbers[k] = 0.0
@@ -140,11 +184,12 @@ def sweep(
             _copy(space.source, numbers, sources[slot], totals[slot])
         aim(setup, space, plan, n)
         if setup.unseen[n]:
-            while normalise(setup, space, n, plan[HALVINGS, n]) > max(tolerance, 1e-5):
+            while normalise(setup, space, n, plan[HALVINGS, n]) > max(limits.tolerance, 1e-5):
                 if plan[HALVINGS, n] >= _MOST_HALVINGS or setup.rule.support == NOWHERE:
                     break
                 plan[HALVINGS, n] += 1
             spread_unseen(setup, space, plan[HALVINGS, n])
+            work, numbers[WORK] = work + 0.99 * numbers[WORK], 0.01 * numbers[WORK]
         else:
             count = int(numbers[COUNT])
             call(setup.spread, (space.source, space.moments, count, space.rows, numbers, stride))
@@ -157,52 +202,31 @@ def sweep(
         if lost and not limits.cramped and (crowded or lost > max(numbers[FLOOR] ** 0.5, 1e-17)):
             status = CRAMPED
             break
-        vanished = not math.isfinite(term)
-        cut, coarse = abs(numbers[TOTAL + EDGE]), abs(numbers[TOTAL + PARITY])
-        if not (vanished or setup.skipped[n]):
+        if math.isfinite(term) and not setup.skipped[n]:
             # A dropped path can gain about as much as the kept ones lose against their usual fit.
             shortfall = numbers[_USUAL] - term if numbers[_USUAL] else 0.0
             numbers[_USUAL] = term + 0.95 * shortfall
             numbers[_SURPRISE] = max(numbers[_SURPRISE] + shortfall - 2, 0.0)
-        surprised = numbers[_SURPRISE] + 12 > plan[TAIL, n]
-        if len(sources) and (vanished or surprised or not max(cut, coarse) <= tolerance):
-            cost = numbers[WORK] / (1 + 99 * setup.unseen[n])
-            deepen = plan[TAIL, n] < DEEPEST and cost < limits.step
-            refine = 2 * cost < limits.step and plan[FINENESS, n] < 1e6
-            if vanished:  # The density may lie beyond the nodes or between them.
-                refine = refine and not (deepen and last_row == FINENESS)
+        row = _remedy(numbers, plan, limits, n, term, last_row) if len(sources) else -1
+        if row >= 0:
+            tries = tries + 1 if n <= trouble + 2 and row == last_row else 1
+            trouble, last_row = max(n, trouble), row
+            first = _revise(numbers, plan, n, row, tries)
+            for k in range(first, n + 1 if row == FINENESS and tries > 1 else 0):
+                plan[HALVINGS, k] = min(plan[HALVINGS, k] + setup.unseen[k], _MOST_HALVINGS)
+            n = first // _EVERY * _EVERY
+            slot = n // _EVERY % CHECKPOINTS
+            if n and totals[slot, _STEP] == n:
+                _copy(sources[slot], totals[slot], space.source, numbers)
             else:
-                refine = refine and coarse > tolerance and not cut > tolerance
-                deepen = deepen and (cut > tolerance or surprised)
-            if deepen or refine:
-                row = FINENESS if refine else TAIL
-                if n > trouble + 2:
-                    hold, tries = min(4 * hold, size) if n < trouble + 2 * hold + 16 else 4, 0
-                tries, trouble, last_row = tries * (row == last_row) + 1, max(n, trouble), row
-                if refine:
-                    wanted = plan[row, n] * (2.0 if vanished or coarse > 0.01 else 1.4)
-                    back = n - 2 - (4 << tries // 2)
-                else:
-                    wanted = max(plan[row, n] * 1.7, 2 * numbers[_SURPRISE] * (tries == 1))
-                    wanted, back = min(wanted, DEEPEST), n - (10 << min(tries, 20))
-                back = max(back, 0) // _EVERY * _EVERY
-                slot = back // _EVERY % CHECKPOINTS
-                if back and totals[slot, _STEP] == back:
-                    _copy(sources[slot], totals[slot], space.source, numbers)
-                else:
-                    back = 0
-                for k in range(back, min(n + hold, size)):
-                    plan[row, k] = max(plan[row, k], wanted)
-                    if refine and n - 2 < k <= n and setup.unseen[k]:
-                        plan[HALVINGS, k] = min(plan[HALVINGS, k] + 1, _MOST_HALVINGS)
-                n = back
-                continue
-        if vanished:
+                n = 0
+            continue
+        if not math.isfinite(term):
             status = VANISHED
             break
         numbers[_CUT] += numbers[TOTAL + EDGE] + lost
         numbers[_ALTERNATING] += numbers[TOTAL + PARITY]
-        numbers[_UNMENDED] += coarse**2 + (4 * numbers[UNEVEN]) ** 2
+        numbers[_UNMENDED] += numbers[TOTAL + PARITY] ** 2 + (4 * numbers[UNEVEN]) ** 2
         numbers[_FARTHEST] = max(numbers[_FARTHEST], numbers[STRAY])
         count = int(numbers[COUNT])
         low, high = min(low, numbers[FIRST]), max(high, numbers[FIRST] + count * numbers[SPACING])
