@@ -4,6 +4,7 @@ import argparse
 import platform
 import sys
 
+import exact
 import peers
 import release
 import scaling
@@ -12,6 +13,8 @@ from llvmlite.binding import get_host_cpu_name
 SECTIONS = {
     "peers": peers.measure,
     "release": release.measure,
+    "exact": exact.likelihoods,
+    "exact-fits": exact.fits,
     "sizes": scaling.sizes,
     "workers": scaling.workers,
     "startup": scaling.startup,

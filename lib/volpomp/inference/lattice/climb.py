@@ -10,6 +10,7 @@ import numpy as np
 from volpomp.errors import FilterError
 from volpomp.inference.inputs import Observations
 from volpomp.inference.lattice.likelihood import GridLikelihood, Solution
+from volpomp.inference.lattice.setup import NoNoiseError
 from volpomp.models.interface import Array, Model
 from volpomp.models.support import LIMIT
 
@@ -48,13 +49,16 @@ class Surface:
         # A point that needs a vast grid is seldom on the way to the top, so it is given up early.
         self.likelihood = GridLikelihood(model, data, effort / 20)
         self.thorough = GridLikelihood(model, data, effort)
-        self._budget, self._passes = max(2e9, 8e5 * len(data)) * effort, 4000 * effort
         t = np.array([support.to_real(start[name]) for name, support in self.supports.items()])
         try:
             solution = self.likelihood.solve(start)
         except FilterError:
+            self.likelihood = self.thorough
             solution = self.thorough.solve(start)
         self.best = Point(t, float(solution.terms.sum()), solution)
+        # Enough for a thousand ordinary passes, and more if even the start needs a fine grid.
+        self._budget = max(3e5 * (len(data) + 500), min(200 * self.likelihood.work, 3e9)) * effort
+        self._passes = 3000 * effort
         self._slope_steps = np.where(self.bounded | (t == 0), 1e-4, np.fmin(1e-4 * abs(t), 1e-2))
 
     def natural(self, t: Array) -> dict[str, float]:
@@ -63,7 +67,7 @@ class Surface:
 
     def _charge(self) -> None:
         self._passes -= 1
-        if self._passes < 0 or self.likelihood.work + self.thorough.work > self._budget:
+        if self._passes < 0 or self.likelihood.work > self._budget:
             raise OutOfWorkError
 
     def at(self, t: Array) -> Point | None:
@@ -72,7 +76,7 @@ class Surface:
         t = np.where(self.bounded, np.clip(t, -LIMIT, LIMIT), t)
         try:
             solution = self.likelihood.solve(self.start | self.natural(t))
-        except FilterError:
+        except (FilterError, NoNoiseError):
             return None
         point = Point(t, float(solution.terms.sum()), solution)
         self.best = max(self.best, point, key=lambda point: point.loglik)
@@ -83,8 +87,8 @@ class Surface:
         self._charge()
         try:
             theta = self.start | self.natural(point.t + shift)
-            return self.thorough.beside(point.solution, theta) - point.solution.terms
-        except FilterError:
+            return self.likelihood.beside(point.solution, theta) - point.solution.terms
+        except (FilterError, NoNoiseError):
             return np.full(len(point.solution.terms), math.nan)
 
     def _resized(self, k: int, step: float, factor: float) -> float:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from llvmlite import ir
 
 from volpomp.kernels import doubles
-from volpomp.kernels.lanes import F64, I64, Lanes, Memory, Variable, loop
+from volpomp.kernels.lanes import F32, F64, I64, Lanes, Memory, Variable, loop
 from volpomp.kernels.native import Kernel
 from volpomp.models.trace import INPUTS, Node, Program
 
@@ -151,7 +151,8 @@ def exponential() -> Kernel:
 def _reach(mass: Lanes, depth: Lanes) -> Lanes:
     """The standard deviations beyond which a step from ``mass`` holds less than exp(-depth)."""
     exponent = ((mass.bits_as(I64) >> 52) | 0x4330000000000000).bits_as(F64) - (2.0**52 + 1023)
-    return doubles.sqrt((exponent * (2 * math.log(2)) + 2 * depth).at_least(4))
+    square = (exponent * (2 * math.log(2)) + 2 * depth).at_least(4)
+    return square.to(F32).intrinsic("sqrt").to(F64)
 
 
 def _scatter(
@@ -216,18 +217,18 @@ def spread(channels: int, by_node: bool) -> Kernel:
             gap = doubles.absolute(aim - aim.lane(LANES // 2))
             apart = _any(live & gap.where(gap < math.inf, math.inf).compare(">", 8 * _least(width)))
             with loop(count.like(LANES).where(apart, 1), 1) as turn:
+                leader = turn.where(apart, LANES // 2)
                 chosen = live & lane.compare("==", lane.like(turn.to(F64)).where(apart, lane))
-                first = _least((aim - reach).where(chosen, math.inf))
-                last = _most((aim + reach).where(chosen, -math.inf))
-                fits = (first > LANES) & (last < (stride - 4 * LANES).to(F64)) & (first < last)
-                with count.builder.if_else(fits.value, likely=True) as (inside, outside):
+                middle = doubles.floor((steps.load(i + leader) - low) * density + 0.5)
+                middle -= leader.to(F64)
+                z = (aim.like(middle) - aim).where(chosen, 0)
+                half = doubles.floor(_most((doubles.absolute(z) + reach).where(chosen, -9)) + 0.5)
+                fits = (middle - half > LANES) & (middle + half < (stride - 4 * LANES).to(F64))
+                with count.builder.if_else((fits & (half > 0)).value, True) as (inside, outside):
                     with inside:
-                        middle = doubles.floor(0.5 * (first + last) + 0.5)
-                        half = doubles.floor(0.5 * (last - first) + 1)
                         lowest.set(lowest.get().at_most(middle - half))
                         highest.set(highest.get().at_least(middle + half))
                         work.set(work.get() + 2 * half)
-                        z = (aim.like(middle) - aim).where(chosen, 0)
                         parts = [(part * peak).where(chosen, 0) for part in mass]
                         _scatter(
                             Memory(rows, F64), middle.to(I64), half.to(I64), z, q, shrink, parts

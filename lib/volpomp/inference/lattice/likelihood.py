@@ -84,6 +84,8 @@ class GridLikelihood:
     def __init__(self, model: Model, data: Observations, effort: float = 1.0) -> None:
         if not effort > 0:
             raise ValueError(f"effort must be positive, not {effort!r}")
+        if "log_density" not in model.programs:
+            model.require_unchanged()
         self.model, self.data, self.effort, self.work = model, data, float(effort), 0.0
 
     def terms(self, theta: Mapping[str, float]) -> Array:
@@ -129,9 +131,11 @@ class GridLikelihood:
             space = _space(_STRIDES[0])
             plan[TAIL], plan[FINENESS] = _DEEP if may_split(setup, space) else _SHALLOW, 1
             terms, outcome, space = self._sweep(binding, setup, plan, space, tolerance)
-            if ACCURACY / 2 < outcome.cut + outcome.coarse < tolerance * len(terms):
-                # Each step passed, but their errors share a sign.
-                terms, outcome, space = self._sweep(binding, setup, plan, space, tolerance / 20)
+            strict = tolerance
+            for _ in range(2):  # The steps may each pass while their errors share a sign.
+                if ACCURACY < (error := outcome.cut + outcome.coarse) < strict * len(terms):
+                    strict *= 0.3 * ACCURACY / error
+                    terms, outcome, space = self._sweep(binding, setup, plan, space, strict)
             if outcome.status != DONE:
                 continue
             error, finest = outcome.cut + outcome.coarse, setup.spacing / plan[FINENESS].max()
@@ -190,7 +194,7 @@ class GridLikelihood:
     ) -> tuple[Array, Outcome, Space]:
         """Pass through the data, with more memory for as long as that runs short."""
         size, slots = len(self.data), CHECKPOINTS * (tolerance < math.inf)
-        terms, each = np.empty(size), max(3e4, 2e8 / size) * math.sqrt(self.effort)
+        terms, each = np.empty(size), max(3e4, 2e8 / (size + 200)) * math.sqrt(self.effort)
         left = math.inf if setup.nodes else max(2e9, 2e5 * size) * self.effort
         while True:
             _interrupt.check()

@@ -22,6 +22,10 @@ _DRAWS, _MOST_ATOMS = 512, 4096
 _NO_RULE = Rule(NOWHERE, 0.0, 0.0, np.empty(0))
 
 
+class NoNoiseError(ValueError):
+    """At these parameters the step is certain."""
+
+
 def unseen_steps(model: Model, chain: Chain, data: Observations | None) -> Any:
     """Mark the steps that integrate over their observation, or refuse if the grid cannot."""
     unseen = np.zeros(1 if data is None else len(data), bool)
@@ -48,6 +52,8 @@ def _rule_on(support: int, values: Array, atoms: Array) -> tuple[Rule, float]:
     low, middle, high = quartiles = values[[len(values) * k // 4 for k in (1, 2, 3)]]
     if support != REAL:
         low, middle, high = np.log(quartiles) - (support == UNIT) * np.log1p(-quartiles)
+    elif abs(middle) < (high - low) / 4:
+        middle = 0.0  # About zero, the rule suits every scale at once.
     return Rule(support, float(middle), float(high - low) / 3 or 1.0, atoms), quartiles[1]
 
 
@@ -146,7 +152,7 @@ class Binding:
             sd = float(sds[len(sds) // 4]) if sds.size else 0.0
         if not 0 < sd < math.inf:
             name = self.model.states[self.chain.row]
-            raise ValueError(f"the grid filter needs noise in each step of state {name}")
+            raise NoNoiseError(f"the grid filter needs noise in each step of state {name}")
         return sd
 
     def rules(self) -> list[tuple[Rule, float]]:

@@ -119,21 +119,22 @@ def begin(setup: Setup, space: Space, depth: float, fineness: float) -> bool:
 
 
 @inner
-def _outcomes(rule: Rule, halvings: float) -> tuple[int, float]:
+def outcomes(rule: Rule, halvings: float) -> tuple[int, float]:
     """The number of values that an unseen observation is given, and their spacing before sinh."""
     step = 0.2 * 0.5**halvings
-    return len(rule.atoms) + (rule.support != NOWHERE) * 2 * int((12 + halvings) / step), step
+    return len(rule.atoms) + (rule.support != NOWHERE) * 2 * int((12 + 2 * halvings) / step), step
 
 
 @inner
 def _outcome(setup: Setup, space: Space, count: int, q: int, halvings: float) -> float:
     """Set the observation to its value ``q``, and ``fit`` to its density; return its weight."""
-    rule, (size, step) = setup.rule, _outcomes(setup.rule, halvings)
+    rule, (size, step) = setup.rule, outcomes(setup.rule, halvings)
     if q < len(rule.atoms):
         y, weight = rule.atoms[q], 1.0
     else:
         e = math.exp((q - (size + len(rule.atoms) - 1) / 2) * step)
-        y, weight = rule.centre + rule.scale * (e - 1 / e) / 2, rule.scale * step * (e + 1 / e) / 2
+        scale = rule.scale * math.exp(-halvings) / 2  # A harder integral may span more scales.
+        y, weight = rule.centre + scale * (e - 1 / e), scale * step * (e + 1 / e)
         if rule.support != REAL:
             if not -300 < y < (300 if rule.support == POSITIVE else 36):
                 return 0.0
@@ -151,7 +152,7 @@ def normalise(setup: Setup, space: Space, n: int, halvings: float) -> float:
     """Put 1 / (the density's integral) in ``fit[1]``, and return the error of a coarser rule."""
     numbers, fit, mass, count = space.numbers, space.fit, space.source, int(space.numbers[COUNT])
     load(setup.density_inputs, numbers[FIRST], numbers[SPACING], setup.now, max(n - 1, 0))
-    size, atoms = _outcomes(setup.rule, halvings)[0], len(setup.rule.atoms)
+    size, atoms = outcomes(setup.rule, halvings)[0], len(setup.rule.atoms)
     for i in range(count):
         fit[1, i] = fit[2, i] = 0.0
     for q in range(size):
@@ -161,7 +162,7 @@ def normalise(setup: Setup, space: Space, n: int, halvings: float) -> float:
             for i in range(count):
                 fit[1, i] += weight * fit[0, i]
                 fit[2, i] += signed * fit[0, i]
-    numbers[WORK] += size * count
+    numbers[WORK] += size * (count + 20)
     mean = error = uneven = 0.0
     for i in range(count):
         mean += mass[MASS, i] * fit[1, i] if mass[MASS, i] > 0 else 0.0
@@ -181,7 +182,7 @@ def spread_unseen(setup: Setup, space: Space, halvings: float) -> None:
     count, stride = int(numbers[COUNT]), source.shape[1]
     for i in range(count, count + LANES):
         spare[MASS, i] = 0.0
-    for q in range(_outcomes(setup.rule, halvings)[0]):
+    for q in range(outcomes(setup.rule, halvings)[0]):
         weight, heaviest = _outcome(setup, space, count, q, halvings), 0.0
         for i in range(count if weight else 0):
             fit[0, i] = fit[0, i] * fit[1, i] * weight if fit[1, i] else 0.0
@@ -276,7 +277,7 @@ def smooth_backward(setup: Setup, space: Space, plan: Array, table: Array, windo
         if setup.unseen[n]:
             normalise(setup, space, n, plan[HALVINGS, n])
         for turn in range(2):
-            for q in range(_outcomes(setup.rule, plan[HALVINGS, n])[0] if setup.unseen[n] else 1):
+            for q in range(outcomes(setup.rule, plan[HALVINGS, n])[0] if setup.unseen[n] else 1):
                 if setup.unseen[n]:
                     weight = _outcome(setup, space, count, q, plan[HALVINGS, n])
                     for i in range(count):

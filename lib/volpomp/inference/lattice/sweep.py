@@ -28,6 +28,7 @@ from volpomp.inference.lattice.steps import (
     inner,
     load,
     normalise,
+    outcomes,
     spread_unseen,
     weigh,
 )
@@ -184,8 +185,16 @@ def sweep(
             _copy(space.source, numbers, sources[slot], totals[slot])
         aim(setup, space, plan, n)
         if setup.unseen[n]:
-            while normalise(setup, space, n, plan[HALVINGS, n]) > max(limits.tolerance, 1e-5):
+            if (
+                4 * outcomes(setup.rule, plan[HALVINGS, n])[0] * numbers[COUNT]
+                > limits.total - work
+            ):
+                status = COSTLY
+                break
+            while normalise(setup, space, n, plan[HALVINGS, n]) > limits.tolerance:
                 if plan[HALVINGS, n] >= _MOST_HALVINGS or setup.rule.support == NOWHERE:
+                    break
+                if numbers[WORK] > 10 * limits.step:
                     break
                 plan[HALVINGS, n] += 1
             spread_unseen(setup, space, plan[HALVINGS, n])
