@@ -17,6 +17,11 @@ from volpomp.kernels.lanes import F64, I32, I64, Lanes
 # expm1(r) / r on |r| <= log(2) / 2, and 2 (arctanh(s) / s - 1) / s^2 in powers of s^2: Taylor's.
 _EXPM1 = tuple(1 / math.factorial(k + 1) for k in range(12))
 _ARCTANH = tuple(2 / (2 * k + 3) for k in range(9))
+# The first again, by interpolation at Chebyshev's points.
+_SHORT_EXPM1 = (
+    *(0.9999999999955059, 0.49999999999955214, 0.16666666786375128, 0.04166666678619889),
+    *(0.008333283519890574, 0.001388883911725189, 0.00019907581989957057, 2.4867869860332152e-05),
+)
 # log 2 in two parts, the first so short that its product with an exponent is exact.
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 # Adding 1.5 * 2^52 rounds to an integer held in the low bits.
@@ -55,28 +60,34 @@ def _polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
     return terms[0]
 
 
-def _reduce(x: Lanes, bias: int) -> tuple[Lanes, Lanes]:
-    """Return ``2^(n + bias - 1023)`` and ``expm1(r)``, where ``x = n log 2 + r``."""
+def _power_of_two(x: Lanes, bias: int) -> tuple[Lanes, Lanes]:
+    """Return ``2^(n + bias - 1023)`` and ``n``, the whole number nearest to ``x / log 2``."""
     rounded = x * (1 / math.log(2)) + (_ROUNDER + bias)
-    n = rounded - (_ROUNDER + bias)
+    return (rounded.bits_as(I64) << 52).bits_as(F64), rounded - (_ROUNDER + bias)
+
+
+def _reduce(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Return ``2^(n - 1)``, as 2^1024 is out of range, and expm1 of ``x - n log 2``."""
+    half, n = _power_of_two(x, _BIAS - 1)
     r = n * -_LOG_2_LOW + (n * -_LOG_2_HIGH + x)
-    return (rounded.bits_as(I64) << 52).bits_as(F64), r * _polynomial(r, _EXPM1)
+    return half, r * _polynomial(r, _EXPM1)
 
 
-def exp_in_range(x: Lanes) -> Lanes:
-    """:func:`exp` for ``x`` known to lie in [-709, 709]."""
-    power, rest = _reduce(x, _BIAS)
-    return power * rest + power
+def quick_exp(x: Lanes) -> Lanes:
+    """:func:`exp` to 11 digits, for ``x`` known to lie in [-709, 709]."""
+    power, n = _power_of_two(x, _BIAS)
+    r = n * -math.log(2) + x
+    return power * r * _polynomial(r, _SHORT_EXPM1) + power
 
 
 def exp(x: Lanes) -> Lanes:
     """Zero below -708."""
-    half, rest = _reduce(x.at_least(-709).at_most(710), _BIAS - 1)  # 2^1024 is out of range.
+    half, rest = _reduce(x.at_least(-708.5).at_most(710))
     return half * (rest * 2 + 2)
 
 
 def expm1(x: Lanes) -> Lanes:
-    half, rest = _reduce(x.at_least(-700).at_most(710), _BIAS - 1)
+    half, rest = _reduce(x.at_least(-700).at_most(710))
     return 2 * (half * rest + (half - 0.5))
 
 

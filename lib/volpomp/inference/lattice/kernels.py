@@ -24,13 +24,15 @@ LANES = 8
 MASS, EDGE, PARITY = range(3)
 #: A step is given at least this standard deviation, in nodes, so that it sums to 1 within 3e-7.
 NARROWEST = 0.9
+# The log of the largest weight. After a crash it falls on a node with next to no mass.
+_HEADROOM = 650
 
 # Places in the array of numbers that the kernels share with their caller.
 # For spread: row 0's position, rows per unit, nats to keep, and the mark on too narrow a step.
 LOW, DENSITY, DEPTH, BLUR = range(4)
 # From spread: the rows written, the mass that fell outside the buffer, and the rows visited.
 LOWEST, HIGHEST, LOST, WORK = range(4, 8)
-# For update: the least mass to keep. From it: the largest log-density, each channel's sum, and
+# For update: the least mass to keep. From it: the log of the weights' unit, each channel's sum, and
 # the first, the number and the mean of the nodes kept.
 FLOOR, PEAK, TOTAL, _, _, OFFSET, COUNT, CENTRE = range(8, 16)
 NUMBERS = 16
@@ -166,7 +168,7 @@ def _scatter(
         rows.store(at, rows.load(at, LANES) + amount)
 
     # On an even grid, successive Gaussian ordinates follow from two multiplications.
-    top, up = doubles.exp_in_range(z * z * (-0.5 * q)), doubles.exp_in_range((-0.5 - z) * q)
+    top, up = doubles.quick_exp(z * z * (-0.5 * q)), doubles.quick_exp((-0.5 - z) * q)
     for channel, part in enumerate(mass):
         add(middle, channel, part * top)
     sides = [(Variable(top), Variable(ratio)) for ratio in (up, up.like(shrink) / up)]
@@ -202,7 +204,7 @@ def spread(channels: int, by_node: bool) -> Kernel:
             width = true.at_least(NARROWEST).where(true < math.inf, 1)
             inverse, narrow = 1 / width, true.like(blur).where(true < NARROWEST, 0)
             q, peak = inverse * inverse, inverse * (2 * math.pi) ** -0.5
-            return width, q, doubles.exp_in_range(-q), peak.where(true < math.inf, 0), narrow
+            return width, q, doubles.exp(-q), peak.where(true < math.inf, 0), narrow
 
         common = None if by_node else shape(steps.load(stride))
         with loop(count, LANES) as i:
@@ -242,19 +244,22 @@ def spread(channels: int, by_node: bool) -> Kernel:
     return Kernel(write)
 
 
-def _collect(rows: Memory, i: Lanes, channel: int, channels: int, carry: Variable) -> Lanes:
-    """Empty a vector's worth of rows into their nodes; ``carry`` is what the next nodes get."""
-    parts = []
+def _collect(rows: Memory, i: Lanes, channel: int, channels: int, earlier: list[Variable]) -> Lanes:
+    """Empty a vector's worth of rows into their nodes; ``earlier`` holds what spills over."""
+    parts, carries = [], iter(earlier)
     for k in range(LANES):
         at = (i + k) * (LANES * channels) + channel * LANES
         parts.append(row := rows.load(at, LANES))
         rows.store(at, row.like(0))
-    here, beyond = [carry.get(), parts[0]], []
-    for k, row in enumerate(parts[1:], 1):
-        here.append(row.pick(j - k if j >= k else LANES for j in range(LANES)))
-        beyond.append(row.pick(j + LANES - k if j < k else LANES for j in range(LANES)))
-    carry.set(functools.reduce(operator.add, beyond))
-    return functools.reduce(operator.add, here[::2]) + functools.reduce(operator.add, here[1::2])
+    # Add the odd rows, moved up a lane, to the even ones; then likewise by two lanes and by four.
+    for shift in (1, 2, 4):
+        sums = []
+        for even, odd in zip(parts[::2], parts[1::2], strict=True):
+            carry = next(carries)
+            sums.append(even + carry.get().beside(odd).pick(range(LANES - shift, 2 * LANES - shift)))
+            carry.set(odd)
+        parts = sums
+    return parts[0]
 
 
 @functools.cache
@@ -279,7 +284,7 @@ def update(channels: int) -> Kernel:
         rows = Memory(buffer, F64).shifted(first * (LANES * channels))
         table = [Memory(spare, F64).shifted(stride * k) for k in range(channels)]
         zero, best = lane.like(0), Variable(lane.like(-math.inf))
-        carries = [Variable(zero) for _ in table]
+        carries = [[Variable(zero) for _ in range(LANES - 1)] for _ in table]
         with loop(count, LANES) as i:
             mass = [_collect(rows, i, k, channels, carry) for k, carry in enumerate(carries)]
             for memory, part in zip(table, mass, strict=True):
@@ -288,13 +293,14 @@ def update(channels: int) -> Kernel:
             fit = fit.where((mass[MASS] > 0) & (fit > -math.inf), -math.inf)
             fits.store(i, fit)
             best.set(best.get().at_least(fit))
-        numbers.store(PEAK, peak := _most(best.get()))
+        peak = _most(best.get())
+        numbers.store(PEAK, peak - _HEADROOM)
 
         sums = [Variable(zero) for _ in table]
         signs = 1 - 2 * (lane - 2 * doubles.floor(lane * 0.5))
         signs = signs.where((first & 1).compare("==", 0), -signs)
         with loop(count, LANES) as i:
-            weight = doubles.exp_in_range((fits.load(i, LANES) - peak).at_least(-709))
+            weight = doubles.quick_exp((fits.load(i, LANES) - peak + _HEADROOM).at_least(-709))
             mass = [memory.load(i, LANES) * weight for memory in table]
             if channels > 1:
                 mass[PARITY] += mass[MASS] * signs

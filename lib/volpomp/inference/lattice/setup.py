@@ -16,8 +16,6 @@ from volpomp.kernels.native import Callback
 from volpomp.models import arrays
 from volpomp.models.interface import Array, Model
 
-# Nodes per standard deviation of a step. The trapezoidal rule then errs by 1e-9 a day.
-_NODES_PER_SD = 1.05
 _DRAWS, _MOST_ATOMS = 512, 4096
 _NO_RULE = Rule(NOWHERE, 0.0, 0.0, np.empty(0))
 
@@ -51,7 +49,7 @@ def _rule_on(support: int, values: Array, atoms: Array) -> tuple[Rule, float]:
     """A rule that suits the sorted ``values``, and their median."""
     low, middle, high = quartiles = values[[len(values) * k // 4 for k in (1, 2, 3)]]
     if support != REAL:
-        low, middle, high = np.log(quartiles) - (support == UNIT) * np.log1p(-quartiles)
+        low, middle, high = np.log(quartiles / (1 - quartiles if support == UNIT else 1))
     elif abs(middle) < (high - low) / 4:
         middle = 0.0  # About zero, the rule suits every scale at once.
     return Rule(support, float(middle), float(high - low) / 3 or 1.0, atoms), quartiles[1]
@@ -131,7 +129,9 @@ class Binding:
         else:
             density = kernels.compiled(chain.log_density, *layout)
             self._density, self._density_inputs = density.kernel, self._inputs(density)
-        self.spacing = self._typical_sd() / _NODES_PER_SD
+        # With w nodes per standard deviation, a step's row sums to 1 within 2 exp(-2 pi^2 w^2).
+        nodes = max(math.sqrt(math.log(1e5 * len(data)) / (2 * math.pi**2)), 1.0)
+        self.spacing = self._typical_sd() / (nodes * (1.2 if self._step.varies else 1))
 
     def _inputs(self, code: kernels.Compiled) -> Array:
         shared = arrays.run(code.shared, param=self.theta)

@@ -44,7 +44,9 @@ TAIL, FINENESS, HALVINGS = range(3)
 #: Where an unseen observation lies, apart from its atoms.
 NOWHERE, REAL, POSITIVE, UNIT = range(4)
 #: For functions that only compiled code calls: an entry for Python takes seconds to compile.
-inner = numba.njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+inner = numba.njit(error_model="numpy", **_OPTIONS)
+inlined = numba.njit(error_model="numpy", forceinline=True, **_OPTIONS)
 
 
 class Rule(NamedTuple):
@@ -90,7 +92,7 @@ class Space(NamedTuple):
     numbers: Array
 
 
-@inner
+@inlined
 def load(inputs: Array, first: float, spacing: float, table: Array, n: int) -> None:
     inputs[0], inputs[1] = first, spacing
     for k in range(table.shape[1]):
@@ -199,7 +201,7 @@ def spread_unseen(setup: Setup, space: Space, halvings: float) -> None:
         call(setup.spread, (spare, space.moments, count, space.rows, numbers, stride))
 
 
-@inner
+@inlined
 def aim(setup: Setup, space: Space, plan: Array, n: int) -> None:
     """Find the moments of step ``n``, and centre the empty rows on where it leads."""
     numbers, moments = space.numbers, space.moments
@@ -219,7 +221,7 @@ def aim(setup: Setup, space: Space, plan: Array, n: int) -> None:
     numbers[LOST] = numbers[WORK] = numbers[UNEVEN] = 0.0
 
 
-@inner
+@inlined
 def weigh(setup: Setup, space: Space, n: int) -> float:
     """Make the next window from the rows, and return observation ``n``'s log-likelihood."""
     numbers, fit, spacing = space.numbers, space.fit, 1 / space.numbers[DENSITY]

@@ -25,6 +25,7 @@ from volpomp.inference.lattice.steps import (
     Space,
     aim,
     begin,
+    inlined,
     inner,
     load,
     normalise,
@@ -111,7 +112,7 @@ def _copy(source: Array, numbers: Array, to_source: Array, to_numbers: Array) ->
             to_source[k, i] = source[k, i]
 
 
-@inner
+@inlined
 def _remedy(numbers: Array, plan: Array, limits: Limits, n: int, term: float, last: int) -> int:
     """Judge step ``n``: return the row of the plan to raise, or -1 to go on."""
     cut = abs(numbers[TOTAL + EDGE]) > limits.tolerance or numbers[_SURPRISE] + 12 > plan[TAIL, n]
