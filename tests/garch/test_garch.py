@@ -154,5 +154,6 @@ def test_bad_input_is_named(y, call, message):
 
 
 def test_arch_is_imported_only_when_needed():
-    code = "import sys, volpomp.garch; sys.exit('arch' in sys.modules)"
+    code = "import sys, volpomp.garch as g; g.fit(range(20), 'iid'); "
+    code += "sys.exit('arch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

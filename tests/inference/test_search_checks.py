@@ -92,7 +92,7 @@ def test_replicated_searches_follow_the_scale_too():
     run = vp.Run(1, cache=False)
     found = run.global_search(MEAN, y, start | {"m": (-1e-3, 1e-3)}, searches=2, particles=300)
     assert found.table["m"].abs().max() < 1e-3
-    assert not found.doubtful
+    assert not found.warnings
     curve = vp.profile(run, MEAN, y, start, "phi", [0.98], particles=300)
     assert abs(curve.table.loc[1, "m"]) < 1e-3
 
@@ -103,7 +103,8 @@ def test_a_search_that_ends_below_its_start_says_so():
         found = vp.if2(MEAN, y, start, 300, 10, 1, rw_sd=0.02)
     exact = [vp.grid_filter(MEAN, y, theta).loglik for theta in (start, found.params)]
     assert found.loss == pytest.approx(exact[0] - exact[1], rel=0.2)
-    assert "below its start" in repr(found)
+    assert "below its start" in found.warnings[0]
+    assert "warning" in repr(found)
 
 
 def test_a_run_of_zero_returns_collapses_a_search_visibly():

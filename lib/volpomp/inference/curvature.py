@@ -9,13 +9,19 @@ import numpy as np
 from volpomp.models.interface import Array
 
 # Curvatures are in coordinates where a well-determined direction has about 1.
-_FLAT, _LEAST = 0.05, 0.02
+_FLAT, _LEAST = 0.02, 0.02
 
 
 def at_least(matrix: Array, floor: float) -> Array:
     """Raise the eigenvalues of a symmetric matrix to ``floor``."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(values, floor)) @ vectors.T
+
+
+def onto_flat(matrix: Array) -> Array:
+    """The projection onto the directions in which an information matrix has next to none."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors[:, values < _FLAT] @ vectors[:, values < _FLAT].T
 
 
 def _products(z: Array) -> Array:
@@ -31,16 +37,18 @@ class Quadratic:
     """
 
     def __init__(self, surveys: Sequence[Mapping[str, Any]], floor: Array) -> None:
-        z, logliks, centre = (
+        z, logliks, centre, trust = (
             np.concatenate([each[name] for each in surveys])
-            for name in ("points", "logliks", "centre")
+            for name in ("points", "logliks", "centre", "trust")
         )
         count = z.shape[1]
         z, logliks = np.vstack([z, np.zeros((len(centre), count))]), np.append(logliks, centre)
-        design = np.column_stack([np.ones(len(z)), z, _products(z)])
+        trust = np.append(trust, np.ones(len(centre)))
+        design = np.column_stack([np.ones(len(z)), z, _products(z)]) * trust[:, None]
+        logliks = (logliks - centre.mean()) * trust
         spread = np.linalg.pinv(design.T @ design)
-        coefficients = spread @ design.T @ (logliks - centre.mean())
-        residuals = logliks - centre.mean() - design @ coefficients
+        coefficients = spread @ design.T @ logliks
+        residuals = logliks - design @ coefficients
         variance = residuals @ residuals / (len(z) - design.shape[1])
         self._uncertainty = variance * spread[1 + count :, 1 + count :]
 

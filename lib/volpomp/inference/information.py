@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from volpomp.inference import inputs
-from volpomp.inference.curvature import Quadratic, at_least
+from volpomp.inference.curvature import Quadratic, at_least, onto_flat
 from volpomp.inference.inputs import Seed
 from volpomp.inference.probing import shifted
 from volpomp.inference.results import Result
@@ -109,8 +109,7 @@ class _Surveyor:
         self.bounded = np.array([self.model.supports[n].low > -math.inf for n in self.free], bool)
         self.axes = np.diag(np.where(self.bounded, np.minimum(sizes, 1), sizes))
         self._floor = np.isin(self.free, self.model.initial_params) / sizes**2
-        # Along a ridge the axes would grow without end.
-        self._limit = self.bounded + 1 / (50 * sizes) ** 2
+        self._sizes, self._limit = sizes, self.bounded + 1 / (100 * sizes) ** 2
         return float(found["noise"])
 
     def along_axes(self, diagonal: Array) -> Array:
@@ -135,7 +134,10 @@ class _Surveyor:
 
     def rescale(self, information: Array) -> bool:
         """Fit the axes to ``information``, and say whether they were already about right."""
-        limited = at_least(at_least(information, 0) + self.along_axes(self._limit), 0.05)
+        # Along a ridge, which may bend, the axes must stop short.
+        flat = onto_flat(information)
+        brake = flat @ self.along_axes(1 / (5 * self._sizes) ** 2) @ flat
+        limited = at_least(at_least(information, 0) + self.along_axes(self._limit) + brake, 0.05)
         self.axes = self.axes @ np.linalg.inv(np.linalg.cholesky(limited)).T
         return bool(np.all(np.abs(np.log(np.linalg.eigvalsh(limited))) < math.log(3)))
 
@@ -156,7 +158,7 @@ class _Surveyor:
                 continue
             best, self.gain = (level, self.theta), float(level - first)
             scores = scores + self.along_axes(self._floor)
-            step = np.linalg.solve(at_least(scores, 0.3), gradient)
+            step = np.linalg.solve(at_least(scores, 0.3), gradient - onto_flat(scores) @ gradient)
             gain, length = float(gradient @ step / 2), math.sqrt(step @ step)
             self.move(step * min(1, reach / max(length, 1e-9)), min(gain, 1))
             reach *= 2 if length > reach else 1

@@ -12,11 +12,13 @@ from volpomp.errors import FilterError, FilterWarning
 from volpomp.inference.inputs import Seed, observations, settled
 from volpomp.inference.results import Result
 from volpomp.inference.risk import mixture_risk, risk_columns, tail_probabilities
+from volpomp.inference.successors import Successors, may_hide_rare_events
 from volpomp.inference.swarm import Swarm
 from volpomp.models import arrays
 from volpomp.models.interface import Model
 
 _MISLAID = 0.02  # Numerical integration may miss this much probability without a warning.
+_CONCENTRATED = 0.05  # And one of the many successors may carry this much of the variance.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,7 +56,10 @@ class Predictive(Result):
 
     def summary(self) -> pd.Series:
         """Return the settings and the headline figures."""
-        figures = {"log score": float(self.cond_loglik.sum()), "observations": len(self.pit)}
+        figures = {
+            "log score": float(self.cond_loglik.sum()),
+            "observations": int(self.pit.count()),
+        }
         figures |= {"particles": self.particles, **self.params}
         return pd.Series(figures, dtype=object, name=f"One-step predictions: {self.model}")
 
@@ -84,6 +89,8 @@ def predictive(
     *,
     probabilities: Sequence[float] = (0.01, 0.05),
     start: Any = None,
+    covariates: Any = None,
+    missing: str = "raise",
 ) -> Predictive:
     """Describe the distribution of each return given the earlier ones, from one particle filter.
 
@@ -100,27 +107,48 @@ def predictive(
         Tail probabilities of the value at risk and the expected shortfall.
     start : label, optional
         Report only from this date on. The earlier returns are still filtered.
+    covariates, missing
+        As for :func:`pfilter`. A day's covariates are taken as known beforehand. A skipped day has
+        its risk figures, a log score of 0 and no ``pit``.
     """
-    data, seed = observations(model, y), settled(seed)
+    data, seed = observations(model, y, covariates, missing), settled(seed)
+    model.require_unchanged()
     theta, levels = model.checked(theta), tail_probabilities(model, probabilities)
     first = _position(data.index, start)
     swarm = Swarm(model, data, theta, particles, np.random.default_rng(seed))
     # A stream apart from the filter's, whose position depends on the length of the data.
     rng = np.random.Generator(np.random.PCG64(seed).jumped(2))
-    pit, found = np.ones((2, len(data)))
-    risk = np.empty((len(data), 1 + 2 * len(levels)))
+    successors = Successors(swarm, rng) if may_hide_rare_events(model) else None
+    pit, found, concentration = np.ones((3, len(data))) * [[np.nan], [1], [0]]
+    risk, skipped = np.empty((len(data), 1 + 2 * len(levels))), data.skipped
     swarm.start()
     swarm.advance(first)
+    parents = earliest = swarm.parents.copy()
     with np.errstate(all="ignore"):
         for n in swarm.steps():
-            x = swarm.states[:, np.isfinite(swarm.states).all(axis=0)].astype(float)
-            pit[n] = np.nanmean(arrays.cdf(model, data.values[n], x, theta))
-            risk[n], found[n] = mixture_risk(model, theta, x, levels, rng)
-            if not (0 <= pit[n] <= 1 and np.isfinite(risk[n]).all()):
+            x, p = swarm.states.astype(float), theta | data.given(n)
+            if successors:
+                x = successors.of(earliest if n == first else parents, n)
+                parents = swarm.parents.copy()
+            if not np.isfinite(x).all():
+                x = x[:, np.isfinite(x).all(axis=0)]
+            if not skipped[n]:
+                pit[n] = np.nanmean(arrays.cdf(model, data.values[n], x, p))
+            measured = mixture_risk(model, p, x, levels, rng, finely=bool(successors))
+            risk[n], found[n], concentration[n] = measured
+            if not ((skipped[n] or 0 <= pit[n] <= 1) and np.isfinite(risk[n]).all()):
                 raise FilterError(
                     f"at {data.label(n)} model {model.name!r} predicts no proper distribution; "
                     "check its parameters, and that its draw, log_density and cdf agree"
                 )
+    if successors and (rare := np.flatnonzero(concentration > _CONCENTRATED)).size:
+        warnings.warn(
+            f"at {data.label(rare[0])} the predictive variance of model {model.name!r} rests on a "
+            f"few rare states, so the risk figures are rough on {rare.size} date(s); use "
+            "hundreds of thousands of particles, or sum over the rare event in log_density",
+            FilterWarning,
+            stacklevel=2,
+        )
     swarm.warn_of_invalid()
     if (rough := np.flatnonzero(np.abs(found - 1) > _MISLAID)).size:
         warnings.warn(

@@ -90,7 +90,7 @@ class _Pilot:
             return 0.0
         moved = shifted(self.model, self.theta, [name], [change])
         terms = probe(self.model, self.data, moved, self.particles, 0, seen[-1] + 1)
-        signal, noise = (math.sqrt(np.mean((t[seen] - base[seen]) ** 2)) for t in (terms, again))
+        signal, noise = (math.dist(t[seen], base[seen]) / seen.size**0.5 for t in (terms, again))
         return signal / max(_MATTERS, 2 * noise)
 
     def small_change(self, name: str, side: int = 1) -> float | None:
@@ -129,10 +129,15 @@ def _roughly_fitted(
     return theta
 
 
+def is_built_in(model: Model) -> bool:
+    """Whether the model's functions are all the library's own, whose habits are known."""
+    functions = (model.initial, model.step, model.log_density)
+    return all(str(getattr(f, "__module__", "")).startswith("volpomp.models.") for f in functions)
+
+
 def _known_to_suit(model: Model, name: str) -> bool:
     """The usual steps suit a built-in model, but for a real parameter in the units of the data."""
-    functions = (model.initial, model.step, model.log_density)
-    if not all(str(getattr(f, "__module__", "")).startswith("volpomp.models.") for f in functions):
+    if not is_built_in(model):
         return False
     guide = guide_of(model)
     return not (guide and guide.hints[name].power and model.supports[name].low == -math.inf)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from volpomp.errors import FilterError
+from volpomp.inference.curvature import at_least
 from volpomp.inference.inputs import observations
 from volpomp.inference.probing import probe, shifted
 from volpomp.models.interface import Array, Model
@@ -88,7 +89,7 @@ def gauge_parameters(
         near = [is_near(name, side * (_FAR + max(0, -side * t))) for side in (-1, 1)]
         return size, RIDGE if all(near) or size == math.inf else BOUND if any(near) else ""
 
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         sizes, reasons = zip(*map(gauge, free), strict=True)
     return {"noise": math.sqrt(variance), "sizes": sizes, "reasons": reasons}
 
@@ -108,8 +109,9 @@ def survey_likelihood(
 ) -> dict[str, Any]:
     """Filter at ``theta``, and at ``pairs`` of opposite shifts ``axes @ z`` around it.
 
-    Returns the ``points`` z with their ``logliks``, the ``centre``'s log-likelihoods, and the outer
-    product of the ``scores`` in z. ``damping`` is added to that product to invert it.
+    Returns the ``points`` z with their ``logliks`` and how far to ``trust`` each, the ``centre``'s
+    log-likelihoods, and in z the ``gradient`` and the outer product of the ``scores``. ``damping``
+    is added to that product to invert it.
     """
     data, rng = observations(model, y, **given), np.random.default_rng([seed, batch])
     count = len(free)
@@ -121,7 +123,7 @@ def survey_likelihood(
 
     up, down = (np.array([terms(side * point) for point in z]) for side in (1, -1))
     centre = np.array([terms(np.zeros(count)) for _ in range(2 + len(z) // 4)])
-    usable = np.isfinite(up + down).all(axis=1)
+    usable = (np.minimum(up, down) > -1e6).all(axis=1)
     if usable.mean() < 0.75 or not np.isfinite(centre).all():
         return {"failed": True}
     z, odd, even = z[usable], (up[usable] - down[usable]) / 2, (up[usable] + down[usable]) / 2
@@ -130,11 +132,14 @@ def survey_likelihood(
     product = scores @ scores.T
     # Along a curved ridge a straight pair falls off on the same side. The terms show how far, and
     # in coordinates corrected by that much the log-likelihood is again close to quadratic.
-    aside = np.linalg.solve(product + damping, scores @ (even - centre.mean(axis=0)).T).T
+    aside = np.linalg.solve(
+        at_least(product + damping, 0.2), scores @ (even - centre.mean(axis=0)).T
+    ).T
     noise = ((odd - z @ scores) ** 2).sum() / max(len(z) - count, 1)
     return {
         "points": np.concatenate([aside + z, aside - z]),
         "logliks": np.concatenate([up[usable], down[usable]]).sum(axis=1),
+        "trust": np.tile(1 / (1 + (aside**2).mean(axis=1)), 2),
         "centre": centre.sum(axis=1),
         "gradient": scores.sum(axis=1),
         "scores": product - noise * spread,
