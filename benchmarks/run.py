@@ -5,6 +5,7 @@ import platform
 import sys
 
 import exact
+import fitting
 import peers
 import release
 import scaling
@@ -15,6 +16,8 @@ SECTIONS = {
     "release": release.measure,
     "exact": exact.likelihoods,
     "exact-fits": exact.fits,
+    "fit": fitting.function,
+    "fit-command": fitting.command,
     "sizes": scaling.sizes,
     "workers": scaling.workers,
     "startup": scaling.startup,

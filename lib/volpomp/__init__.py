@@ -18,6 +18,9 @@ if TYPE_CHECKING:  # For editors, which cannot follow the tables below.
     from volpomp.errors import CacheWarning as CacheWarning
     from volpomp.errors import FilterError as FilterError
     from volpomp.errors import FilterWarning as FilterWarning
+    from volpomp.fitting.comparison import compare as compare
+    from volpomp.fitting.fitter import fit as fit
+    from volpomp.fitting.storage import load as load
     from volpomp.inference.auxiliary import auxiliary_filter as auxiliary_filter
     from volpomp.inference.averaging import logmeanexp as logmeanexp
     from volpomp.inference.backtesting import backtest as backtest
@@ -45,6 +48,9 @@ _MODULES = {
     "plots": "plots",
 }
 _NAMES = {
+    "fit": "fitting.fitter",
+    "compare": "fitting.comparison",
+    "load": "fitting.storage",
     "Model": "models.interface",
     "simulate": "inference.simulation",
     "simulate_many": "inference.simulation",

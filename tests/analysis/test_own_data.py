@@ -11,13 +11,12 @@ import pandas as pd
 import pytest
 
 import volpomp as vp
-from volpomp.analysis import cautions, findings, searching
-from volpomp.analysis.catalogue import LOG_VARIANCES, MODELS, starting_box
+from volpomp.analysis import cautions, findings
 from volpomp.analysis.outlook import Outlook, look_ahead
 from volpomp.analysis.study import conduct, screen
-from volpomp.analysis.summary import MEANINGS
 from volpomp.cli import main
-from volpomp.commands.prices import MODEL_NAMES
+from volpomp.fitting import stages
+from volpomp.fitting.cautions import about_estimate
 
 NO_OUTLOOK = Outlook(None, None, None, None, None, [])
 
@@ -60,13 +59,6 @@ def test_the_default_search_finds_the_maximum(study, returns):
     assert study.estimates["fixed-leverage"].loglik == pytest.approx(exact.loglik, abs=0.01)
     assert study.best.loglik >= exact.loglik - 0.01
     assert study.best.converged
-
-
-def test_an_exact_fit_that_would_take_too_long_is_abandoned(returns, monkeypatch):
-    case = dict(model=vp.models.basic_sv(), y=returns, start=dict(mu=0, phi=0.9, sigma=0.3))
-    assert "errors" in searching.refine_exactly(1, **case)
-    monkeypatch.setattr(searching, "_NODE_BUDGET", 1000)
-    assert "too long" in searching.refine_exactly(1, **case)["diverged"]
 
 
 def test_every_likelihood_is_that_of_the_returns_in_their_own_units(study, returns):
@@ -119,19 +111,62 @@ def test_the_printed_fit(fit, returns, tmp_path, capsys):
     out = capsys.readouterr().out
     wanted = ["Close (prices)", "301, giving 300", "2011-01-04 to", "daily", "GARCH(1,1) normal"]
     wanted.append("newest first, and was reversed")
-    wanted.append(f"{result['loglik']:.2f} (Monte Carlo standard error {result['se']:.2f})")
+    wanted.append(f"{result['loglik']:.2f} (Monte Carlo standard error 0, as it is exact)")
     assert [text for text in wanted if text not in out] == []
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_boxes_follow_the_scale(name, returns):
-    model = MODELS[name].build()
-    box, scaled = starting_box(model, returns), starting_box(model, returns / 100)
-    for param, side in box.items():
-        shift = 2 * np.log(0.01) * (param in LOG_VARIANCES)
-        assert scaled[param] == pytest.approx(np.add(side, shift), abs=0.011)
-    assert set(model.params) <= set(MEANINGS)
-    assert set(MODELS) == set(MODEL_NAMES)
+def test_the_best_model_is_chosen_and_a_beaten_one_is_told_so(fit, tmp_path, capsys):
+    truth = dict(mu_h=0, phi=0.95, sigma_eta=0.6, rho=-0.5, nu=3.5, lam=-0.4)
+    path = save(tmp_path / "a.csv", vp.simulate(vp.models.one_factor(), truth, 600, seed=1).y)
+    best = fit(path, "--model", "best")
+    rows = {
+        row["model"]: row["aic"] for row in best["benchmarks"] if row["model"] in vp.models.NAMED
+    }
+    assert best["model"] == "heavy-tails" == min(rows, key=rows.get)
+    assert {"jumps", "leverage"} < set(rows)
+    assert "beaten" not in {warning["code"] for warning in best["warnings"]}
+    assert main(["fit", path, "--model", "basic-sv"]) == 0
+    gap, out = rows["basic-sv"] - rows["heavy-tails"], " ".join(capsys.readouterr().out.split())
+    assert f"clearly beaten: its AIC is {gap:.1f} above that of heavy-tails" in out
+
+
+def test_the_output_holds_the_path_and_the_forecast(fit, returns, tmp_path):
+    path = save(tmp_path / "a.csv", returns)
+    fit(path, "--model", "basic-sv", "--output", str(tmp_path / "out.csv"))
+    table, same = (
+        pd.read_csv(tmp_path / "out.csv"),
+        vp.fit("basic-sv", vp.read_returns(path), level=1),
+    )
+    past, future = table[table["horizon"] == 0], table[table["horizon"] > 0].set_index("horizon")
+    assert list(past["date"]) == list(same.y.index.strftime("%Y-%m-%d"))
+    assert past["return"].to_numpy() == pytest.approx(returns.to_numpy())
+    assert past["volatility"].to_numpy() == pytest.approx(same.volatility()["smoothed"].to_numpy())
+    daily = same.forecast().daily
+    assert future[daily.columns].to_numpy() == pytest.approx(daily.to_numpy())
+
+
+def test_a_failed_fit_gives_nulls_and_no_conclusions(returns, tmp_path, monkeypatch, capsys):
+    def refuse(*_, **__):
+        raise vp.FilterError("no grid")
+
+    # One day's return is a thousand times the others', which no particle can follow.
+    path = save(tmp_path / "a.csv", np.where(np.arange(300) == 150, 3, returns / 500))
+    monkeypatch.setattr(stages, "grid_fit", refuse)
+    monkeypatch.setenv("VOLPOMP_CACHE", str(tmp_path / "results"))
+    options = ["--model", "basic-sv", "--level", "1", "--output", str(tmp_path / "out.csv")]
+    assert main(["fit", path, "--json", *options]) == 1
+    result = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    assert {result["loglik"], result["se"], *result["params"].values()} == {None}
+    assert not result["converged"]
+    assert "failed" in {warning["code"] for warning in result["warnings"]}
+    assert not (tmp_path / "out.csv").exists()
+
+    monkeypatch.chdir(tmp_path)
+    assert main(["report", path, *options[:4]]) == 1  # It finds the same searches in the cache.
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert html.count("<img") == 1
+    assert all(f"No conclusion on {topic}" in html for topic in ("leverage", "ranking"))
+    assert "Risk at the end" not in html
 
 
 def test_warnings_about_the_data(tmp_path):
@@ -151,20 +186,21 @@ def test_warnings_about_the_data(tmp_path):
 
 
 def test_warnings_about_the_fit(study):
-    def codes(ess=1000.0, params=(), **changes):
+    def codes(params=(), **changes):
         usual = study.best.params | {"phi": 0.9, "sigma_nu": 0.01, **dict(params)}
-        best = replace(study.best, **{"params": usual, "se": 0.1, **changes})
-        sizes = pd.Series(np.append(np.full(299, 1000.0), ess))
-        return [doubt.code for doubt in cautions.about_fit(best, sizes, 2000)]
+        changes = {"params": usual, "reasons": {}, "exact": False, "searches": level, **changes}
+        return [doubt.code for doubt in about_estimate(replace(study.best, **changes), 300)]
 
-    searches = study.best.searches
+    level = pd.DataFrame({"stage": "refine", "loglik": [study.best.loglik] * 3, "se": 0.1})
     assert codes() == []
-    assert codes(ess=3.0) == ["ess"]
     assert codes(params={"phi": 0.9995}) == ["phi"]
     assert codes(params={"sigma_nu": 100}) == ["runaway"]
     assert codes(se=2.0) == ["noisy"]
-    scattered = searches.assign(loglik=study.best.loglik - 6 * searches.index.to_numpy()[::-1])
-    assert codes(searches=scattered) == ["searches"]
+    assert codes(searches=level.assign(loglik=level["loglik"] - [0, 6, 12])) == ["searches"]
+    assert codes(contained={"basic-sv": study.best.loglik + 3}) == ["contained"]
+    for ess, expected in {1000: [], 3: ["ess"]}.items():
+        found = cautions.about_filter(pd.Series([1000, ess]), 2000, heavy_tails=False)
+        assert [doubt.code for doubt in found] == expected
 
 
 def test_awkward_series_end_in_warnings_and_finite_numbers(fit, returns, tmp_path):
@@ -181,14 +217,17 @@ def test_conclusions_follow_the_results(study):
         return findings.conclude(replace(study, **changes), NO_OUTLOOK)[topic].verdict
 
     def with_leverage(low, high):
-        errors = pd.DataFrame({"low": [low], "high": [high]}, ["G_0"])
         fixed = study.estimates["fixed-leverage"]
-        fixed = replace(fixed, params=fixed.params | {"G_0": (low + high) / 2}, errors=errors)
+        covariance = pd.DataFrame(((high - low) / 3.92) ** 2, ["G_0"], ["G_0"])
+        params = fixed.params | {"G_0": (low + high) / 2}
+        fixed = replace(fixed, params=params, covariance=covariance)
         return verdict("leverage", estimates=study.estimates | {"fixed-leverage": fixed})
 
     def with_gain(gain):
         loglik = study.estimates["fixed-leverage"].loglik + gain
-        free = replace(study.best, loglik=loglik, se=0.1, params={"sigma_nu": 0.02})
+        free = replace(
+            study.best, loglik=loglik, se=0.1, params={"sigma_nu": 0.02}, exact=True, peak=True
+        )
         return verdict("drift", estimates=study.estimates | {"leverage": free})
 
     def with_aic(topic, name, change):
@@ -262,6 +301,8 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(fit, returns, tmp_
         (["fit", "a.csv", "--column", "Last"], "no column 'Last'"),
         (["fit", "a.csv", "--end", "2011-01-07"], "too short"),
         (["fit", "steady.csv"], "constant"),
+        (["fit", "a.csv", "--output", "./a.csv"], "would be overwritten"),
+        (["fit", "a.csv", "--output", "."], "is a folder"),
         (["report", "a.csv", "--column", "Last"], "no column 'Last'"),
         (["report", "a.csv", "-o", "./a.csv"], "would be overwritten"),
         (["report", "a.csv", "--notebook", "a.csv"], "would be overwritten"),

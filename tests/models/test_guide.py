@@ -39,7 +39,7 @@ def test_boxes_and_simulations_follow_the_scale(model):
 @MODELS
 def test_the_log_variance_is_that_of_the_returns(model):
     theta = middle(model)
-    x, y = simulate_paths(model, theta, 5, 20_000, np.random.default_rng(1))
+    x, y = simulate_paths(model, theta, 5, 20_000, np.random.default_rng(1), {})
     states = Named(**dict(zip(model.states, x[-1], strict=True)))
     ratio = y[-1, 0] ** 2 / np.exp(model.guide.log_variance(states, Named(**theta)))
     assert ratio.mean() == pytest.approx(1, abs=4 * ratio.std() / np.sqrt(len(ratio)))

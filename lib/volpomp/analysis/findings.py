@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from volpomp.analysis.cautions import half_life
 from volpomp.analysis.outlook import TAILS, Outlook
 from volpomp.analysis.study import Study
+from volpomp.fitting.cautions import half_life
+from volpomp.fitting.searching import IID
 from volpomp.inference.backtesting import backtest
 
 #: Half of 2.706, the 5% point of the even mixture of chi-squared laws that applies on a boundary.
@@ -65,18 +66,22 @@ def _clustering(study: Study) -> Finding:
             f"The sizes of the returns show no autocorrelation {test}, so these models have "
             "little to describe.",
         )
-    life = half_life(study.estimates["heavy-tails"].params["phi"])
-    return Finding(
-        "Volatility clusters",
-        f"The sizes of the returns are autocorrelated {test}. In the heavy-tails model a shock "
-        f"to the log-variance fades by half in {life:,.0f} {step_name(study)}s.",
+    evidence, fit = (
+        f"The sizes of the returns are autocorrelated {test}.",
+        study.estimates["heavy-tails"],
     )
+    if fit.converged and "phi" not in fit.reasons:
+        evidence += (
+            " In the heavy-tails model a shock to the log-variance fades by half in "
+            f"{half_life(fit.params['phi']):,.0f} {step_name(study)}s."
+        )
+    return Finding("Volatility clusters", evidence)
 
 
 def fixed_leverage(study: Study) -> tuple[float, tuple[float, float] | None]:
     """The constant leverage, and its 95% interval if the exact fit gave one."""
     fit = study.estimates["fixed-leverage"]
-    if fit.errors is None:
+    if fit.errors is None or "G_0" not in fit.errors.index:
         return math.tanh(fit.params["G_0"]), None
     low, high = np.tanh(fit.errors.loc["G_0", ["low", "high"]])
     return math.tanh(fit.params["G_0"]), (low, high)
@@ -89,9 +94,8 @@ def _leverage(study: Study) -> Finding:
         clear = interval[0] * interval[1] > 0
         evidence += f" (95% interval {interval[0]:.2f} to {interval[1]:.2f})."
     else:
-        gain, margin = _gain(study, "fixed-leverage", "basic-sv")
-        clear = gain > margin
-        evidence += f"; allowing for it changes AIC by {-gain:+.1f}."
+        why = study.estimates["fixed-leverage"].reasons.get("G_0", "without a standard error")
+        return Finding("No conclusion on leverage", f"{evidence}, but that estimate is {why}.")
     if not clear:
         return Finding("No clear leverage", evidence)
     return Finding(f"{'Falls' if value < 0 else 'Rises'} in price raise volatility", evidence)
@@ -131,8 +135,9 @@ def _tails(study: Study) -> Finding:
 def _ranking(study: Study) -> Finding:
     gain, margin = _gain(study, study.choice, study.rival)
     verdict = "beats" if gain > margin else "loses to" if gain < -margin else "ties with"
+    rival = "constant variance" if study.rival == IID else "the best GARCH model"
     return Finding(
-        f"The {study.choice} model {verdict} the best GARCH model",
+        f"The {study.choice} model {verdict} {rival}",
         f"Its AIC is {abs(gain):.1f} {'below' if gain > 0 else 'above'} that of {study.rival}. "
         f"The lowest AIC of all belongs to {study.benchmarks.index[0]}.",
     )
@@ -187,11 +192,21 @@ def _next_step(study: Study, daily: pd.DataFrame, predictions: pd.DataFrame) -> 
 
 
 def conclude(study: Study, outlook: Outlook) -> dict[str, Finding]:
-    """Return the findings by topic."""
-    found = {"clustering": _clustering(study), "leverage": _leverage(study)}
-    if study.choice == "leverage":
-        found["drift"] = _drift(study)
-    found |= {"tails": _tails(study), "ranking": _ranking(study)}
+    """Return the findings by topic. None compares or interprets a fit that did not converge."""
+    found = {"clustering": _clustering(study)}
+    for topic, rule, needed in [
+        ("leverage", _leverage, ["fixed-leverage"]),
+        *[("drift", _drift, ["leverage", "fixed-leverage"])] * (study.choice == "leverage"),
+        ("tails", _tails, ["heavy-tails", "fixed-leverage"]),
+        ("ranking", _ranking, [study.choice]),
+    ]:
+        if unsound := [name for name in needed if not study.estimates[name].converged]:
+            how = (
+                "failed" if study.estimates[unsound[0]].failure else "reached no confirmed maximum"
+            )
+            found[topic] = Finding(f"No conclusion on {topic}", f"The fit of {unsound[0]} {how}.")
+        else:
+            found[topic] = rule(study)
     if outlook.predictions is not None:
         found["adequacy"] = _adequacy(study, outlook.predictions)
         if outlook.daily is not None:

@@ -1,21 +1,21 @@
 """What the fitted model says about each date and about the future: paths, residuals, forecast."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from volpomp.analysis.catalogue import MODELS
-from volpomp.analysis.study import Study
-from volpomp.errors import FilterError, FilterWarning
+from volpomp.analysis.study import HORIZON, Study
+from volpomp.errors import FilterError
+from volpomp.fitting.fitter import quietly
+from volpomp.fitting.paths import volatility_points
 from volpomp.inference.forecasting import forecast
+from volpomp.inference.inputs import observations
 from volpomp.inference.predictive import predictive
 from volpomp.inference.smoothing import smooth
 from volpomp.models import Model
 
-HORIZON = 20
 TAILS = (0.01, 0.05)
 _BAND = {"low": 0.025, "middle": 0.5, "high": 0.975}
 _RISKS = ["volatility", "VaR 1%", "VaR 5%", "ES 1%", "ES 5%"]
@@ -43,20 +43,21 @@ class Outlook:
     failures: list[str]
 
 
-def _paths(seed: int, choice: str, model: Model, y: Any, theta: Any, particles: int) -> Any:
-    paths = smooth(model, y, theta, particles, seed, filters=40, quantiles=()).paths
-    series = {"volatility": np.exp(MODELS[choice].log_variance(paths, theta) / 2)}
+def _paths(seed: int, model: Model, y: Any, theta: Any, particles: int) -> Any:
+    series = {"volatility": volatility_points(model, observations(model, y), theta, seed, True)}
     if theta.get("sigma_nu"):
+        paths = smooth(model, y, theta, particles, seed, filters=40, quantiles=()).paths
         series["leverage"] = np.tanh(paths["G"])
-    return {name: np.quantile(v, list(_BAND.values()), axis=1).T for name, v in series.items()}
+    ends = list(_BAND.values())
+    return {name: np.quantile(v, ends, axis=1, method="weibull").T for name, v in series.items()}
 
 
-def _predictions(seed: int, choice: str, **arguments: Any) -> Any:
+def _predictions(seed: int, **arguments: Any) -> Any:
     found = predictive(seed=seed, probabilities=TAILS, **arguments).to_frame()
     return {"predictions": found[["cond_loglik", "pit", "VaR 1%", "VaR 5%"]]}
 
 
-def _forecast(seed: int, choice: str, particles: int, **arguments: Any) -> Any:
+def _forecast(seed: int, particles: int, **arguments: Any) -> Any:
     found = forecast(seed=seed, particles=10 * particles, horizon=HORIZON, **arguments)
     return {"daily": found.daily[_RISKS], "cumulative": found.cumulative[_RISKS]}
 
@@ -74,12 +75,12 @@ def outlook_part(seed: int, part: str, **arguments: Any) -> dict[str, Any]:
 
 def look_ahead(study: Study) -> Outlook:
     """Smooth, predict and forecast at the chosen model's estimate."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FilterWarning)  # The study's cautions cover the same days.
+    if study.best.failure:
+        return Outlook(None, None, None, None, None, [])
+    with quietly():  # The study's cautions cover the same days.
         records = study.run.map(
             outlook_part,
             [{"part": part} for part in _PARTS],
-            choice=study.choice,
             model=study.best.model,
             y=study.standard,
             theta=study.standard_params,

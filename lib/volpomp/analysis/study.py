@@ -1,31 +1,40 @@
-"""Fit the models and the benchmarks to one series, in a way that its units cannot affect."""
+"""One model beside its benchmarks, on a series from the reader."""
 
 import math
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from volpomp.analysis.catalogue import LOG_VARIANCES, MODELS
-from volpomp.analysis.cautions import Caution, about_data, about_fit
-from volpomp.analysis.searching import Estimate, estimate_all
+from volpomp.analysis.cautions import Caution, about_filter, about_rank
 from volpomp.data.reading import Source, source_of
-from volpomp.errors import FilterWarning
+from volpomp.errors import FilterError
+from volpomp.fitting.cautions import about_edge, about_returns
+from volpomp.fitting.comparison import FAMILY, Comparison, compare
+from volpomp.fitting.estimate import Estimate
+from volpomp.fitting.fitter import LEVEL_ONE, quietly
+from volpomp.fitting.inputs import FEWEST, named_model
+from volpomp.fitting.result import Fit
+from volpomp.fitting.searching import IID, name_of
+from volpomp.fitting.units import standardised
 from volpomp.inference.particle import pfilter
 from volpomp.runs.run import Run
 
-FEWEST, MOST = 10, 100_000
+MOST = 100_000
+HORIZON = 20
 FILTER_PARTICLES = 2000
+#: These have one state, so exact likelihoods, and are always fitted for comparison.
+YARDSTICKS = ("basic-sv", "fixed-leverage", "heavy-tails")
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
     """Everything that ``volpomp fit`` reports, in the units of the returns.
 
-    The models were fitted to ``standard``, which is ``(returns - mean) / scale``, and
-    ``standard_params`` is the chosen model's estimate on that scale.
+    ``standard`` is ``(returns - mean) / scale``, and ``standard_params`` is the chosen model's
+    estimate on that scale. ``cautions`` are reasons to doubt the numbers; ``notices`` tell of
+    sound numbers that should not be overlooked.
     """
 
     source: Source
@@ -35,17 +44,24 @@ class Study:
     standard: np.ndarray
     standard_params: dict[str, float]
     choice: str
+    comparison: Comparison
     estimates: dict[str, Estimate]
     benchmarks: pd.DataFrame
     rival: str
     rival_cond_loglik: pd.Series
     ess: pd.Series
     cautions: list[Caution]
+    notices: list[Caution]
     run: Run
 
     @property
-    def best(self) -> Estimate:
+    def fit(self) -> Fit:
         """The fit of the chosen model."""
+        return self.comparison[self.choice]
+
+    @property
+    def best(self) -> Estimate:
+        """The search for the chosen model."""
         return self.estimates[self.choice]
 
 
@@ -60,102 +76,61 @@ def screen(returns: pd.Series) -> list[Caution]:
         )
     if not 1e-6 * returns.abs().max() < returns.std() < math.inf:
         raise ValueError(f"the returns are constant at {returns.iloc[0]:g}, or too large to square")
-    found = [Caution("file", text) for text in source.warnings]
-    found += about_data(returns)
-    return [*found, Caution("split", source.split)] if source.split else found
-
-
-def garch_benchmarks(seed: int, y: Any) -> dict[str, Any]:
-    from volpomp import garch
-
-    fits = garch.fit_all(y)
-    table = garch.table(fits)
-    rival = table["aic"].drop("iid normal").fillna(math.inf).idxmin()
-    return {
-        "names": list(table.index),
-        **{name: table[name].to_numpy() for name in ("parameters", "loglik", "converged")},
-        "rival": rival,
-        "cond_loglik": fits[rival].cond_loglik.to_numpy(np.float32),
-    }
+    found = [*(Caution("file", text) for text in source.warnings), *about_returns(returns)]
+    return found + ([Caution("split", source.split)] if source.split else [])
 
 
 def effective_sizes(seed: int, **arguments: Any) -> dict[str, Any]:
-    return {"ess": pfilter(seed=seed, **arguments).ess.to_numpy(np.float32)}
-
-
-def _in_units(estimate: Estimate, scale: float, count: int) -> Estimate:
-    """Restate a fit to standardised returns for returns ``scale`` times as large."""
-    shifts = {name: 2 * math.log(scale) for name in estimate.params if name in LOG_VARIANCES}
-    drop = count * math.log(scale)
-
-    def moved(frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.assign(**{n: frame[n] + s for n, s in (shifts | {"loglik": -drop}).items()})
-
-    errors = estimate.errors
-    if errors is not None:
-        by_row = pd.Series(shifts).reindex(errors.index, fill_value=0.0)
-        errors = errors.assign(low=errors["low"] + by_row, high=errors["high"] + by_row)
-    return replace(
-        estimate,
-        params={name: value + shifts.get(name, 0) for name, value in estimate.params.items()},
-        loglik=estimate.loglik - drop,
-        errors=errors,
-        searches=moved(estimate.searches),
-        traces=[moved(trace) for trace in estimate.traces],
-    )
-
-
-def _benchmarks(estimates: dict[str, Estimate], garch: dict[str, Any], drop: float) -> pd.DataFrame:
-    columns = ["parameters", "loglik", "se", "converged"]
-    rows = {key: [len(e.params), e.loglik, e.se, e.converged] for key, e in estimates.items()}
-    for i, name in enumerate(garch["names"]):
-        rows[str(name)] = [
-            garch["parameters"][i],
-            garch["loglik"][i] - drop,
-            0.0,
-            garch["converged"][i],
-        ]
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("model")
-    table.insert(3, "aic", 2 * table["parameters"] - 2 * table["loglik"])
-    return table.sort_values("aic", kind="stable")
+    try:
+        return {"ess": pfilter(seed=seed, **arguments).ess.to_numpy(np.float32)}
+    except FilterError:  # An exact fit may go where no particle can follow.
+        return {"ess": math.nan}
 
 
 def conduct(returns: pd.Series, model: str, run: Run) -> Study:
-    """Fit ``model``, the yardstick models and the GARCH family to the demeaned returns."""
-    if model not in MODELS:
-        raise ValueError(f"the model must be one of {', '.join(MODELS)}, not {model!r}")
-    cautions = screen(returns)
-    mean, scale, count = float(returns.mean()), float(returns.std()), len(returns)
-    # Rounding moves a log-likelihood by about 0.001. In return the same series in other units,
-    # or read on another machine, gives the same digits: the same searches and cache entries.
-    standard = ((returns.to_numpy() - mean) / scale).round(5) + 0.0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FilterWarning)  # Searches may stray; the ends are checked.
-        found = estimate_all(run, standard, model)
-        best = found[model]
-        settings = dict(model=best.model, theta=best.params, particles=FILTER_PARTICLES)
-        (sizes,) = run.replicate(effective_sizes, 1, y=standard, **settings)
-    (garch,) = run.replicate(garch_benchmarks, 1, y=standard)
+    """Fit ``model``, the yardstick models and the GARCH family to the demeaned returns.
 
-    estimates = {key: _in_units(estimate, scale, count) for key, estimate in found.items()}
-    ess = pd.Series(sizes["ess"], returns.index, dtype=float)
-    cautions += about_fit(estimates[model], ess, FILTER_PARTICLES)
-    if run.level == 1:
-        text = "Run level 1 only checks that the code runs. Use --level 2 or 3 for results."
-        cautions.append(Caution("level", text))
+    ``"best"`` stands for the first stochastic volatility model in :func:`volpomp.compare`.
+    """
+    cautions = screen(returns)
+    if model == "best":
+        comparison = compare(returns, run=run)
+        model = next(name for name, fit in comparison.fits.items() if fit.model)
+    else:
+        model = name_of(named_model(model))
+        comparison = compare(returns, [*YARDSTICKS, model, FAMILY], run=run)
+    fits, fit = comparison.fits, comparison[model]
+    assert fit.model is not None
+    scale, guide = float(returns.std()), fit.model.guide
+    standard = standardised(returns.to_numpy() - fit.mean, scale)
+    theta = {name: float(f"{v:.11g}") for name, v in guide.rescaled(fit.params, 1 / scale).items()}
+    ess = pd.Series(math.nan, returns.index)
+    if not fit.failed:
+        settings = dict(model=fit.model, y=standard, theta=theta, particles=FILTER_PARTICLES)
+        with quietly():
+            ess[:] = run.replicate(effective_sizes, 1, **settings)[0]["ess"]
+
+    # A model that ends at the simpler one within it is a finding, and no fault of the fit.
+    notices = list(about_edge(fit.search)) if fit.search else []
+    cautions += [c for c in fit.cautions if c not in [*cautions, *notices, LEVEL_ONE]]
+    cautions += about_filter(ess, FILTER_PARTICLES, heavy_tails="nu" in fit.params)
+    rivals = (n for n, each in fits.items() if each.garch and each.converged and n != IID)
+    rival = next(rivals, IID)
     return Study(
         source=source_of(returns),
         returns=returns,
-        mean=mean,
+        mean=fit.mean,
         scale=scale,
         standard=standard,
-        standard_params=best.params,
+        standard_params=theta,
         choice=model,
-        estimates=estimates,
-        benchmarks=_benchmarks(estimates, garch, count * math.log(scale)),
-        rival=garch["rival"],
-        rival_cond_loglik=pd.Series(garch["cond_loglik"], returns.index, float) - math.log(scale),
+        comparison=comparison,
+        estimates={name: each.search for name, each in fits.items() if each.search},
+        benchmarks=comparison.table,
+        rival=rival,
+        rival_cond_loglik=fits[rival].garch.cond_loglik,
         ess=ess,
-        cautions=cautions,
+        cautions=cautions + [LEVEL_ONE] * (run.level == 1),
+        notices=[*notices, *about_rank(comparison, model)],
         run=run,
     )

@@ -2,40 +2,26 @@
 
 import math
 import textwrap
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from volpomp.analysis.searching import Estimate
-from volpomp.analysis.study import Study
+from volpomp.analysis.study import HORIZON, Study
 from volpomp.data.reading import Source
+from volpomp.fitting.comparison import SLOW, ranking
+from volpomp.fitting.display import aligned, estimates_table, loglik_text, printable
+from volpomp.fitting.estimate import Estimate
 
 #: Raised when a key of the JSON output is removed or changes its meaning.
 FORMAT = 1
-MEANINGS = {
-    "mu": "mean log-variance",
-    "mu_h": "mean log-variance",
-    "phi": "persistence of the log-variance",
-    "sigma": "size of its shocks",
-    "sigma_eta": "its standard deviation",
-    "sigma_nu": "how fast leverage drifts",
-    "G_0": "leverage starts at tanh(G_0)",
-    "H_0": "first log-variance",
-    "rho": "leverage",
-    "nu": "degrees of freedom of the errors",
-    "lam": "skew of the errors",
-    "phi_s": "persistence of one factor",
-    "sigma_s": "its standard deviation",
-    "rho_s": "its leverage",
-    "phi_f": "persistence of the other factor",
-    "sigma_f": "its standard deviation",
-    "rho_f": "its leverage",
+_STAGES = {
+    "exact": "climbed the exact likelihood",
+    "explore": "explored by IF2",
+    "refine": "refined by IF2",
 }
-
-
-def printable(text: str) -> str:
-    """Spell out control characters and undecodable bytes, which a name may hold."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+fill = partial(textwrap.fill, width=72, break_on_hyphens=False)
 
 
 def facts(source: Source) -> dict[str, str]:
@@ -57,70 +43,61 @@ def reading_text(source: Source) -> str:
     return "\n".join(f"{name:<11}{value}" for name, value in rows)
 
 
-def loglik_text(estimate: Estimate) -> str:
-    how = "0, as it is exact" if estimate.exact else f"{estimate.se:.2f}"
-    return f"{estimate.loglik:.2f} (Monte Carlo standard error {how})"
-
-
-def estimates_table(estimate: Estimate) -> pd.DataFrame:
-    """Tabulate the parameters, with standard errors where an exact fit gave them."""
-    table = pd.DataFrame({"estimate": {n: f"{v:.5g}" for n, v in estimate.params.items()}})
-    if (errors := estimate.errors) is not None:
-        table["standard error"] = errors["se"].map("{:.2g}".format)
-    table["meaning"] = [MEANINGS[name] for name in table.index]
-    return table.fillna("").rename_axis("parameter")
-
-
-def benchmark_table(study: Study) -> pd.DataFrame:
-    """Tabulate every model, best AIC first."""
-    table = study.benchmarks
-    remarks = [
-        ", ".join(["chosen"] * (name == study.choice) + ["unconfirmed"] * (not reached))
-        for name, reached in table["converged"].items()
-    ]
-    columns = {
-        "parameters": table["parameters"].map(str),
-        "log-likelihood": table["loglik"].map("{:.1f}".format),
-        "se": table["se"].map(lambda se: f"{se:.2f}" if se else "0"),
-        "AIC": table["aic"].map("{:.1f}".format),
-        "above best": (table["aic"] - table["aic"].min()).map("{:.1f}".format),
-        "remark": remarks,
-    }
-    return pd.DataFrame(columns)
-
-
 def searches_text(estimate: Estimate) -> str:
-    explored = len(estimate.searches) - len(estimate.refined)
+    stages = estimate.searches["stage"].value_counts()
+    done = [
+        f"{stages[stage]} search{'es' * int(stages[stage] > 1)} {words}"
+        for stage, words in _STAGES.items()
+        if stage in stages
+    ]
+    if len(estimate.refined) < 2:
+        return f"{'; '.join(done)}."
     return (
-        f"{explored} searches explored the starting box and {len(estimate.refined)} refined the "
-        f"best points; {estimate.agreeing} of those agree with the estimate."
+        f"{'; '.join(done)}. Of the {len(estimate.refined)} that sought the top, "
+        f"{estimate.agreeing} ended level with the estimate."
     )
 
 
-def aligned(table: pd.DataFrame) -> str:
-    """Lay out a table of text in columns."""
-    columns = []
-    for position, (name, cells) in enumerate(table.reset_index().items()):
-        texts = [name, *cells]
-        pad = str.ljust if position == 0 or name in ("meaning", "remark") else str.rjust
-        columns.append([pad(text, max(map(len, texts))) for text in texts])
-    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+def choice_text(study: Study) -> str:
+    """Say what ``--model best`` chose among."""
+    text = f"{study.choice} ranks first of {', '.join(sorted(study.estimates))}."
+    slow = [name for name in SLOW if name not in study.estimates]
+    return text + f" --level 3 also tries {' and '.join(slow)}, which take longer." * bool(slow)
 
 
-def results_text(study: Study) -> str:
+def results_text(study: Study, best: bool = False) -> str:
     """Lay out the estimates and the benchmarks for a terminal."""
-    best, run = study.best, study.run
-    parts = [
-        f"Model {study.choice}, at run level {run.level} with seed {run.seed}\n"
-        f"Fitted after subtracting the mean return, {study.mean:.4g}",
-        aligned(estimates_table(best)),
-        f"Log-likelihood {loglik_text(best)}\n{textwrap.fill(searches_text(best))}",
-        f"Benchmarks, all on the same {len(study.returns):,} returns",
-        aligned(benchmark_table(study)),
-    ]
+    fit, run = study.fit, study.run
+    lines = [f"Model {study.choice}, at run level {run.level} with seed {run.seed}"]
+    lines += [fill(choice_text(study))] * best
+    parts = ["\n".join([*lines, f"Fitted after subtracting the mean return, {study.mean:.4g}"])]
+    if fit.failed:
+        parts.append("The fit failed, and gives no estimates.")
+    else:
+        loglik = loglik_text(fit.loglik, fit.loglik_se)
+        parts.append(aligned(estimates_table(fit)))
+        parts.append(f"Log-likelihood {loglik}\n{fill(searches_text(study.best))}")
+    parts.append(f"Benchmarks, all on the same {len(study.returns):,} returns")
+    parts.append(aligned(ranking(study.comparison.fits, study.choice)))
+    parts += [fill(notice.text) for notice in study.notices]
     if study.cautions:
         parts.append("Warnings: " + ", ".join(dict.fromkeys(c.code for c in study.cautions)))
     return "\n\n".join(parts)
+
+
+def path_table(study: Study) -> pd.DataFrame:
+    """Return what ``volpomp fit --output`` writes: a row per return, then per step ahead."""
+    past = study.fit.volatility().rename(columns={"smoothed": "volatility"})
+    past = past[["volatility", "low", "high", "filtered"]].reset_index(drop=True)
+    dated = study.source.first is not None
+    labels = study.returns.index.astype(str) if dated else np.arange(1, len(past) + 1).astype(str)
+    front = {
+        "date" if dated else "observation": labels,
+        "horizon": 0,
+        "return": study.returns.to_numpy(),
+    }
+    future = study.fit.forecast(HORIZON).daily.reset_index()
+    return pd.concat([pd.DataFrame(front).join(past), future], ignore_index=True)
 
 
 def jsonable(value: Any) -> Any:
@@ -135,24 +112,27 @@ def jsonable(value: Any) -> Any:
 
 def as_data(study: Study) -> dict[str, Any]:
     """Return what ``volpomp fit --json`` prints."""
-    best = study.best
-    data = study.source.record()
+    fit, rows = study.fit, study.benchmarks.reset_index().to_dict("records")
+    for row, each in zip(rows, study.comparison.fits.values(), strict=True):
+        row["aic"] = each.aic  # A number in format 1, whether or not the fit converged.
+        row["warnings"] = [c._asdict() for c in each.cautions if c.code not in ("short", "zeros")]
     return jsonable(
         {
             "format": FORMAT,
             "model": study.choice,
-            "loglik": best.loglik,
-            "se": best.se,
-            "params": best.params,
-            "params_se": {} if best.errors is None else best.errors["se"].to_dict(),
+            "loglik": fit.loglik,
+            "se": fit.loglik_se,
+            "params": fit.params,
+            "params_se": {name: se for name, se in fit.params_se.items() if math.isfinite(se)},
+            "params_without_se": fit.reasons,
             "observations": len(study.returns),
             "mean": study.mean,
-            "converged": best.converged,
+            "converged": fit.converged,
             "level": study.run.level,
             "seed": study.run.seed,
-            "data": data,
-            "benchmarks": study.benchmarks.reset_index().to_dict("records"),
-            "searches": best.searches.to_dict("records"),
-            "warnings": [caution._asdict() for caution in study.cautions],
+            "data": study.source.record(),
+            "benchmarks": rows,
+            "searches": study.best.searches.to_dict("records"),
+            "warnings": [caution._asdict() for caution in study.cautions + study.notices],
         }
     )

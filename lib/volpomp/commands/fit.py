@@ -3,6 +3,7 @@ estimates, the log-likelihood and the benchmarks. Warnings go to standard error.
 
 import argparse
 import json
+from pathlib import Path
 
 from volpomp.commands import fit_pair, prices
 from volpomp.data.options import ReadOptions
@@ -18,11 +19,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="another asset: fit the two-asset model to both files' open, high, low and close",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object instead")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="CSV",
+        help="also write the volatility by date, and its forecast, to this file",
+    )
     prices.add_analysis_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.second is not None:
+        if args.output:
+            raise ValueError("--output applies to one file; for two, --json gives the paths")
         return fit_pair.run(args)
     returns, source = load_returns(args.file, ReadOptions(**prices.read_options(args)))
 
@@ -30,6 +40,8 @@ def run(args: argparse.Namespace) -> int:
     from volpomp.analysis.study import conduct, screen
 
     early = screen(returns)
+    if args.output:
+        prices.check_targets([Path(args.file).expanduser()], [args.output.expanduser()])
     if not args.json:
         print(summary.reading_text(source), end="\n\n", flush=True)
     # Before the wait, so that the user can stop and mend the file.
@@ -38,6 +50,12 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(summary.as_data(study), indent=2, allow_nan=False), flush=True)
     else:
-        print(summary.results_text(study), flush=True)
-    prices.warn(caution.text for caution in study.cautions[len(early) :])
-    return 0
+        print(summary.results_text(study, args.model == "best"), flush=True)
+    late = study.cautions[len(early) :] + (study.notices if args.json else [])
+    prices.warn(caution.text for caution in late)
+    if args.output and not study.fit.failed:
+        table = summary.path_table(study).to_csv(
+            index=False, float_format="%.8g", lineterminator="\n"
+        )
+        prices.save(args.output.expanduser(), table)
+    return int(study.fit.failed)

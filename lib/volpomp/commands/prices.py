@@ -1,17 +1,20 @@
 """What the commands that analyse price files share: their options and their way of warning."""
 
 import argparse
+import tempfile
 import warnings
 from collections.abc import Iterable
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
+from volpomp._files import replacing
 from volpomp.commands import add_run_options
 from volpomp.data.options import ReadOptions
+from volpomp.models import NAMED
 
 DEFAULT_MODEL = "leverage"
-# Listed here so that --help and a refused file need not wait for the compiler to load.
-MODEL_NAMES = ("basic-sv", "fixed-leverage", "heavy-tails", "leverage", "two-factor")
+MODEL_NAMES = (*NAMED, "best")
 
 
 def _model(text: str) -> str:
@@ -27,7 +30,14 @@ def _seed(text: str) -> int:
 def add_analysis_options(parser: argparse.ArgumentParser) -> None:
     """Add the options for the model, the effort and the reading of the file."""
     add = parser.add_argument
-    add("--model", type=_model, choices=MODEL_NAMES, help=f"default: {DEFAULT_MODEL}")
+    add(
+        "--model",
+        type=_model,
+        choices=MODEL_NAMES,
+        metavar="NAME",
+        help=f"{', '.join(NAMED)}, or best, for the stochastic volatility model with the "
+        f"lowest AIC (default: {DEFAULT_MODEL})",
+    )
     add(
         "--level",
         type=int,
@@ -60,3 +70,25 @@ def warn(texts: Iterable[str]) -> None:
     """Show warnings on standard error, whatever the user's warning filters."""
     for text in texts:
         warnings.showwarning(text, UserWarning, __file__, 0)
+
+
+def check_targets(files: list[Path], targets: list[Path]) -> None:
+    """Find out now, and not after minutes of work, whether the results can be saved."""
+    if len({target.resolve() for target in targets}) < len(targets):
+        raise ValueError("the page and the notebook need different names")
+    for target in targets:
+        if target.exists() and not target.is_file():
+            raise ValueError(f"{target} is a folder or a device; name a file to write")
+        if target.exists() and any(map(target.samefile, files)):
+            raise ValueError(f"{target} is the file being analysed, and would be overwritten")
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=target.resolve().parent).close()
+        except OSError as error:
+            raise ValueError(f"cannot write {target}: {error.strerror}") from None
+
+
+def save(target: Path, text: str) -> None:
+    """Replace the target only once all of the new text is on disk."""
+    with replacing(target) as file:
+        file.write(text.encode("utf-8", errors="backslashreplace"))

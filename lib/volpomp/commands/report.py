@@ -2,7 +2,6 @@
 volatility and leverage over time, benchmarks, diagnostics and a forecast."""
 
 import argparse
-import os
 import tempfile
 from pathlib import Path
 
@@ -26,33 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     prices.add_analysis_options(parser)
 
 
-def _check_targets(file: Path, targets: list[Path]) -> None:
-    """Find out now, and not after minutes of work, whether the results can be saved."""
-    if len({target.resolve() for target in targets}) < len(targets):
-        raise ValueError("the page and the notebook need different names")
-    for target in targets:
-        if target.exists() and not target.is_file():
-            raise ValueError(f"{target} is a folder or a device; name a file to write")
-        if target.exists() and target.samefile(file):
-            raise ValueError(f"{target} is the file being analysed, and would be overwritten")
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=target.resolve().parent).close()
-        except OSError as error:
-            raise ValueError(f"cannot write {target}: {error.strerror}") from None
-
-
-def _save(target: Path, text: str) -> None:
-    """Replace the target only once all of the new text is on disk."""
-    target = target.resolve()
-    partial = target.with_name(f".volpomp-{os.getpid()}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8", errors="backslashreplace")
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def run(args: argparse.Namespace) -> int:
     file, options = args.file.expanduser(), prices.read_options(args)
     returns, source = load_returns(file, ReadOptions(**options))
@@ -67,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     from volpomp.publish.report import page
 
     early = [caution.text for caution in screen(returns)]
-    _check_targets(file, [args.output, *filter(None, [args.notebook])])
+    prices.check_targets([file], [args.output, *filter(None, [args.notebook])])
     print(summary.reading_text(source), end="\n\n", flush=True)
     prices.warn(early)
     parameters = {
@@ -82,8 +54,8 @@ def run(args: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory(prefix="volpomp-") as folder:
         notebook = run_notebook(page.NOTEBOOK, parameters, cwd=Path(folder), env=env)
     prices.warn(page.warnings_in(notebook)[len(early) :])
-    _save(args.output, page.render(notebook, f"Volatility of {summary.printable(file.name)}"))
+    prices.save(args.output, page.render(notebook, f"Volatility of {summary.printable(file.name)}"))
     if args.notebook:
-        _save(args.notebook, nbformat.writes(notebook, ensure_ascii=True))
+        prices.save(args.notebook, nbformat.writes(notebook, ensure_ascii=True))
     print(f"Wrote {summary.printable(str(args.output))}")
-    return 0
+    return int(page.fit_failed(notebook))

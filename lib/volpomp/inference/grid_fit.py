@@ -11,14 +11,13 @@ import numpy as np
 import pandas as pd
 
 from volpomp.errors import FilterError, FilterWarning
-from volpomp.inference.grid import grid_filter
 from volpomp.inference.inputs import held, observations, require_off_bounds
 from volpomp.inference.lattice.chain import chain_of
 from volpomp.inference.lattice.climb import Surface
 from volpomp.inference.lattice.likelihood import ACCURACY
 from volpomp.inference.lattice.summit import maximise
 from volpomp.inference.results import Result
-from volpomp.models.interface import Array, Model
+from volpomp.models.interface import Model
 from volpomp.models.support import Support
 
 
@@ -185,77 +184,3 @@ def grid_fit(
         exact=exact,
         warnings=tuple(notes),
     )
-
-
-# Only analysis/searching.py uses what follows.
-_TOLERANCE, _MOST_STEPS, _MOST_HALVINGS, _SLOPE_STEP = 1e-4, 40, 8, 1e-3
-
-
-class _Surface:
-    """The log-likelihood as a function of the free parameters, on the real-line scale."""
-
-    def __init__(self, model: Model, y: Any, start: dict[str, float], free: list[str]) -> None:
-        self.model, self.y, self.start = model, y, start
-        self.supports = {name: model.supports[name] for name in free}
-        self._reach = np.ones(len(free))
-
-    def natural(self, t: Array) -> dict[str, float]:
-        pairs = zip(self.supports.items(), t, strict=True)
-        return {name: float(support.from_real(value)) for (name, support), value in pairs}
-
-    def terms(self, t: Array) -> Array:
-        return grid_filter(self.model, self.y, self.start | self.natural(t)).cond_loglik.to_numpy()
-
-    def scores(self, t: Array, terms: Array, steps: Array) -> Array:
-        """(parameters, observations) derivatives of the conditional log-likelihoods."""
-        return (
-            np.array([self.terms(t + shift) - terms for shift in np.diag(steps)]) / steps[:, None]
-        )
-
-    def uphill(self, t: Array, terms: Array, step: Array) -> tuple[Array, Array] | None:
-        """Shorten ``step`` until it gains."""
-        # A leap could land where grids are huge and slow. The limit grows for a parameter that
-        # keeps meeting it, as one in large units does.
-        excess = np.abs(step) / self._reach
-        step = step / max(1.0, excess.max())
-        self._reach = np.where(excess > 1, 2 * self._reach, np.fmax(self._reach / 2, 1))
-        for _ in range(_MOST_HALVINGS):
-            try:
-                if (trial := self.terms(t + step)).sum() > terms.sum():
-                    return t + step, trial
-            except FilterError:
-                pass
-            step = step / 2
-        return None
-
-
-def _climb(
-    surface: _Surface, t: Array, terms: Array, information: Array | None
-) -> tuple[Array, Array, Array]:
-    """Return the top, its terms and an approximate information matrix.
-
-    Far from the top, the outer product of the scores stands in for the information, as in Berndt,
-    Hall, Hall and Hausman (1974); near it, BFGS updates correct that matrix. This takes about a
-    third of the filters that BFGS needs alone.
-    """
-    # Too few scores bear on an initial value for their squares to measure its information.
-    floor = [1 if name in surface.model.initial_params else 1e-6 for name in surface.supports]
-    previous, far = None, information is None
-    information = np.eye(len(t)) * 100 if information is None else information
-    for _ in range(_MOST_STEPS):
-        scores = surface.scores(t, terms, _SLOPE_STEP / np.sqrt(np.diag(information)))
-        gradient = scores.sum(axis=1)
-        if far:
-            information = scores @ scores.T + np.diag(floor)
-        elif previous is not None:
-            moved, change = t - previous[0], previous[1] - gradient
-            if moved @ change > 0:
-                expected = information @ moved
-                information = information + np.outer(change, change) / (moved @ change)
-                information -= np.outer(expected, expected) / (moved @ expected)
-        step = np.linalg.solve(information, gradient)
-        gain, previous = gradient @ step / 2, (t, gradient)
-        if gain < _TOLERANCE or (higher := surface.uphill(t, terms, step)) is None:
-            break
-        (t, terms), far = higher, far and gain > 2
-    return t, terms, information

@@ -12,6 +12,7 @@ import numpy as np
 if TYPE_CHECKING:
     from volpomp.models.interface import Model, Named, Value
 
+_RETURN_NAMES = ("close", "y", "r", "returns")
 _WINDOW = 20  # The returns in a local variance.
 
 
@@ -107,8 +108,9 @@ class Guide:
     contains : tuple of Nested
     demean : bool
         Whether the model describes returns from which their mean has been subtracted.
-    starts : int
-        How many starts an exact fit needs: more than 1 if the likelihood often has several peaks.
+    starts : tuple of mapping
+        Where else an exact fit should start, if the likelihood often has several peaks: values,
+        for returns whose variance is 1, that replace those at the centre of the box.
     """
 
     hints: Mapping[str, Hint]
@@ -117,7 +119,7 @@ class Guide:
     name: str | None = None
     contains: tuple[Nested, ...] = ()
     demean: bool = True
-    starts: int = 1
+    starts: tuple[Mapping[str, float], ...] = ()
 
     def rescaled(self, params: Mapping[str, Any], c: float) -> dict[str, Any]:
         """Restate parameters for returns ``c`` times as large."""
@@ -130,12 +132,19 @@ def guide_of(model: Model) -> Guide | None:
     return guide if isinstance(guide, Guide) and set(guide.hints) == set(model.params) else None
 
 
+def return_column(model: Model) -> int:
+    """Which observed column holds the return: one that is named so, or else the first."""
+    names = [name.lower() for name in model.observed]
+    return next((names.index(name) for name in _RETURN_NAMES if name in names), 0)
+
+
 def returns_in(model: Model, y: Any) -> np.ndarray:
-    """The returns, without gaps: of several observed columns, the last, which is a bar's close."""
-    if model.observed[-1] in getattr(y, "columns", ()):
-        y = y[model.observed[-1]]
+    """The returns, without gaps."""
+    column = return_column(model)
+    if model.observed[column] in getattr(y, "columns", ()):
+        y = y[model.observed[column]]
     values = np.asarray(y, dtype=float)
-    values = values[:, -1] if values.ndim == 2 else values
+    values = values[:, column] if values.ndim == 2 else values
     return values[~np.isnan(values)]
 
 

@@ -71,6 +71,7 @@ def sv_jumps() -> Model:
             log_variance=_log_variance,
             name="jumps",
             contains=(Nested(basic_sv, {"jump_prob": 1e-12}, edge="jump_prob"),),
-            starts=2,  # Rare large jumps and frequent small ones can each make a peak.
+            # Rare large jumps and frequent small ones can each make a peak.
+            starts=({"jump_prob": 0.4, "jump_mean": 0.0, "jump_sd": 0.5},),
         ),
     )

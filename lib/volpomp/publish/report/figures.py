@@ -12,6 +12,7 @@ from volpomp.analysis import findings
 from volpomp.analysis.cautions import COLLAPSE
 from volpomp.analysis.outlook import Outlook
 from volpomp.analysis.study import FILTER_PARTICLES, Study
+from volpomp.inference.grid import GridLikelihood
 
 _STAGES = {"explore": ("C7", "exploring"), "refine": ("C0", "refining"), "exact": ("C2", "exact")}
 
@@ -40,8 +41,35 @@ def returns(study: Study) -> Figure:
     return fig
 
 
+def _traces(ax: Any, study: Study, name: str) -> None:
+    traces = study.best.traces
+    offset = max((len(t) for t in traces if t["stage"].iloc[0] == "explore"), default=0)
+    for trace in traces:
+        stage = trace["stage"].iloc[0]
+        steps = trace.index + 1 + (offset if stage == "refine" else 0)
+        ax.plot(steps, trace[name], color=_STAGES[stage][0], linewidth=0.7)
+    plots.reference_line(ax, y=study.best.params[name])
+    ax.set(xlabel="Iteration", yscale="log" if name == "sigma_nu" else "linear")
+    ax.autoscale()
+
+
+def _slice(ax: Any, study: Study, name: str) -> None:
+    best, errors = study.best, study.best.errors
+    if errors is None or name not in errors.index:
+        why = best.reasons.get(name, "no standard error").replace(", ", ",\n")
+        ax.text(0.5, 0.5, why, ha="center", va="center", fontsize=9, transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+        return
+    values = np.linspace(*errors.loc[name, ["low", "high"]], 13)
+    likelihood = GridLikelihood(best.model, study.fit.sample.data, effort=0.1)
+    logliks = likelihood.logliks([best.params | {name: value} for value in values])
+    ax.plot(values, logliks - best.loglik, color=_STAGES["exact"][0])
+    plots.reference_line(ax, x=best.params[name])
+    ax.locator_params(axis="x", nbins=3)
+
+
 def convergence(study: Study) -> Figure:
-    """Where each search ended, and the path of each parameter."""
+    """Where each search ended, and each parameter's slice of the exact likelihood, or path."""
     best = study.best
     names = list(best.params)
     fig, axes = plots.figure((len(names) + 3) // 3, 3, height=0.7 + 1.7 * ((len(names) + 3) // 3))
@@ -55,17 +83,9 @@ def convergence(study: Study) -> Figure:
     plots.reference_line(ends, y=best.loglik, label="estimate")
     ends.set(xlabel="Search", title="log-likelihood")
     ends.locator_params(axis="x", integer=True)
-    offset = len(best.traces[0])
     for ax, name in zip(panels, names, strict=False):
-        for trace in best.traces:
-            stage = trace["stage"].iloc[0]
-            steps = trace.index + 1 + (offset if stage == "refine" else 0)
-            ax.plot(steps, trace[name], color=_STAGES[stage][0], linewidth=0.7)
-        plots.reference_line(ax, y=best.params[name])
-        ax.set(xlabel="Iteration", title=name)
-        if name == "sigma_nu":
-            ax.set_yscale("log")
-            ax.autoscale()
+        (_slice if best.exact else _traces)(ax, study, name)
+        ax.set(title=name)
     for ax in panels[len(names) :]:
         ax.remove()
     fig.legend(*ends.get_legend_handles_labels(), loc="outside upper center", ncols=4)
@@ -83,19 +103,21 @@ def paths(study: Study, outlook: Outlook) -> Figure:
     value, interval = findings.fixed_leverage(study)
     low, high = interval or (value, value)
     flat = [[level] * 2 for level in (low, value, high)]
-    plots.band(bottom, dates[[0, -1]], *flat, color="C1", label="held constant")
+    if study.estimates["fixed-leverage"].converged:
+        plots.band(bottom, dates[[0, -1]], *flat, color="C1", label="held constant")
     if outlook.leverage is not None:
         plots.band(bottom, dates, *outlook.leverage.to_numpy().T, color="C0", label="drifting")
     plots.reference_line(bottom, y=0)
     bottom.set(xlabel=_time(study), ylabel="Leverage", ylim=(-1, 1))
-    bottom.legend(ncols=2, loc="upper right" if value < 0.3 else "lower right")
+    if bottom.get_legend_handles_labels()[0]:
+        bottom.legend(ncols=2, loc="upper right" if value < 0.3 else "lower right")
     return fig
 
 
 def filtering(study: Study, predictions: pd.DataFrame) -> Figure:
     """The effective sample size, and the model's running lead over the best GARCH model."""
     fig, (top, bottom) = plots.figure(2, sharex=True)
-    top.plot(study.ess, linewidth=0.5)
+    top.plot(study.ess.fillna(1), linewidth=0.5)
     plots.reference_line(top, y=COLLAPSE * FILTER_PARTICLES)
     top.set(ylabel="Effective sample size")
     _plain_log(top)

@@ -10,14 +10,19 @@ NOTEBOOK = Path(__file__).with_name("notebook.md")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def _outputs(notebook: Any) -> list[Any]:
-    return [output for cell in notebook["cells"] for output in cell.get("outputs", ())]
+def _extras(notebook: Any) -> list[Any]:
+    outputs = (output for cell in notebook["cells"] for output in cell.get("outputs", ()))
+    return [output.get("metadata", {}).get("volpomp", {}) for output in outputs]
 
 
 def warnings_in(notebook: Any) -> list[str]:
     """Return the warnings that the report shows."""
-    extras = (output.get("metadata", {}).get("volpomp", {}) for output in _outputs(notebook))
-    return [text for extra in extras for text in extra.get("warnings", ())]
+    return [text for extra in _extras(notebook) for text in extra.get("warnings", ())]
+
+
+def fit_failed(notebook: Any) -> bool:
+    """Return whether the report is of a fit that failed."""
+    return any(extra.get("failed") for extra in _extras(notebook))
 
 
 def render(notebook: Any, title: str) -> str:

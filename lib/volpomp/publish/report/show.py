@@ -38,7 +38,8 @@ def title(study: Study) -> None:
     line = (
         f"{source.observations:,} returns{span}. Model {study.choice}, run level {study.run.level}."
     )
-    _show(f"<h1>Volatility of {escape(name)}</h1><p>{escape(line)}</p>", f"{name}\n{line}")
+    html = f"<h1>Volatility of {escape(name)}</h1><p>{escape(line)}</p>"
+    _show(html, f"{name}\n{line}", failed=study.fit.failed)
 
 
 def warnings(texts: Iterable[str]) -> None:
@@ -70,7 +71,8 @@ def table(frame: pd.DataFrame) -> None:
     """Show a table whose cells are already text."""
     frame = frame.reset_index().astype(str)
     frame = frame.loc[:, (frame != "").any()]
-    styles = [' class="words"' if frame[c].str.contains("[a-z]{2}").any() else "" for c in frame]
+    worded = [c for c in frame if c != "standard error" and frame[c].str.contains("[a-z]{2}").any()]
+    styles = [' class="words"' if column in worded else "" for column in frame]
 
     def row(tag: str, cells: Iterable[str]) -> str:
         parts = (f"<{tag}{s}>{escape(cell)}</{tag}>" for s, cell in zip(styles, cells, strict=True))

@@ -1,0 +1,1 @@
+"""One way to fit any model: ``fit``, ``compare`` and ``load``."""

@@ -1,0 +1,185 @@
+"""Several models on the same returns, ranked by AIC."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from volpomp.fitting import display
+from volpomp.fitting.fitter import (
+    fit_garch,
+    from_estimate,
+    from_garch,
+    garch_settings,
+    quietly,
+)
+from volpomp.fitting.inputs import Sample, keywords, make_run, named_model, starting_point
+from volpomp.fitting.result import Fit
+from volpomp.fitting.searching import Plan
+from volpomp.fitting.units import Fitter
+from volpomp.models import basic_sv
+from volpomp.runs.run import Run
+
+#: The stochastic volatility models that are compared by default, and at level 3.
+USUAL = ("basic-sv", "fixed-leverage", "heavy-tails", "jumps", "leverage")
+SLOW = ("two-factor", "news-impact")
+#: Stands, in a list of models, for iid normal and each GARCH model with each law of errors.
+FAMILY = "garch-family"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """Fits to the same returns. ``comparison[name]`` is one of them.
+
+    Attributes
+    ----------
+    fits : dict of Fit
+        By name, in order of AIC, except that those which did not converge come last.
+    """
+
+    fits: dict[str, Fit]
+
+    def __getitem__(self, name: str) -> Fit:
+        if name in self.fits:
+            return self.fits[name]
+        usual = {"p": 1, "q": 1}
+        for key, fit in self.fits.items():
+            settings = [garch_settings(each) for each in (name, key)]
+            if fit.garch and all(settings) and usual | settings[0] == usual | settings[1]:
+                return fit
+        raise KeyError(f"{name!r} is not among {', '.join(self.fits)}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.fits)
+
+    @property
+    def best(self) -> Fit:
+        """The first fit: of those that converged, the one with the lowest AIC."""
+        return next(iter(self.fits.values()))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per fit: ``parameters``, ``loglik``, ``se``, ``aic`` and ``converged``.
+
+        A fit that did not converge has no ``aic`` here, so that it cannot win.
+        """
+        rows = [
+            [len(fit.covariance), fit.loglik, fit.loglik_se, fit.aic, fit.converged]
+            for fit in self.fits.values()
+        ]
+        columns = ["parameters", "loglik", "se", "aic", "converged"]
+        table = pd.DataFrame(rows, pd.Index(list(self.fits), name="model"), columns)
+        return table.assign(aic=table["aic"].where(table["converged"]))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the :attr:`table`."""
+        return self.table
+
+    def summary(self) -> display.Summary:
+        """Return the table as text, or for a notebook."""
+        count = len(self.best.sample.raw)
+        return display.Summary.of([f"All on the same {count:,} returns.", ranking(self.fits)])
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def ranking(fits: Mapping[str, Fit], chosen: str | None = None) -> pd.DataFrame:
+    """Tabulate ranked fits as text."""
+    rows, lowest = {}, next(iter(fits.values())).aic
+    for name, fit in fits.items():
+        state = "failed" if fit.failed else "" if fit.converged else "unconfirmed"
+        state = state or ("on a bound" if "on its bound" in fit.reasons.values() else "")
+        rows[name] = {
+            "parameters": str(len(fit.covariance)),
+            "log-likelihood": display.number(fit.loglik, ".1f"),
+            "se": display.number(fit.loglik_se, ".2f") if fit.loglik_se else "0",
+            "AIC": display.number(fit.aic, ".1f"),
+            "above best": f"{fit.aic - lowest:.1f}" if fit.converged else "",
+            "remark": ", ".join(filter(None, ["chosen" * (name == chosen), state])),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+
+
+def _require_same_returns(fit: Fit, sample: Sample) -> None:
+    """A shift changes no density, so a fit to demeaned returns compares with the rest."""
+    ours, theirs = sample.raw.values, fit.sample.raw.values
+    if ours.shape == theirs.shape:
+        centred = [values - np.nanmean(values) for values in (ours, theirs)]
+        if np.allclose(*centred, rtol=0, atol=1e-4 * np.nanstd(ours), equal_nan=True):
+            return
+    raise ValueError(
+        f"the fit of {fit.name!r} is to other returns, or other units, so its likelihood does "
+        "not compare"
+    )
+
+
+def compare(
+    y: Any,
+    models: Iterable[Any] | None = None,
+    *,
+    extra: Iterable[Any] = (),
+    missing: str = "raise",
+    level: int | None = None,
+    seed: int | None = None,
+    run: Run | None = None,
+) -> Comparison:
+    """Fit several models to the same returns, and rank them by AIC.
+
+    Parameters
+    ----------
+    y : array-like
+        The returns, oldest first, in any units.
+    models : list, optional
+        Names or models that :func:`fit` can start by itself, and finished fits to the same
+        returns. By default five stochastic volatility models (at level 3, the two-factor ones
+        too) and ``"garch-family"``, which stands for iid normal and nine GARCH models.
+    extra : list, optional
+        More of the same, such as the fit of a model of your own, to rank beside the default ones.
+    missing, level, seed, run
+        As for :func:`fit`.
+    """
+    from volpomp import garch
+
+    plan = Plan(make_run(level, seed, run), save_exact=run is not None)
+    run, sample = plan.run, Sample.read(basic_sv(), y, None, missing)
+    if models is None:
+        models = [*USUAL, *SLOW * (run.level == 3), FAMILY]
+    lists = [
+        given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        for given in (models, extra)
+    ]
+    fitters: dict[float, Fitter] = {}
+    fits: list[Fit] = []
+    for model in dict.fromkeys([*lists[0], *lists[1]]):
+        if isinstance(model, Fit):
+            _require_same_returns(model, sample)
+            fits.append(model)
+        elif model == FAMILY:
+            family = garch.fit_all(**keywords(basic_sv(), sample.data))
+            fits += [from_garch(found, sample, run) for found in family.values()]
+        elif (settings := garch_settings(model)) is not None:
+            fits.append(fit_garch(settings, sample, run))
+        else:
+            model = named_model(model)
+            own = Sample.read(model, y, None, missing)
+            starting_point(model, own.data.values, None, None, None)
+            with quietly():
+                found = fitters.setdefault(own.mean, Fitter(plan, own.data)).estimate(model, {}, {})
+            fits.append(from_estimate(found, own, run))
+    if not fits:
+        raise ValueError("there are no models to compare")
+    named: dict[str, Fit] = {}
+    for fit in fits:
+        names = (fit.name + f" ({n})" * (n > 1) for n in range(1, len(fits) + 1))
+        named[next(name for name in names if name not in named)] = fit
+    order = sorted(
+        named, key=lambda n: (not named[n].converged, np.nan_to_num(named[n].aic, nan=math.inf))
+    )
+    return Comparison({name: named[name] for name in order})
