@@ -260,7 +260,9 @@ def test_models_unlike_the_books(kind):
 )
 def test_a_jump_that_no_grid_resolves_is_not_called_exact(parts):
     likelihood = vp.inference.grid.GridLikelihood(
-        model := own.own(**parts), vp.inference.inputs.observations(model, 1.3 * Y[:40]), effort=0.03
+        model := own.own(**parts),
+        vp.inference.inputs.observations(model, 1.3 * Y[:40]),
+        effort=0.03,
     )
     with pytest.raises(vp.FilterError, match="only approximate"):
         likelihood.loglik(THETA)

@@ -9,7 +9,24 @@ from volpomp.kernels.native import Kernel
 from volpomp.models import arrays
 from volpomp.models.trace import OPERATIONS
 
-EDGES = [0, 1, -1, 2, -3, 0.5, -0.5, 1e-12, -1e-12, 1e-310, 700, -700, 1e300, np.inf, -np.inf, np.nan]
+EDGES = [
+    0,
+    1,
+    -1,
+    2,
+    -3,
+    0.5,
+    -0.5,
+    1e-12,
+    -1e-12,
+    1e-310,
+    700,
+    -700,
+    1e300,
+    np.inf,
+    -np.inf,
+    np.nan,
+]
 
 
 def compiled(function, columns, width):

@@ -1,5 +1,6 @@
 """Whether rounding has changed a filter's likelihood, judged on two particles of each step."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -9,14 +10,23 @@ import numpy as np
 from volpomp.inference.inputs import Observations
 from volpomp.models import arrays
 from volpomp.models.interface import Array, Model, Value
-from volpomp.models.trace import INPUTS
+from volpomp.models.trace import INPUTS, Program
 
 _DAYS = 64  # Errors of a step, or of float64, are systematic: a sample of days shows them.
 _NO_WEIGHT = 1e-6
 
 
-def _size(errors: Array, axis: int | None = None) -> Any:
-    return np.sqrt(np.mean(np.square(errors), axis=axis))
+def _size(errors: Array) -> Any:
+    return np.sqrt((errors * errors).sum(axis=-1) / errors.shape[-1])
+
+
+def _known(errors: Array) -> Array:
+    return np.where(errors == errors, errors, 0)
+
+
+@functools.lru_cache(maxsize=64)
+def _noise(program: Program, seed: int, days: int) -> dict[str, Any]:
+    return arrays.noise(program, np.random.default_rng(seed), days) | {"rng": None}
 
 
 class Audit:
@@ -49,7 +59,7 @@ class Audit:
         """
         right = arrays.log_density(self._model, self._data.values.T, self._x, self._p)
         right = np.where(self._data.skipped, 0, np.broadcast_to(right, found.shape))
-        shares = np.nan_to_num(np.exp(np.minimum([found[1] - terms, right[1] - terms], 0)))
+        shares = _known(np.exp(np.minimum([found[1] - terms, right[1] - terms], 0)))
         invalid[np.isnan(found[1]) & (right[1] - terms < math.log(_NO_WEIGHT))] = 0
         return not all(
             max(abs(errors.sum()), _size(errors) * math.sqrt(len(errors))) < self._tolerance
@@ -58,9 +68,10 @@ class Audit:
 
     def _step(self, x: Array, seed: int, rounding: Any = None) -> Array:
         program = self._model.programs["step"]
-        noise = arrays.noise(program, np.random.default_rng(seed), x.shape[1:]) | {"rng": None}
-        moved = arrays.run(program, rounding, **{**self._sample, "state": x, **noise})
-        return np.array(np.broadcast_arrays(*moved, x[0])[:-1])
+        inputs, moved = self._sample | _noise(program, seed, x.shape[1]), np.empty_like(x)
+        for row, value in enumerate(arrays.run(program, rounding, **inputs | {"state": x})):
+            moved[row] = value
+        return moved
 
     def _density(self, x: Array) -> Array:
         y, p = self._sample["observation"], self._sample["param"]
@@ -89,19 +100,15 @@ class Audit:
             return value if at in exact else np.float32(value).astype(float)
 
         right = self._step(x, 0)
-        errors = np.nan_to_num(self._step(x, 0, single) - right)
-        noise, movement = (
-            _size(np.nan_to_num(right - other), 1) for other in (self._step(x, 1), x)
-        )
-        suspect = _size(errors, 1) > 1e-3 * np.where(
-            noise > 0, np.minimum(noise, movement), movement
-        )
+        errors = _known(self._step(x, 0, single) - right)
+        noise, movement = (_size(_known(right - other)) for other in (self._step(x, 1), x))
+        suspect = _size(errors) > 1e-3 * np.where(noise > 0, np.minimum(noise, movement), movement)
         if not suspect.any():
             return False
-        drift = suspect * (count * abs(errors.mean(axis=1)) + math.sqrt(count) * _size(errors, 1))
+        drift = suspect * (count * abs(errors.mean(axis=1)) + math.sqrt(count) * _size(errors))
         shifted = x + drift[:, None]
         pairs = (x, shifted), (right, self._step(shifted, 0))
-        effects = [np.nan_to_num(self._density(a) - self._density(b)) for a, b in pairs]
+        effects = [_known(self._density(a) - self._density(b)) for a, b in pairs]
         return bool(max(map(_size, effects)) * math.sqrt(count) > self._tolerance)
 
     def beyond_float64(self, beyond_float32: bool) -> bool:
@@ -123,5 +130,5 @@ class Audit:
             )
 
         plain, other = (arrays.run(program, way, **self._sample)[0] for way in (None, nudged))
-        change = np.median(np.nan_to_num(abs(other - plain) - 1e-12 * abs(plain)))
+        change = np.median(_known(abs(other - plain) - 1e-12 * abs(plain)))
         return bool(change * len(self._data) > 10 * self._tolerance)

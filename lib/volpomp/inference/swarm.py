@@ -41,7 +41,8 @@ class Swarm:
     ``buffers.sd``; for initial-value parameters one row of labels, ``origins``, is enough.
 
     A pass runs in float32. If that fails, or proves at the end to have lost the likelihood, the
-    pass is repeated in float64, and ``precise`` is True.
+    pass is repeated in float64, and ``precise`` is True. The check takes a millisecond
+    or so; a caller who has just seen it pass at nearby parameters may set ``audited`` to False.
     """
 
     def __init__(
@@ -65,7 +66,7 @@ class Swarm:
         self._labelled = len(self.walking) < len(varying)
         self.gaps = Gaps(model, data, len(model.states) + len(self.walking))
         self._failure: BaseException | None = None
-        self.seen, self.precise, self._too_coarse = 0, False, False
+        self.seen, self.audited, self._too_coarse = 0, True, False
 
         self._layout = tuple((name, model.supports[name]) for name in self.walking)
         self._streams = normals.new_streams(rng)
@@ -152,7 +153,8 @@ class Swarm:
                 raise self._failure
             if self.seen < target and self.precise:
                 self._fail(self.seen)
-            if self.seen < target or (self.seen == len(self.data) and self._precision_lost()):
+            due = self.audited and self.seen == len(self.data)
+            if self.seen < target or (due and self._precision_lost()):
                 self.start(self._first, precise=True)
             elif gap == [self.seen - 1]:
                 self._draw_missing(self.seen - 1)
