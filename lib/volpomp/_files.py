@@ -1,10 +1,21 @@
 """Writing a file so that a failure leaves the old one whole."""
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+
+def _replace(new: Path, old: Path) -> None:
+    """Windows refuses for as long as another program, or a virus scanner, has either file open."""
+    for pause in (0.01, 0.1, 1):
+        try:
+            return os.replace(new, old)
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(new, old)
 
 
 @contextmanager
@@ -19,7 +30,7 @@ def replacing(target: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(real)
+        _replace(partial, real)
     except OSError as error:
         raise type(error)(error.errno, error.strerror or str(error), str(target)) from None
     finally:

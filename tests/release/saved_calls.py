@@ -78,6 +78,14 @@ def egarch(seed, y):
     return {"value": vp.garch.fit(y, "EGARCH").loglik}
 
 
+def predicted(seed, model):
+    return {"value": vp.predictive(model, Y, THETA, 200, seed).to_frame()["ES 1%"].mean()}
+
+
+def with_cdf(model):
+    return dataclasses.replace(model, cdf=lambda y, x, p: stats.norm.cdf(y * np.exp(-x.H / 2)))
+
+
 def own_t():
     return own(t_by_hand, params={**SV.params, "nu": "positive"})
 
@@ -120,11 +128,17 @@ RIGHT = {
     "own model, searched": lambda run: run.local_search(own(), Y, THETA, **SIZES).loglik,
     "own model, exact": lambda run: run.grid_fit(own(), Y, THETA).loglik,
     "own model, untraced": lambda run: run.evaluate(own(student), Y, THETA).loglik,
+    "own model, predicted": lambda run: run.replicate(predicted, 1, model=with_cdf(own()))[0][
+        "value"
+    ],
     "own t": lambda run: run.evaluate(own_t(), Y, THETA | {"nu": 8}).loglik,
     "own jumps": lambda run: run.evaluate(with_rare_jumps(), Y, THETA).loglik,
     "text dates": lambda run: run.evaluate(SV, Y.set_axis(Y.index.astype(str)), THETA).loglik,
 }
 WRONG = {
+    "rare risks missed": lambda run: run.replicate(predicted, 1, model=with_cdf(with_rare_jumps()))[
+        0
+    ]["value"],
     "GARCH not constrained": lambda run: run.replicate(egarch, 1, y=Y)[0]["value"],
     "rare moves missed": lambda run: run.grid_fit(with_rare_jumps(), Y, THETA).loglik,
     "large numbers in float32": lambda run: (

@@ -1,5 +1,6 @@
 """Tables and their columns, and the shape by which rows of data are told from other rows."""
 
+import os
 import re
 import shlex
 from collections import Counter
@@ -47,7 +48,9 @@ class Column:
     def option(self) -> str:
         """The option that selects this column, as it is typed."""
         plain = re.fullmatch(r"[^\W\d][\w ./%()*-]{,59}", self.label)
-        return option("column", shlex.quote(self.label) if plain else str(self.position + 1))
+        typed = shlex.quote(self.label) if plain else str(self.position + 1)
+        # The Windows command prompt knows only double quotes.
+        return option("column", typed.replace("'", '"') if os.name == "nt" else typed)
 
 
 @dataclass(frozen=True)

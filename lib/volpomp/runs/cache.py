@@ -3,10 +3,8 @@
 An entry is ``KIND/KEY.npz``, a NumPy archive of the result's arrays and of ``__format__``.
 """
 
-import contextlib
 import os
 import tempfile
-import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from volpomp._files import replacing
 from volpomp.errors import CacheError, CacheWarning
 
 FORMAT = 1
@@ -33,16 +32,6 @@ def as_record(result: Any) -> Record:
         if array.dtype.hasobject or name in (_FORMAT_FIELD, "file", "allow_pickle"):
             raise TypeError(f"cannot store {name!r}: use another name, or plain numbers or text")
     return record
-
-
-def _replace(new: Path, old: Path) -> None:
-    """Windows refuses for as long as another build, or a virus scanner, has either file open."""
-    for pause in (0.01, 0.1, 1):
-        try:
-            return os.replace(new, old)
-        except PermissionError:
-            time.sleep(pause)
-    os.replace(new, old)
 
 
 @dataclass(frozen=True)
@@ -88,22 +77,15 @@ class Cache:
             raise self._refusal(error) from None
 
     def save(self, entry: str, record: Record) -> None:
-        """Write under another name and rename, so that no reader sees half an entry."""
+        """No reader ever sees half an entry."""
         path = self.folder / entry
-        partial = path.with_suffix(f".{os.urandom(8).hex()}.partial")
+        fields: dict[str, Any] = {_FORMAT_FIELD: FORMAT, **record}
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            with partial.open("xb") as file:
-                fields: dict[str, Any] = {_FORMAT_FIELD: FORMAT, **record}
+            with replacing(path) as file:
                 np.savez_compressed(file, **fields)
-                file.flush()
-                os.fsync(file.fileno())
-            _replace(partial, path)
         except OSError as error:
             raise self._refusal(error) from None
-        finally:
-            with contextlib.suppress(OSError):
-                partial.unlink()
         self._note(entry)
 
     def _refusal(self, error: OSError) -> CacheError:

@@ -13,11 +13,13 @@ import numpy as np
 import pandas as pd
 
 from volpomp.inference.data import require_oldest_first
+from volpomp.inference.scales import is_built_in
+from volpomp.inference.successors import may_hide_rare_events
 from volpomp.models.interface import Model
 from volpomp.models.trace import INPUTS, Program
 from volpomp.runs import reach, sources
 
-_SAMPLING_STATES = {"grid_filter", "grid_fit", "exact_fit", "predictive"}
+_ON_A_GRID = {"grid_filter", "grid_fit", "exact_fit"}
 _SEARCHING = {"if2", "liu_west", "search_once", "profile_point"}
 _SWITCHES = {"where", "maximum", "minimum", "sign", "absolute", "equal", "not_equal"}
 _SWITCHES |= {"less", "less_equal", "greater", "greater_equal"}
@@ -34,7 +36,7 @@ def faults(met: Sequence[Any]) -> list[str]:
     for model in (value for value in met if isinstance(value, Model)):
         tables = (value for value in met if isinstance(value, pd.Series | pd.DataFrame))
         found.update(fault for table in tables for fault in _in_table(table, model))
-        if not all(map(_is_built_in, (model.initial, model.step, model.log_density))):
+        if not is_built_in(model):
             found.update(_in_model(model, called))
             found.update(["large numbers in float32"] if any(map(_is_large, met)) else [])
     return sorted(found)
@@ -47,10 +49,6 @@ def _fits_garch(functions: Sequence[FunctionType], called: set[str]) -> bool:
         (function.__module__ or "").startswith("volpomp.garch") for function in functions
     )
     return (imported or "garch" in called) and bool(called & {"fit", "fit_all", "benchmarks"})
-
-
-def _is_built_in(function: Any) -> bool:
-    return (getattr(function, "__module__", None) or "").startswith("volpomp.")
 
 
 def _in_table(table: Any, model: Model) -> Iterator[str]:
@@ -74,13 +72,15 @@ def _is_large(value: Any) -> bool:
 
 
 def _in_model(model: Model, called: Collection[str]) -> Iterator[str]:
+    if "predictive" in called and may_hide_rare_events(model):
+        yield "rare risks missed"
     unbounded = [("param", name) for name, s in model.supports.items() if s.high == math.inf]
     for role, program in model.programs.items():
         random = _fed_by(program, [node for node in program.nodes if node[0] == "normal"])
         growing, positive = _fed_by(program, unbounded), _never_negative(program, model)
         for at, (operation, *operands) in enumerate(program.nodes):
             hidden = role != "log_density" and (at in random or len(model.states) > 1)
-            if operation in _SWITCHES and hidden and _SAMPLING_STATES.intersection(called):
+            if operation in _SWITCHES and hidden and _ON_A_GRID.intersection(called):
                 yield "rare moves missed"
             elif operation == "gammaln" and at in growing and _SEARCHING.intersection(called):
                 yield "search chased rounding"
