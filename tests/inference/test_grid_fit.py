@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import noisy_ar
 import numpy as np
@@ -141,3 +142,90 @@ def test_a_cached_fit_is_the_same_fit_at_every_level(tmp_path, monkeypatch):
     )
     pd.testing.assert_frame_equal(cached.to_frame(), direct.to_frame())
     pd.testing.assert_frame_equal(cached.covariance, direct.covariance)
+
+
+def test_a_mapping_holds_the_values_that_it_gives():
+    found = vp.grid_fit(noisy_ar.MODEL, Y, noisy_ar.TRUTH, fixed={"phi": 0.5})
+    assert (found.params["phi"], list(found.se)) == (0.5, ["mu", "sigma", "tau"])
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        {"mu": 30.0, "phi": -0.9, "sigma": 0.3, "tau": 5.0},
+        {"mu": 0.0, "phi": 0.999, "sigma": 0.01, "tau": 0.3},
+        {"mu": 1.0, "phi": 0.8, "sigma": 1e-9, "tau": 1.0},
+    ],
+    ids=["far", "stiff", "on a plateau"],
+)
+def test_rough_starts_reach_the_same_peak(fit, start):
+    assert vp.grid_fit(noisy_ar.MODEL, Y, start).loglik == pytest.approx(fit.loglik, abs=0.001)
+
+
+def test_a_parameter_on_its_bound_leaves_the_others_their_errors():
+    model = replace(noisy_ar.MODEL, params={**noisy_ar.MODEL.params, "phi": (0, 0.4)})
+    with pytest.warns(vp.FilterWarning, match="phi is on its bound"):
+        found = vp.grid_fit(model, Y, noisy_ar.TRUTH | {"phi": 0.2}, fixed=["tau"])
+    held = vp.grid_fit(noisy_ar.MODEL, Y, noisy_ar.TRUTH, fixed={"phi": 0.4, "tau": 1})
+    assert (found.at_supremum, found.converged) == (True, False)
+    assert found.reasons == {"phi": "on its bound"}
+    assert found.loglik == pytest.approx(held.loglik, abs=0.001)
+    assert found.se == pytest.approx(held.se | {"phi": math.inf}, rel=0.01)
+    assert "(on its bound)" in repr(found)
+
+
+@pytest.mark.parametrize(
+    ("kind", "level"),
+    [
+        ("real", lambda p: p.a + p.b),
+        ("real", lambda p: p.a * p.b),
+        ("positive", lambda p: p.a + p.b),
+    ],
+)
+def test_a_ridge_is_named_and_still_counts_in_the_others_errors(fit, kind, level):
+    model = replace(
+        noisy_ar.MODEL,
+        params={"a": kind, "b": kind, "phi": "correlation", "sigma": "positive", "tau": "positive"},
+        initial=lambda p, normal: level(p) + p.sigma / np.sqrt(1 - p.phi**2) * normal(),
+        step=lambda x, y, p, normal: level(p) + p.phi * (x.X - level(p)) + p.sigma * normal(),
+    )
+    start = {"a": 0.7, "b": 1.2, "phi": 0.5, "sigma": 1, "tau": 1}
+    found = vp.grid_fit(model, Y, start, warn=False)
+    assert found.at_supremum
+    assert found.reasons == dict.fromkeys("ab", "on a flat ridge")
+    for name in ("phi", "sigma", "tau"):
+        assert found.se[name] == pytest.approx(fit.se[name], rel=0.03)
+
+
+def test_a_narrow_peak_is_not_taken_for_a_ridge():
+    year = 2000 + np.arange(len(Y)) / 10
+    model = replace(
+        noisy_ar.MODEL,
+        params={**noisy_ar.MODEL.params, "slope": "real"},
+        covariates=["year"],
+        log_density=lambda y, x, p: -0.5 * (y - x.X - p.slope * p.year) ** 2,
+    )
+    start, held = noisy_ar.TRUTH | {"slope": 0}, ["phi", "sigma", "tau"]
+    found = vp.grid_fit(model, Y, start, fixed=held, covariates={"year": year})
+    design = np.column_stack([np.ones(len(Y)), year])
+    information = design.T @ np.linalg.solve(noisy_ar.covariance(len(Y), 0.8, 0.7, 1), design)
+    np.testing.assert_allclose(found.covariance, np.linalg.inv(information), rtol=0.01)
+
+
+def test_a_likelihood_without_a_top_ends_with_its_budget():
+    y = vp.datasets.sp500_returns().to_numpy()[:80] * (np.arange(80) < 40)
+    model, start = vp.models.basic_sv(), {"mu": 0, "phi": 0.9, "sigma": 0.3}
+    with pytest.warns(vp.FilterWarning, match="no upper limit"):
+        found = vp.grid_fit(model, y, start, effort=0.1)
+    assert not found.at_supremum
+    assert found.loglik > vp.grid_filter(model, y, start).loglik
+
+
+def test_a_peg_that_breaks_has_an_exact_fit():
+    rng = np.random.default_rng(0)
+    y = np.concatenate([0.003 * rng.normal(size=200), [-2.0], 0.03 * rng.normal(size=100)])
+    found = vp.grid_fit(vp.models.basic_sv(), y, {"mu": -4, "phi": 0.97, "sigma": 0.15})
+    assert found.converged
+    finer = vp.grid_filter(vp.models.basic_sv(), y, found.params, nodes=600)
+    assert found.loglik == pytest.approx(finer.loglik, abs=0.001)
+    assert found.loglik > -len(y) / 2 * (np.log(2 * np.pi * y.var()) + 1) + 500

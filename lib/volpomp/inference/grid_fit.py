@@ -153,7 +153,7 @@ def grid_fit(
     chain_of(model, {name: start[name] for name in names})  # No free parameter may wake a state.
 
     surface = Surface(model, data, start, free, effort)
-    (t, loglik, solution), covariance, verdicts, reached = maximise(surface)
+    (t, loglik, solution, _), covariance, verdicts, reached = maximise(surface)
     estimate, reasons = surface.natural(t), {free[k]: verdicts[k] for k in sorted(verdicts)}
     if not solution.error <= ACCURACY:
         with suppress(FilterError):

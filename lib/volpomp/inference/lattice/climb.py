@@ -30,6 +30,7 @@ class Point(NamedTuple):
     t: Array
     loglik: float
     solution: Solution
+    work: float
 
 
 class Surface:
@@ -45,6 +46,7 @@ class Surface:
     ) -> None:
         self.start, self.supports = dict(start), {name: model.supports[name] for name in free}
         self.bounded = np.array([support.low > -math.inf for support in self.supports.values()])
+        self.boxed = np.array([support.high < math.inf for support in self.supports.values()])
         self.initial = np.array([name in model.initial_params for name in free])
         # A point that needs a vast grid is seldom on the way to the top, so it is given up early.
         self.likelihood = GridLikelihood(model, data, effort / 20)
@@ -55,9 +57,10 @@ class Surface:
         except FilterError:
             self.likelihood = self.thorough
             solution = self.thorough.solve(start)
-        self.best = Point(t, float(solution.terms.sum()), solution)
+        self.best = Point(t, float(solution.terms.sum()), solution, self.likelihood.work)
         # Enough for a thousand ordinary passes, and more if even the start needs a fine grid.
-        self._budget = max(3e5 * (len(data) + 500), min(200 * self.likelihood.work, 3e9)) * effort
+        self._budget = max(3e5 * (len(data) + 2000), min(200 * self.likelihood.work, 3e9)) * effort
+        self.units = np.empty(0)  # Each parameter's first reach, once the scores show it.
         self._passes = 3000 * effort
         self._slope_steps = np.where(self.bounded | (t == 0), 1e-4, np.fmin(1e-4 * abs(t), 1e-2))
 
@@ -74,12 +77,15 @@ class Surface:
         """The point ``t``, or None if it has no likelihood or costs too much."""
         self._charge()
         t = np.where(self.bounded, np.clip(t, -LIMIT, LIMIT), t)
+        # Near some bounds grids grow without limit, so each rise in cost must be earned by a gain.
+        spent, most = self.likelihood.work, max(8 * self.best.work, self._budget / 100)
         try:
-            solution = self.likelihood.solve(self.start | self.natural(t))
+            solution = self.likelihood.solve(self.start | self.natural(t), most)
         except (FilterError, NoNoiseError):
             return None
-        point = Point(t, float(solution.terms.sum()), solution)
-        self.best = max(self.best, point, key=lambda point: point.loglik)
+        point = Point(t, float(solution.terms.sum()), solution, self.likelihood.work - spent)
+        if point.loglik > self.best.loglik + TOLERANCE:
+            self.best = point
         return point
 
     def change(self, point: Point, shift: Array) -> Array:
@@ -115,18 +121,19 @@ class Surface:
     def _both_ways(self, point: Point, shift: Array) -> Array:
         return np.array([self.change(point, shift).sum(), self.change(point, -shift).sum()])
 
-    def differences(self, point: Point, rough: Array) -> tuple[Array, Array]:
+    def differences(self, point: Point, moving: Any, rough: Array) -> tuple[Array, Array]:
         """For each parameter, a step that shows the curvature, and its effects up and down."""
         steps, effects = np.empty(len(rough)), np.empty((len(rough), 2))
-        for k, axis in enumerate(np.eye(len(rough))):
-            step = self._resized(k, _CURVATURE_STEP, max(rough[k, k], 1e-300) ** -0.5)
-            step = math.copysign(min(step, 1e3 * abs(self._slope_steps[k])), 1)
+        for row, k in enumerate(moving):
+            axis = np.eye(len(point.t))[k]
+            step = self._resized(k, _CURVATURE_STEP, max(rough[row], 1e-300) ** -0.5)
+            step = min(step, 1e3 * abs(self._slope_steps[k]))
             for _ in range(5):
-                steps[k], effects[k] = step, self._both_ways(point, step * axis)
-                size = abs(effects[k].sum()) / _CURVATURE_STEP**2
+                steps[row], effects[row] = step, self._both_ways(point, step * axis)
+                size = abs(effects[row].sum()) / _CURVATURE_STEP**2
                 factor = 0.1 if math.isnan(size) else min(max(size, 1e-2), 1e2) ** -0.5
                 step = self._resized(k, step, factor)
-                if 0.4 < step / steps[k] < 3:
+                if 0.4 < step / steps[row] < 3:
                     break
         return steps, effects
 
@@ -179,23 +186,24 @@ def _along(
 
 
 def climb(
-    surface: Surface, point: Point, moving: Any, information: Array | None = None
+    surface: Surface, point: Point, moving: Any, goal: float = -math.inf
 ) -> tuple[Point, Array]:
     """Move the parameters at ``moving`` to a top; return it and a rough information matrix.
 
     Far from the top, the outer product of the scores stands in for the information, as in Berndt,
     Hall, Hall and Hausman (1974); near it, BFGS updates correct that matrix. This takes about a
-    third of the filters that BFGS needs alone.
+    third of the filters that BFGS needs alone. The climb ends early if ``goal`` is out of reach.
     """
-    scores, far, previous = surface.scores(point, moving), information is None, None
-    sizes = np.linalg.norm(scores, axis=1)
-    # A leap could land on a plateau. A parameter in large units starts with a longer reach.
-    unit = np.where(surface.bounded[moving] | (sizes == 0), 1, np.fmax(1 / (sizes + 1e-300), 1))
-    unit = np.fmin(unit, np.fmax(1e3, abs(point.t[moving]))) if far else unit
-    reach = unit.copy()
+    scores, far, previous = surface.scores(point, moving), True, None
+    if not surface.units.size:
+        # A leap could land on a plateau, but a parameter in large units needs a long reach.
+        sizes = np.linalg.norm(scores, axis=1)
+        units = np.clip(1 / (sizes + 1e-300), 1, np.fmax(1e3, abs(point.t)))
+        surface.units = np.where(surface.bounded | (sizes == 0), 1, units)
+    reach = unit = surface.units[moving]
     for _ in range(_MOST_STEPS):
         gradient, outer = scores.sum(axis=1), scores @ scores.T
-        if far or information is None:
+        if far:
             # Too few scores bear on an initial value for their squares to measure its information.
             information = outer + np.diag(surface.initial[moving] / unit**2)
         elif previous is not None:
@@ -205,18 +213,25 @@ def climb(
                 information = information + np.outer(change, change) / (moved @ change)
                 information -= np.outer(expected, expected) / (moved @ expected)
         step = _damped(information, gradient, reach)
+        if far and gradient @ _damped(information, gradient, 1e3 * reach) > 10 + len(scores.T) / 4:
+            # The scores all lean one way, so their squares say nothing of the curvature. Each
+            # parameter goes by its own instead, lest a weak one be dragged onto a plateau.
+            steps, effects = surface.differences(point, moving, outer.diagonal())
+            bends = np.fmax(-effects.sum(axis=1) / steps**2, 0)
+            step = _damped(np.diag(bends), gradient, reach)
         slope, used = gradient @ step, abs(step) / reach
-        if not slope > TOLERANCE:
+        if not slope > TOLERANCE or (previous and point.loglik + 10 * slope < goal):
             break
         shift = np.zeros(len(point.t))
         shift[moving] = step
         if (higher := _along(surface, point, shift, slope, 1 / used.max())) is None:
             break
         met = abs(higher.t - point.t)[moving] > 0.9 * reach
-        reach = np.where(met, 2 * reach, np.fmax(reach / 2, unit))
-        reach = np.where(surface.bounded[moving], np.fmin(reach, 2), reach)
+        reach = np.where(met, 3 * reach, np.fmax(reach / 2, unit))
+        reach = np.where(surface.bounded[moving], np.fmin(reach, 1 if far else 2), reach)
         far = higher.loglik - point.loglik > 2 or (far and slope > 4)
-        previous, point = (point.t, gradient), higher
+        previous, point, gain = (point.t, gradient), higher, higher.loglik - point.loglik
+        if gain < TOLERANCE and slope < 100 * TOLERANCE:
+            break
         scores = surface.scores(point, moving)
-    assert information is not None
     return point, information

@@ -121,8 +121,11 @@ class GridLikelihood:
             "parameters and the data's units, or use pfilter"
         )
 
-    def solve(self, theta: Mapping[str, float]) -> Solution:
-        """Find a grid that suits checked parameters, or the best that the effort allows."""
+    def solve(self, theta: Mapping[str, float], most: float = math.inf) -> Solution:
+        """Find a grid that suits checked parameters, or the best that the effort allows.
+
+        ``most`` is a further limit on the work of a pass.
+        """
         binding, found = self._bind(theta), []
         tolerance = 0.8 * ACCURACY / math.sqrt(len(self.data) + 2000)
         rules = binding.rules()
@@ -130,12 +133,12 @@ class GridLikelihood:
             setup, plan = binding.setup(rule, 3), np.zeros((3, len(self.data)))
             space = _space(_STRIDES[0])
             plan[TAIL], plan[FINENESS] = _DEEP if may_split(setup, space) else _SHALLOW, 1
-            terms, outcome, space = self._sweep(binding, setup, plan, space, tolerance)
+            terms, outcome, space = self._sweep(binding, setup, plan, space, tolerance, most)
             strict = tolerance
             for _ in range(2):  # The steps may each pass while their errors share a sign.
                 if ACCURACY < (error := outcome.cut + outcome.coarse) < strict * len(terms):
                     strict *= 0.3 * ACCURACY / error
-                    terms, outcome, space = self._sweep(binding, setup, plan, space, strict)
+                    terms, outcome, space = self._sweep(binding, setup, plan, space, strict, most)
             if outcome.status != DONE:
                 continue
             error, finest = outcome.cut + outcome.coarse, setup.spacing / plan[FINENESS].max()
@@ -190,12 +193,13 @@ class GridLikelihood:
         plan: Array,
         space: Space,
         tolerance: float = math.inf,
+        most: float = math.inf,
         kept: tuple[Array, Any] = _NOTHING_KEPT,
     ) -> tuple[Array, Outcome, Space]:
         """Pass through the data, with more memory for as long as that runs short."""
         size, slots = len(self.data), CHECKPOINTS * (tolerance < math.inf)
         terms, each = np.empty(size), max(3e4, 2e8 / (size + 200)) * math.sqrt(self.effort)
-        left = math.inf if setup.nodes else max(2e9, 2e5 * size) * self.effort
+        left = math.inf if setup.nodes else min(max(2e9, 2e5 * size) * self.effort, most)
         while True:
             _interrupt.check()
             stride = space.source.shape[1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from volpomp.errors import FilterError
 from volpomp.inference.inputs import Observations
-from volpomp.inference.lattice import kernels
+from volpomp.inference.lattice import evaluators, kernels
 from volpomp.inference.lattice.chain import Chain
 from volpomp.inference.lattice.steps import NOWHERE, POSITIVE, REAL, UNIT, Rule, Setup
 from volpomp.kernels.native import Callback
@@ -120,20 +120,20 @@ class Binding:
             for values in (data.values, data.lagged(model.lag))
         )
         layout = len(model.observed), tuple(data.covariates)
-        self._step = kernels.compiled(chain.step, *layout)
+        self._step = evaluators.compiled(chain.step, *layout)
         self._step_inputs, self._untraced = self._inputs(self._step), None
         if chain.log_density is None:
             self._density_inputs = np.zeros(2 + self._now.shape[1])
             self._untraced = _Untraced(self, self._density_inputs)
             self._density: Any = self._untraced.callback
         else:
-            density = kernels.compiled(chain.log_density, *layout)
+            density = evaluators.compiled(chain.log_density, *layout)
             self._density, self._density_inputs = density.kernel, self._inputs(density)
         # With w nodes per standard deviation, a step's row sums to 1 within 2 exp(-2 pi^2 w^2).
         nodes = max(math.sqrt(math.log(1e5 * len(data)) / (2 * math.pi**2)), 1.0)
         self.spacing = self._typical_sd() / (nodes * (1.2 if self._step.varies else 1))
 
-    def _inputs(self, code: kernels.Compiled) -> Array:
+    def _inputs(self, code: evaluators.Compiled) -> Array:
         shared = arrays.run(code.shared, param=self.theta)
         return np.array([0.0] * (2 + self._now.shape[1]) + shared)
 
@@ -170,7 +170,7 @@ class Binding:
         return Setup(
             self._step.kernel.address,
             self._density.address,
-            kernels.exponential().address if self._unseen[0] else 0,
+            evaluators.exponential().address if self._unseen[0] else 0,
             kernels.spread(channels, self._step.by_node).address,
             kernels.update(channels).address,
             self._step_inputs,

@@ -31,27 +31,66 @@ class _HigherError(Exception):
 
 def _distances(surface: Surface, t: float, k: int, side: int, step: float) -> Iterator[float]:
     if not surface.bounded[k]:
-        yield from (side * step * times for times in (7, 20, 60, 400))
+        yield from (side * step * times for times in (2, 7, 20, 60, 400))
         return
     # Towards the nearer bound a few steps say all. A plateau may stretch far the other way.
     room = min(7, LIMIT - abs(t)) if side * t >= 0 else abs(t) + 5
     yield from (side * d for d in (1, 2, *range(4, 40, 3)) if d <= room)
 
 
-def _alone(surface: Surface, point: Point, k: int, step: float) -> tuple[str | None, Point]:
-    """Move one parameter far each way. Return its verdict, and the best point on the way."""
-    falls, best = 0, point
+def _alone(surface: Surface, point: Point, k: int, step: float) -> tuple[list[Point], Point]:
+    """Move one parameter far each way. Return where the likelihood fell, and the best point."""
+    falls, best, rises = [], point, False
     for side in (-1, 1):
         for distance in _distances(surface, point.t[k], k, side, step):
             if (trial := surface.at(point.t + distance * np.eye(len(point.t))[k])) is None:
                 break
             if trial.loglik < point.loglik - _FALL:
-                falls += 1
+                falls.append(trial)
                 break
-            best = trial if trial.loglik > best.loglik + 1e-8 else best
-    if best.loglik > point.loglik + 10 * TOLERANCE:
+            rises |= trial.loglik > point.loglik + 10 * TOLERANCE
+            if trial.loglik > best.loglik + 1e-7 and trial.work < 2 * point.work:
+                best = trial
+    if rises:
         raise _HigherError
-    return (RIDGE, BOUND, None)[falls], point if falls == 2 else best
+    return falls, best if len(falls) == 1 else point
+
+
+def _followed(surface: Surface, point: Point, trial: Point, others: list[int]) -> Point:
+    """The best that the ``others`` can make of a move from ``point`` to ``trial``."""
+    trial = climb(surface, trial, others, point.loglik - _FALL)[0] if others else trial
+    if trial.loglik > point.loglik + 10 * TOLERANCE:
+        raise _HigherError
+    return trial
+
+
+def _judge_weak(
+    surface: Surface, point: Point, steps: Array, bends: Array
+) -> tuple[dict[int, str], list[int], Point]:
+    """Probe the parameters with little curvature. Return verdicts, whom to hold, and where."""
+    weak = [k for k in range(len(steps)) if not bends[k] > 1]
+    falls: dict[int, list[Point]] = {}
+    for turn in range(2):  # With one parameter taken to its bound, another may have become flat.
+        for k in weak:
+            falls[k], nearer = _alone(surface, point, k, steps[k])
+            point = point if turn else nearer
+        held = [k for k in weak if len(falls[k]) < 2]
+        if turn or len(held) < 2:
+            break
+        # One that has drifted to an extreme while it did not matter may hide a way up.
+        drifted = [k for k in held if not falls[k] and surface.boxed[k]]
+        inward = np.where(np.isin(range(len(steps)), drifted), np.clip(point.t, -2, 2), point.t)
+        if (trial := surface.at(inward)) and trial.loglik > point.loglik - TOLERANCE:
+            point = trial
+    reasons = {k: BOUND if falls[k] else RIDGE for k in held}
+    others = [k for k in range(len(steps)) if k not in weak]
+    for k in held:  # A bound may be only the end of a ridge.
+        if falls[k] and others:
+            trial = _followed(surface, point, falls[k][0], others)
+            if trial.loglik > point.loglik - 5 * TOLERANCE:
+                shares = abs(trial.t - point.t) * np.sqrt(abs(bends))
+                reasons |= {j: RIDGE for j in [k, *others] if j == k or shares[j] > 0.1}
+    return reasons, held, point
 
 
 def _on_ridge(surface: Surface, point: Point, k: int, others: list[int], matrix: Array) -> Array:
@@ -60,18 +99,21 @@ def _on_ridge(surface: Surface, point: Point, k: int, others: list[int], matrix:
     direction = np.eye(len(point.t))[k]
     direction[others] = -np.linalg.lstsq(rest, matrix[others, k], rcond=1e-12)[0]
     error = max(direction @ matrix @ direction, 1e-8 * matrix[k, k]) ** -0.5
-    longest = np.where(surface.bounded, 1.5, np.fmax(abs(point.t), 1) / 2)
-    longest = np.fmax(longest, np.where(surface.bounded, 0, 30 / np.sqrt(abs(matrix.diagonal()))))
-    length = min(error, 1 / (abs(direction) / longest).max())
-    # A peak that is only broad loses as much as its curvature says.
-    allowed = max(min(_FALL, 0.1 * (length / error) ** 2), 10 * TOLERANCE)
+    longest = np.where(surface.bounded, 1.5, 300 / np.sqrt(matrix.diagonal()))
     for side in (-1, 1):
-        if (trial := surface.at(point.t + side * length * direction)) is not None:
-            trial = climb(surface, trial, others)[0]
-            if trial.loglik > point.loglik + 10 * TOLERANCE:
-                raise _HigherError
-            if trial.loglik > point.loglik - allowed:
-                return trial.t - point.t
+        length = min(error, 1 / (abs(direction) / longest).max())
+        for _ in range(6):  # A straight move soon leaves a curved ridge.
+            trial = surface.at(point.t + side * length * direction)
+            if trial is not None and trial.loglik > point.loglik - 20:
+                break
+            length /= 4
+        else:
+            continue
+        trial = _followed(surface, point, trial, others)
+        # A peak that is only broad loses as much as its curvature says.
+        allowed = max(min(_FALL, 0.1 * (length / error) ** 2), 10 * TOLERANCE)
+        if trial.loglik > point.loglik - allowed:
+            return trial.t - point.t
     return 0 * direction
 
 
@@ -93,17 +135,10 @@ def _weakest(matrix: Array) -> tuple[float, int]:
 
 def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Summit, list[int], Array]:
     """Examine a top. Also return the parameters with curvature, and Newton's step from there."""
-    size, reasons = len(point.t), {}
-    steps, effects = surface.differences(point, rough)
-    weak = [k for k in range(size) if not -effects[k].sum() > steps[k] ** 2]
-    for _ in range(2):  # With one parameter taken to its bound, another may have become flat.
-        verdicts, before = {}, point
-        for k in weak:
-            verdicts[k], point = _alone(surface, point, k, steps[k])
-        reasons = {k: verdict for k, verdict in verdicts.items() if verdict}
-        if len(reasons) < 2 or point is before:
-            break
-    active = [k for k in range(size) if k not in reasons]
+    size = len(point.t)
+    steps, effects = surface.differences(point, range(size), rough.diagonal())
+    reasons, held, point = _judge_weak(surface, point, steps, -effects.sum(axis=1) / steps**2)
+    active = [k for k in range(size) if k not in held]
     gradient, matrix = np.zeros(size), np.eye(size)
 
     def expand(shifts: Array, known: Array | None = None) -> None:

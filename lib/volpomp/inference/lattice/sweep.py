@@ -41,7 +41,7 @@ DONE, VANISHED, CRAMPED, COSTLY = range(4)
 #: The nats of tail that float64 can hold, with room for a day's density.
 DEEPEST = 640.0
 CHECKPOINTS, _EVERY = 32, 16
-_MOST_HALVINGS = 7
+_MOST_HALVINGS, _LONGEST_MEMORY = 7, 200
 _ALLOWANCE = 50  # In steps' worth of squared error.
 # Running totals, kept in ``numbers`` so that a checkpoint restores them.
 _CUT, _ALTERNATING, _UNMENDED, _OVERDRAFT = range(STRAY + 1, STRAY + 5)
@@ -115,12 +115,15 @@ def _copy(source: Array, numbers: Array, to_source: Array, to_numbers: Array) ->
 @inlined
 def _remedy(numbers: Array, plan: Array, limits: Limits, n: int, term: float, last: int) -> int:
     """Judge step ``n``: return the row of the plan to raise, or -1 to go on."""
-    cut = abs(numbers[TOTAL + EDGE]) > limits.tolerance or numbers[_SURPRISE] + 12 > plan[TAIL, n]
+    cut = abs(numbers[TOTAL + EDGE]) > limits.tolerance or (
+        numbers[_SURPRISE] + 12 > plan[TAIL, n] and plan[TAIL, n] < DEEPEST
+    )
     # Errors of spacing have random signs, so their squares draw on an allowance that refills.
     numbers[_OVERDRAFT] += (numbers[TOTAL + PARITY] / limits.tolerance) ** 2 - 1
     numbers[_OVERDRAFT] = max(numbers[_OVERDRAFT], 0.0)
     coarse = numbers[_OVERDRAFT] > _ALLOWANCE
-    deeper = plan[TAIL, n] < DEEPEST and numbers[WORK] < limits.step
+    shallowest = min(plan[TAIL, n], plan[TAIL, max(n - _LONGEST_MEMORY, 0)])
+    deeper = shallowest < DEEPEST and numbers[WORK] < limits.step
     finer = 2 * numbers[WORK] < limits.step and plan[FINENESS, n] < 1e6
     if not math.isfinite(term):  # The density may lie beyond the nodes or between them.
         return FINENESS if finer and (last == TAIL or not deeper) else TAIL if deeper else -1
@@ -143,7 +146,7 @@ def _revise(numbers: Array, plan: Array, n: int, row: int, tries: int) -> int:
         # A tail grows back in about as many steps as the filter remembers.
         memory = (numbers[COUNT] / plan[FINENESS, n]) ** 2 / (8 * plan[TAIL, n])
         wanted = max(1.7 * plan[row, n], 2 * numbers[_SURPRISE] * (tries == 1))
-        wanted, length = min(wanted, DEEPEST), (4 + memory) * 1.6 ** (tries - 1)
+        wanted, length = min(wanted, DEEPEST), (4 + memory) * 1.6 ** (tries - 1.0)
     first = run = int(max(n - length, 0.0))
     # A remedy that was needed until lately is kept for as long again.
     gap = 0
@@ -153,6 +156,8 @@ def _revise(numbers: Array, plan: Array, n: int, row: int, tries: int) -> int:
             break
     for k in range(first, min(n + 3 + 2 * (first - run), plan.shape[1])):
         plan[row, k] = max(plan[row, k], wanted)
+        if row == FINENESS:  # The fault may lie with the values of an unseen observation.
+            plan[HALVINGS, k] = max(plan[HALVINGS, k], min(math.log2(wanted) // 1, _MOST_HALVINGS))
     return first
 
 
@@ -192,7 +197,7 @@ def sweep(
             ):
                 status = COSTLY
                 break
-            while normalise(setup, space, n, plan[HALVINGS, n]) > limits.tolerance:
+            while normalise(setup, space, n, plan[HALVINGS, n]) > 10 * limits.tolerance:
                 if plan[HALVINGS, n] >= _MOST_HALVINGS or setup.rule.support == NOWHERE:
                     break
                 if numbers[WORK] > 10 * limits.step:
@@ -222,8 +227,6 @@ def sweep(
             tries = tries + 1 if n <= trouble + 2 and row == last_row else 1
             trouble, last_row = max(n, trouble), row
             first = _revise(numbers, plan, n, row, tries)
-            for k in range(first, n + 1 if row == FINENESS and tries > 1 else 0):
-                plan[HALVINGS, k] = min(plan[HALVINGS, k] + setup.unseen[k], _MOST_HALVINGS)
             n = first // _EVERY * _EVERY
             slot = n // _EVERY % CHECKPOINTS
             if n and totals[slot, _STEP] == n:
