@@ -99,7 +99,7 @@ def _natural(t: Lanes, support: Support) -> tuple[Lanes, Lanes | None]:
     """:meth:`Support.from_real`, and the distance to an upper bound without cancellation."""
     if support.low == -math.inf:
         return t, None
-    exp = doubles.exp_in_range if t.element == F64 else maths.exp_in_range
+    exp = doubles.exp if t.element == F64 else maths.exp_in_range
     value, gap = exp(t.at_least(-LIMIT).at_most(LIMIT)), None
     if support.high < math.inf:
         gap = (support.high - support.low) / (1 + value)
