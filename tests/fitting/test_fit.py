@@ -96,7 +96,7 @@ def test_volatility_is_that_of_the_return_beside_a_second_measurement():
 
 
 def test_the_particle_route_agrees_with_the_exact_one():
-    y = vp.simulate(vp.models.basic_sv(), dict(mu=-9, phi=0.9, sigma=0.5), 400, seed=1).y
+    y = vp.simulate(vp.models.basic_sv(), dict(mu=-9, phi=0.9, sigma=0.5), 300, seed=1).y
     exact, found = (vp.fit("basic-sv", y, method=method) for method in ("exact", "particle"))
     assert (found.method, found.converged) == ("particle", True)
     assert found.loglik == pytest.approx(exact.loglik, abs=0.2 + 4 * found.loglik_se)
@@ -177,13 +177,16 @@ def test_constant_leverage_is_exact_and_said_to_be_on_the_bound():
     assert fit.aic == pytest.approx(constant.aic + 2)
 
 
-def test_drifting_leverage_is_found():
-    truth = dict(sigma_nu=0.06, mu_h=0, phi=0.95, sigma_eta=1, G_0=-1, H_0=0)
-    y = vp.simulate(vp.models.leverage(), truth, 1000, seed=1).y
-    fit = vp.fit("leverage", y)
-    at_truth = vp.Run(cache=False).evaluate(fit.model, y - fit.mean, truth)
-    assert fit.params["sigma_nu"] > 0
-    assert fit.loglik > at_truth.loglik - 3 * np.hypot(fit.loglik_se, at_truth.se)
+def test_drifting_leverage_is_found_and_particles_confirm_its_likelihood():
+    truth = dict(sigma_nu=0.03, mu_h=0, phi=0.97, sigma_eta=0.9, G_0=-0.8, H_0=0)
+    y = vp.simulate(vp.models.leverage(), truth, 2500, seed=1).y
+    fit, run = vp.fit("leverage", y), vp.Run(cache=False)
+    there, at_truth = (run.evaluate(fit.model, y - fit.mean, t) for t in (fit.params, truth))
+    assert (list(fit.search.searches["stage"]), fit.converged) == (["drift"], True)
+    assert fit.loglik == pytest.approx(there.loglik, abs=4 * np.hypot(fit.loglik_se, there.se))
+    assert fit.loglik > at_truth.loglik
+    for name, se in fit.params_se.items():
+        assert fit.params[name] == pytest.approx(truth[name], abs=3.5 * se)
 
 
 def awkward(kind):

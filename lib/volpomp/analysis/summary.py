@@ -18,6 +18,7 @@ from volpomp.fitting.estimate import Estimate
 FORMAT = 1
 _STAGES = {
     "exact": "climbed the exact likelihood",
+    "drift": "followed the path of leverage",
     "explore": "explored by IF2",
     "refine": "refined by IF2",
 }

@@ -1,54 +1,178 @@
-"""Whether a constant parameter would do better as a random walk, from three exact filters.
+"""Let one parameter of an exact model follow a random walk, without particles.
 
-To second order, moving the parameter by ``d[n]`` at observation ``n`` adds
-``score[n] * d[n] - h * d[n]**2 / 2`` to the log-likelihood. A Gaussian walk integrates out of
-that in closed form, as in Müller and Petalas (2010). The result only decides whether, and where,
-to search: no reported number rests on it.
+Given the walk's path, the likelihood is still exact. To second order about a path, it is Gaussian
+in the path, so the walk integrates out in closed form, as in Müller and Petalas (2010). That
+approximation places the estimate and gives the walk's standard errors. The likelihood there is
+then measured without it, by importance sampling over paths, which also tests the approximation.
 """
 
 import math
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
-from volpomp.models.interface import Array
+from volpomp.errors import FilterError
+from volpomp.inference.averaging import logmeanexp
+from volpomp.inference.grid import GridLikelihood
+from volpomp.inference.grid_fit import grid_fit
+from volpomp.inference.inputs import observations
+from volpomp.models.interface import Array, Model, Named, Value
 
-_BLOCKS = 200
-_SHIFT = 0.1
-#: Walks, by how many standard errors of the constant they cover over the whole series. A peak
-#: among slower ones would leave the first of these above ``HOPELESS``.
-_SPANS = 5 * 1.2 ** np.arange(25)
-HOPELESS = -0.5
+_PATH, _SHIFT, _ROUNDS = "drifting_value", 0.1, 30
+#: Walks, by how many standard errors of the constant they cover over the whole series.
+_SPANS, _SPACING = 1.2 ** np.arange(32), math.log(1.2)
+#: A peak this far below the constant's likelihood is beyond the approximation's error.
+_HOPELESS = 0.5
+#: The approximation is believed if sampling agrees with it, and has a small error.
+_AGREEMENT, _PRECISE = 1.5, 0.35
 
 
-class Drift(NamedTuple):
-    """The most promising walk: its gain in log-likelihood, its step and its starting value."""
-
-    gain: float
+class _Walk(NamedTuple):
+    loglik: float
     step: float
     start: float
+    information: float  # About ``start``.
+    path: Array  # The likeliest.
+    root: Array  # Of the path's precision, in units of ``step``, in banded form.
 
 
-def best_drift(
-    terms: Callable[[Mapping[str, float]], Array], params: Mapping[str, float], name: str
-) -> Drift:
-    """``terms`` gives the conditional log-likelihoods, which peak at ``params``."""
-    shifted = ({**params, name: params[name] + shift} for shift in (-_SHIFT, 0, _SHIFT))
-    down, level, up = map(terms, shifted)
-    information = float((2 * level - up - down).sum()) / _SHIFT**2
-    blocks = np.array_split((up - down) / (2 * _SHIFT), min(_BLOCKS, len(level)))
-    scores, h = np.array([block.sum() for block in blocks]), information / len(blocks)
-    times = (np.arange(len(blocks)) + 0.5) / len(blocks)
-    variances, modes = np.linalg.eigh(np.minimum.outer(times, times))
-    along, flat = scores @ modes, modes.sum(axis=0)
+class _Expansion:
+    """The log-likelihood about ``path``, as ``constant + b @ g - h @ g**2 / 2`` at path ``g``."""
 
-    def walk(span: float) -> Drift:
-        spread = span**2 / information * variances
-        kept = spread / (1 + h * spread)
-        slope = scores.sum() - h * (kept * flat) @ along
-        shift = slope / (information - h**2 * kept @ flat**2)
-        gain = (kept @ along**2 - np.log1p(h * spread).sum() + slope * shift) / 2
-        return Drift(gain, span / math.sqrt(information * len(level)), params[name] + shift)
+    def __init__(self, likelihood: GridLikelihood, theta: Any, name: str, path: Array) -> None:
+        down, level, up = (likelihood.terms(theta | {name: by}) for by in (-_SHIFT, 0.0, _SHIFT))
+        scores, bends = (up - down) / (2 * _SHIFT), (2 * level - up - down) / _SHIFT**2
+        if not bends.sum() > 0:
+            raise FilterError(f"the likelihood has no peak in {name}")
+        # One day's curvature is mostly noise.
+        reach, total = len(path) // 10, np.append(0, np.cumsum(bends))
+        low, high = (np.clip(np.arange(len(path)) + k, 0, len(path)) for k in (-reach, reach + 1))
+        self.h = np.fmax((total[high] - total[low]) / (high - low), bends.mean() / 4)
+        self.b, self.loglik = scores + self.h * path, level.sum()
+        self.constant = self.loglik - scores @ path - self.h @ path**2 / 2
 
-    return max(map(walk, _SPANS))
+    def walk(self, step: float) -> _Walk:
+        """Integrate out a walk with this step, from its best start."""
+        h, b = self.h, self.b
+        bands = np.array([np.full(len(h), -1.0), 2 + step**2 * h])
+        bands[1, -1] -= 1
+        root = cholesky_banded(bands)
+        from_b, from_h = step**2 * cho_solve_banded((root, False), np.c_[b, h]).T
+        slope, information = b.sum() - h @ from_b, h.sum() - h @ from_h
+        start = slope / information
+        loglik = self.constant + (b @ from_b + slope * start) / 2 - np.log(root[1]).sum()
+        return _Walk(loglik, step, start, information, start + from_b - start * from_h, root)
+
+    def peak(self) -> tuple[_Walk, Array] | None:
+        """The best walk that is a peak in its step, and the covariance of its step and start."""
+        walks = [self.walk(span / math.sqrt(self.h.sum() * len(self.h))) for span in _SPANS]
+        triples = (walks[k : k + 3] for k in range(len(walks) - 2))
+        if not (peaks := [t for t in triples if t[0].loglik < t[1].loglik > t[2].loglik]):
+            return None
+        slow, middle, fast = max(peaks, key=lambda triple: triple[1].loglik)
+        variance = _SPACING**2 / (2 * middle.loglik - slow.loglik - fast.loglik)
+        best = self.walk(
+            middle.step * math.exp(variance * (fast.loglik - slow.loglik) / _SPACING / 2)
+        )
+        slopes = np.array([best.step, (fast.start - slow.start) / _SPACING / 2])
+        return best, variance * np.outer(slopes, slopes) + np.diag([0, 1 / best.information])
+
+
+def _along_path(model: Model, name: str) -> Model:
+    """The model in whose step a covariate is added to one parameter."""
+
+    def step(x: Named, y: Value, p: Named, rng: Any) -> Value:
+        moved = getattr(p, name) + getattr(p, _PATH)
+        return model.step(x, y, Named(**vars(p) | {name: moved}), rng)
+
+    return replace(model, step=step, covariates=[*model.covariates, _PATH], guide=None)
+
+
+class _Paths:
+    """A model and its data, whose likelihood is exact given a path of parameter ``name``."""
+
+    def __init__(self, model: Model, given: Mapping[str, Any], theta: Any, name: str) -> None:
+        self.model, self.given, self.name = _along_path(model, name), given, name
+        self.theta, self.path = theta | {name: 0.0}, np.full(len(given["y"]), theta[name])
+
+    def data(self, path: Array) -> dict[str, Any]:
+        return {**self.given, "covariates": {**self.given.get("covariates", {}), _PATH: path}}
+
+    def likelihood(self, path: Array) -> GridLikelihood:
+        return GridLikelihood(self.model, observations(self.model, **self.data(path)))
+
+    def expansion(self) -> _Expansion:
+        return _Expansion(self.likelihood(self.path), self.theta, self.name, self.path)
+
+    def settle(self) -> tuple[_Walk, Array] | None:
+        """Move to the likeliest path of the best walk; None if that walk shrinks to nothing."""
+        for _ in range(_ROUNDS):
+            if (found := self.expansion().peak()) is None:
+                return None
+            change = found[0].path - self.path
+            self.path = self.path + 0.8 * change  # A whole step can overshoot.
+            if abs(change).max() < 0.02:
+                return found
+        raise FilterError(f"the path of {self.name} does not settle")
+
+    def sample(self, walk: _Walk, pairs: int, rng: np.random.Generator) -> tuple[float, float]:
+        """The likelihood and its Monte Carlo error, from opposite pairs of paths."""
+
+        def log_weight(path: Array) -> float:
+            steps = np.diff(path, prepend=walk.start) / walk.step
+            return self.likelihood(path).loglik(self.theta) - steps @ steps / 2
+
+        means = []
+        for _ in range(pairs):
+            z = rng.standard_normal(len(walk.path))
+            shift = walk.step * solve_banded((0, 1), walk.root, z)
+            both = np.logaddexp(log_weight(walk.path + shift), log_weight(walk.path - shift))
+            means.append(both - math.log(2) + z @ z / 2 - np.log(walk.root[1]).sum())
+        return logmeanexp(means)
+
+
+def drift(
+    seed: int,
+    model: Model,
+    start: Mapping[str, float],
+    name: str,
+    fixed: list[str],
+    pairs: int,
+    **given: Any,
+) -> dict[str, Any]:
+    """Fit a walk for ``name``, given the ``model``'s estimate ``start`` at which it is constant.
+
+    Returns nothing if no walk is promising, and ``diverged`` if this method cannot tell. Otherwise
+    ``params`` and ``covariance`` hold the walk's step, and then the model's own parameters.
+    """
+    paths, names = _Paths(model, given, dict(start), name), list(model.params)
+    try:
+        first = paths.expansion()
+        found = first.peak()
+        if found is None or found[0].loglik < first.loglik - _HOPELESS or paths.settle() is None:
+            return {}
+        covariance = np.zeros([len(names) + 1] * 2)
+        if others := [1 + k for k, each in enumerate(names) if each not in (*fixed, name)]:
+            options = {"fixed": [*fixed, name], "warn": False, **paths.data(paths.path)}
+            fit = grid_fit(paths.model, start=paths.theta, **options)
+            if not fit.converged:
+                raise FilterError("the other parameters have no peak along the likeliest path")
+            paths.theta, covariance[np.ix_(others, others)] = fit.params, fit.covariance
+        if (found := paths.settle()) is None:
+            return {}
+        walk, own = found[0], [0, 1 + names.index(name)]
+        covariance[np.ix_(own, own)] = found[1]
+        loglik, se = paths.sample(walk, pairs, np.random.default_rng(seed))
+    except FilterError as error:
+        return {"diverged": str(error)}
+    return {
+        "params": [walk.step, *(paths.theta | {name: walk.start}).values()],
+        "covariance": covariance,
+        "loglik": loglik,
+        "se": se,
+        "peak": abs(loglik - walk.loglik) < _AGREEMENT and se < _PRECISE,
+        "approximation": walk.loglik,
+    }

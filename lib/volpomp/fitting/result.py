@@ -41,7 +41,7 @@ class Fit:
     model : Model or None
         None for the GARCH family.
     method : {"exact", "particle", "garch"}
-        How the likelihood at the estimate was computed.
+        How the likelihood at the estimate was computed; ``"particle"`` is any Monte Carlo method.
     params : dict
         The estimates and any fixed values. All are NaN if the fit failed.
     covariance : pandas.DataFrame

@@ -10,10 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from volpomp.errors import FilterError
-from volpomp.fitting.drift import HOPELESS, Drift, best_drift
 from volpomp.fitting.estimate import LEVEL_WITH, ON_BOUND, Estimate
 from volpomp.fitting.stages import LONG, Ledger
 from volpomp.inference.grid import GridLikelihood, grid_applies
@@ -137,7 +134,7 @@ class _Search:
         elif method == "exact":
             found = self.ledger.particle_estimate()  # With no search to finish, a failure.
         else:
-            found = self._by_particles(thorough=method == "particle" or self.run.level == 3)
+            found = self._without_grid(method)
         if self.edge and not found.loglik - found.se > self.edge[1].loglik + LEVEL_WITH:
             found = self._on_edge(*self.edge)
         found = replace(found, contained=self.contained)
@@ -148,13 +145,12 @@ class _Search:
             )
         return found
 
-    def _likelihood(self, model: Model) -> GridLikelihood:
-        return GridLikelihood(model, observations(model, **self.given))
-
     def _evaluated(self, exact: bool) -> Estimate:
         if not exact:
             return replace(self.ledger.evaluated(self.middle), peak=True)
-        loglik = self._likelihood(self.model).loglik(self.middle)
+        loglik = GridLikelihood(self.model, observations(self.model, **self.given)).loglik(
+            self.middle
+        )
         return replace(self.ledger.outcome(self.middle, loglik, 0.0), exact=True, peak=True)
 
     def _fit_simpler(self, nested: Nested) -> None:
@@ -223,38 +219,47 @@ class _Search:
         zeros = (name for name in found.covariance if nested.at.get(name) == 0)
         return any(found.params[n] ** 2 > 16 * found.covariance.loc[n, n] for n in zeros)
 
-    def _drift(self) -> Drift | None:
+    def _by_drift(self) -> Estimate | None:
+        """The estimate by :func:`drift`, if this model lets a simpler one's parameter wander."""
         if self.edge is None or (name := self.edge[0].drifting) is None:
             return None
-        simpler = self.edge[1]
+        nested, simpler = self.edge
         errors = simpler.errors if simpler.exact and simpler.converged else None
         if errors is None or not errors["se"].get(name, math.inf) < _WELL_KNOWN:
             return None
-        try:
-            return best_drift(self._likelihood(simpler.model).terms, simpler.params, name)
-        except FilterError:
+        record = self.ledger.drift(nested, simpler, self.plan.save_exact)
+        if not record:
+            return self._on_edge(nested, simpler)
+        if not record.get("peak"):
             return None
+        found = self.ledger.outcome(
+            record["params"], record["loglik"], record["se"], record["covariance"]
+        )
+        return replace(found, peak=True)
 
-    def _by_particles(self, thorough: bool) -> Estimate:
-        ledger, effort = self.ledger, self.ledger.effort
-        starts, drift = self.within, self._drift()
-        if self.edge:
+    def _without_grid(self, method: str) -> Estimate:
+        quick = None if method == "particle" else self._by_drift()
+        if quick and not self.own and self.run.level < 3:
+            return quick
+        found = self._by_particles()
+        if quick and not found.loglik - 2 * math.hypot(found.se, quick.se) > quick.loglik:
+            return (
+                self._on_edge(*self.edge)
+                if self.edge and quick.exact
+                else replace(quick, searches=found.searches)
+            )
+        return found
+
+    def _by_particles(self) -> Estimate:
+        ledger, effort, starts = self.ledger, self.ledger.effort, self.within
+        if self.edge:  # No search can start on the bound itself.
             nested, simpler = self.edge
             starts = [self.middle | nested.shared(self.model, simpler.params) | self.fixed]
-            if drift:
-                walk = {str(nested.edge): drift.step, str(nested.drifting): drift.start}
-                starts = [starts[0] | {n: float(f"{v:.3g}") for n, v in walk.items()}]
-        if self.edge and drift and not thorough and not self.own:
-            if drift.gain < HOPELESS:
-                return self._on_edge(*self.edge)
-            ledger.refine(starts * effort.nearby.searches, effort.nearby)
-        else:
-            # From a single start there is less to explore.
-            share = 1 if any(low < high for low, high in self.box.values()) else 2
-            ledger.explore(self.box, max(2, effort.explore.searches // share))
-            best = ledger.best("explore")[: max(2, effort.refine.searches // share)]
-            explored = [row["params"] for row in best]
-            ledger.refine(explored + starts, effort.refine)
+        # From a single start there is less to explore.
+        share = 1 if any(low < high for low, high in self.box.values()) else 2
+        ledger.explore(self.box, max(2, effort.explore.searches // share))
+        best = ledger.best("explore")[: max(2, effort.refine.searches // share)]
+        ledger.refine([*(row["params"] for row in best + ledger.best("drift")), *starts])
         hopes = [row["loglik"] + 2 * row["se"] + 1 for row in ledger.best("refine")]
         if self.edge and max(hopes, default=-math.inf) < self.edge[1].loglik:
             return self._on_edge(*self.edge)  # Too far short for polishing to matter.
@@ -270,13 +275,11 @@ class _Search:
             name: simpler.reasons.get(origin, "") if origin in simpler.params else unused
             for name, origin in zip(free, origins, strict=True)
         } | {str(nested.edge): ON_BOUND}
-        found = self.ledger.outcome(theta, simpler.loglik, simpler.se, covariance)
-        stage = "exact" if simpler.exact else "refine"
-        row = {"stage": stage, "loglik": simpler.loglik, "se": simpler.se, **found.params}
+        row = {"stage": "exact" if simpler.exact else "refine", "params": theta}
+        row |= {"loglik": simpler.loglik, "se": simpler.se}
         return replace(
-            found,
+            self.ledger.outcome(theta, simpler.loglik, simpler.se, covariance, [row]),
             exact=simpler.exact,
             peak=simpler.converged,
             reasons={name: why for name, why in reasons.items() if why},
-            searches=pd.DataFrame([*found.searches.to_dict("records"), row]),
         )

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from volpomp.errors import FilterError
+from volpomp.fitting.drift import drift
 from volpomp.fitting.estimate import Estimate
 from volpomp.inference.averaging import logmeanexp
 from volpomp.inference.grid_fit import grid_fit
 from volpomp.inference.inputs import observations
 from volpomp.inference.scales import step_scales
-from volpomp.models.guide import guide_of
+from volpomp.models.guide import Nested, guide_of
 from volpomp.models.interface import Model
 from volpomp.runs.run import Run
 from volpomp.runs.searches import Box, bounds_of, search_once
@@ -33,14 +34,13 @@ class Stage(NamedTuple):
 class Effort(NamedTuple):
     explore: Stage
     refine: Stage
-    nearby: Stage  # Refining a start that a simpler model's exact fit has placed.
     final_particles: int
 
 
 EFFORT = {
-    1: Effort(Stage(3, 100, 10, 2), Stage(2, 200, 5, 4), Stage(2, 200, 5, 4), 1000),
-    2: Effort(Stage(8, 1000, 50, 4), Stage(4, 2000, 60, 10), Stage(2, 1000, 30, 6), 5000),
-    3: Effort(Stage(20, 2000, 100, 10), Stage(9, 4000, 150, 20), Stage(3, 4000, 100, 20), 20_000),
+    1: Effort(Stage(3, 100, 10, 2), Stage(2, 200, 5, 4), 1000),
+    2: Effort(Stage(8, 1000, 50, 4), Stage(4, 2000, 60, 10), 5000),
+    3: Effort(Stage(20, 2000, 100, 10), Stage(9, 4000, 150, 20), 20_000),
 }
 
 
@@ -100,18 +100,32 @@ class Ledger:
 
     def climb(self, starts: Iterable[Mapping[str, float]], saved: bool) -> None:
         """Maximise the exact likelihood from each start."""
-        run = self.run if saved else Run(self.run.level, self.run.seed, cache=False)
+        run = self._quick_run(saved)
         # A climb that needs more than this is on a degenerate likelihood.
         effort = run.by_level(0.25, 0.25 if len(self.given["y"]) < LONG else 1.0, 2.0)
         cases = [{"start": s, "fixed": list(self.fixed), "effort": effort} for s in starts]
         self._carry_out(run, "exact", climb, cases)
+
+    def drift(self, nested: Nested, simpler: Estimate, saved: bool) -> dict[str, Any]:
+        """Return the record of :func:`drift`, with this model's parameters by name."""
+        options = {"model": simpler.model, "start": simpler.params, "name": nested.drifting}
+        options |= {"fixed": list(self.fixed), "pairs": self.run.by_level(60, 100, 400)}
+        (record,) = self._quick_run(saved).replicate(drift, 1, **options, **self.given)
+        if "params" in record:
+            names = [nested.edge, *simpler.params]
+            free = [names.index(name) for name in self.free]
+            record["params"] = dict(zip(names, map(float, record["params"]), strict=True))
+            record["covariance"] = record["covariance"][np.ix_(free, free)]
+            self.rows.append(record | {"stage": "drift"})
+        return record
 
     def explore(self, box: Box, searches: int) -> None:
         long, _, short = _steps(len(self.given["y"]))
         case = self._if2_case(box, self.effort.explore, long, 2 * short)
         self._carry_out(self.run, "explore", explore, [case] * searches)
 
-    def refine(self, starts: Iterable[Mapping[str, float]], stage: Stage) -> None:
+    def refine(self, starts: Iterable[Mapping[str, float]]) -> None:
+        stage = self.effort.refine
         _, middling, short = _steps(len(self.given["y"]))
         self._carry_out(
             self.run, "refine", refine, [self._if2_case(s, stage, middling, short) for s in starts]
@@ -157,11 +171,16 @@ class Ledger:
         return self.outcome(theta, fresh.loglik, fresh.se, covariance)
 
     def outcome(
-        self, theta: Mapping[str, float], loglik: float, se: float, covariance: Any = math.nan
+        self,
+        theta: Mapping[str, float],
+        loglik: float,
+        se: float,
+        covariance: Any = math.nan,
+        more: Any = (),
     ) -> Estimate:
-        """An estimate at ``theta``, with the searches so far."""
+        """An estimate at ``theta``, with the searches so far and any ``more``."""
         names = list(self.model.params)
-        table = [{**row.get("params", {}), **row} for row in self.rows]
+        table = [{**row.get("params", {}), **row} for row in [*self.rows, *more]]
         covariance = np.where(np.isfinite(covariance), covariance, math.nan)
         return Estimate(
             model=self.model,
@@ -175,6 +194,9 @@ class Ledger:
             searches=pd.DataFrame(table, columns=["stage", "loglik", "se", *names]),
             traces=self.traces,
         )
+
+    def _quick_run(self, saved: bool) -> Run:
+        return self.run if saved else Run(self.run.level, self.run.seed, cache=False)
 
     def _if2_case(self, box: Box, stage: Stage, first: float, last: float) -> dict[str, Any]:
         """The arguments of one search whose steps shrink from ``first`` to ``last``."""

@@ -14,7 +14,12 @@ from volpomp.analysis.outlook import Outlook
 from volpomp.analysis.study import FILTER_PARTICLES, Study
 from volpomp.inference.grid import GridLikelihood
 
-_STAGES = {"explore": ("C7", "exploring"), "refine": ("C0", "refining"), "exact": ("C2", "exact")}
+_STAGES = {
+    "explore": ("C7", "exploring"),
+    "refine": ("C0", "refining"),
+    "exact": ("C2", "exact"),
+    "drift": ("C1", "along paths"),
+}
 
 
 def _time(study: Study) -> str:
@@ -68,8 +73,15 @@ def _slice(ax: Any, study: Study, name: str) -> None:
     ax.locator_params(axis="x", nbins=3)
 
 
+def _interval(ax: Any, study: Study, name: str) -> None:
+    estimate, low, high = study.fit.to_frame().loc[name, ["estimate", "low", "high"]]
+    ax.errorbar(estimate, 0, xerr=[[estimate - low], [high - estimate]], fmt="o", capsize=4)
+    ax.set(yticks=[])
+    ax.locator_params(axis="x", nbins=3)
+
+
 def convergence(study: Study) -> Figure:
-    """Where each search ended, and each parameter's slice of the exact likelihood, or path."""
+    """Where each search ended, and each parameter's likelihood slice, path or interval."""
     best = study.best
     names = list(best.params)
     fig, axes = plots.figure((len(names) + 3) // 3, 3, height=0.7 + 1.7 * ((len(names) + 3) // 3))
@@ -84,7 +96,7 @@ def convergence(study: Study) -> Figure:
     ends.set(xlabel="Search", title="log-likelihood")
     ends.locator_params(axis="x", integer=True)
     for ax, name in zip(panels, names, strict=False):
-        (_slice if best.exact else _traces)(ax, study, name)
+        (_slice if best.exact else _traces if best.traces else _interval)(ax, study, name)
         ax.set(title=name)
     for ax in panels[len(names) :]:
         ax.remove()
