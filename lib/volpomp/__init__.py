@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # For editors, which cannot follow the tables below.
     from volpomp import models as models
     from volpomp import ohlc as ohlc
     from volpomp import plots as plots
+    from volpomp.bayes.sampling import posterior as posterior
     from volpomp.data import datasets as datasets
     from volpomp.data import read_bars as read_bars
     from volpomp.data import read_returns as read_returns
@@ -67,6 +68,7 @@ _NAMES = {
     "compare_scores": "inference.backtesting",
     "auxiliary_filter": "inference.auxiliary",
     "liu_west": "inference.online",
+    "posterior": "bayes.sampling",
     "Run": "runs.run",
     "profile": "runs.profiles",
     "read_returns": "data",

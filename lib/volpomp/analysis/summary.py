@@ -86,9 +86,10 @@ def results_text(study: Study, best: bool = False) -> str:
     return "\n\n".join(parts)
 
 
-def path_table(study: Study) -> pd.DataFrame:
+def path_table(study: Study, posterior: Any = None) -> pd.DataFrame:
     """Return what ``volpomp fit --output`` writes: a row per return, then per step ahead."""
-    past = study.fit.volatility().rename(columns={"smoothed": "volatility"})
+    basis = posterior or study.fit
+    past = basis.volatility().rename(columns={"smoothed": "volatility"})
     past = past[["volatility", "low", "high", "filtered"]].reset_index(drop=True)
     dated = study.source.first is not None
     labels = study.returns.index.astype(str) if dated else np.arange(1, len(past) + 1).astype(str)
@@ -97,7 +98,7 @@ def path_table(study: Study) -> pd.DataFrame:
         "horizon": 0,
         "return": study.returns.to_numpy(),
     }
-    future = study.fit.forecast(HORIZON).daily.reset_index()
+    future = basis.forecast(HORIZON).daily.reset_index()
     return pd.concat([pd.DataFrame(front).join(past), future], ignore_index=True)
 
 

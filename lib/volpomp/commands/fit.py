@@ -47,14 +47,23 @@ def run(args: argparse.Namespace) -> int:
     # Before the wait, so that the user can stop and mend the file.
     prices.warn(caution.text for caution in early)
     study = conduct(returns, args.model or prices.DEFAULT_MODEL, prices.make_run(args))
-    if args.json:
-        print(json.dumps(summary.as_data(study), indent=2, allow_nan=False), flush=True)
-    else:
+    if not args.json:
         print(summary.results_text(study, args.model == "best"), flush=True)
     late = study.cautions[len(early) :] + (study.notices if args.json else [])
     prices.warn(caution.text for caution in late)
+    data, basis = summary.as_data(study), None
+    if args.bayes:
+        from volpomp.analysis import uncertainty
+
+        basis, doubts = uncertainty.sample(study)
+        data = uncertainty.with_posterior(data, basis, doubts)
+        if not args.json:
+            print(f"\n{basis}", flush=True)
+        prices.warn(caution.text for caution in doubts)
+    if args.json:
+        print(json.dumps(data, indent=2, allow_nan=False), flush=True)
     if args.output and not study.fit.failed:
-        table = summary.path_table(study).to_csv(
+        table = summary.path_table(study, basis).to_csv(
             index=False, float_format="%.8g", lineterminator="\n"
         )
         prices.save(args.output.expanduser(), table)

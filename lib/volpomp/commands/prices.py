@@ -45,6 +45,7 @@ def add_analysis_options(parser: argparse.ArgumentParser) -> None:
         default=2,
         help="1 checks that the code runs, 2 fits, 3 searches much harder (default: 2)",
     )
+    add("--bayes", action="store_true", help="also sample the posterior of the model's parameters")
     add("--seed", type=_seed, default=531, metavar="N", help="default: 531")
     add_run_options(parser)
     reading = parser.add_argument_group("reading the file", "needed only where a message asks")

@@ -49,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
         "run_level": args.level,
         "seed": args.seed,
     }
+    if args.bayes:
+        parameters["bayes"] = True
     env = run_environment(fresh=args.fresh, workers=args.workers, scheduler=args.scheduler)
     # An empty folder, so that no script of the user's can stand in for a module.
     with tempfile.TemporaryDirectory(prefix="volpomp-") as folder:

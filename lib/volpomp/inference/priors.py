@@ -12,6 +12,28 @@ from volpomp.models.interface import Array, Model
 Prior = Mapping[str, Any]
 
 
+def known_value(model: Model, name: str, value: Any) -> float:
+    """Return ``value`` as a float, if parameter ``name`` may be held there."""
+    if not isinstance(value, Real) or float(value) not in model.supports[name]:
+        raise ValueError(f"parameter {name} must be in {model.supports[name]}, not {value}")
+    return float(value)
+
+
+def describe(distribution: Any) -> str:
+    """Write a SciPy distribution as the call that makes it."""
+    if distribution.dist.name == "uniform":
+        return "uniform from {:.4g} to {:.4g}".format(*distribution.support())
+    usual = {} if distribution.dist.name == "norm" else {"loc": 0, "scale": 1}
+    named = (f"{k}={v:.4g}" for k, v in distribution.kwds.items() if v != usual.get(k))
+    arguments = [*(f"{value:.4g}" for value in distribution.args), *named]
+    return f"{distribution.dist.name}({', '.join(arguments)})"
+
+
+def _proper(distribution: Any) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(distribution.ppf([0.25, 0.75])).all())
+
+
 def split(model: Model, prior: Prior) -> tuple[dict[str, float], dict[str, Any]]:
     """Return the known values, and a distribution for each of the other parameters."""
     from scipy import stats  # Slow to import, and only priors need it.
@@ -26,14 +48,13 @@ def split(model: Model, prior: Prior) -> tuple[dict[str, float], dict[str, Any]]
     for name, support in model.supports.items():
         match belief := prior[name]:
             case Real():
-                if (value := float(belief)) not in support:
-                    raise ValueError(f"parameter {name} must be in {support}, not {belief}")
-                known[name] = value
+                known[name] = known_value(model, name, belief)
                 continue
             case [Real() as low, Real() as high]:
                 if not -np.inf < float(low) < float(high) < np.inf:
                     raise ValueError(
-                        f"the prior's bounds for {name} must be finite and rising, not {belief}"
+                        f"the prior's bounds for {name} must be finite and rising, not {belief}: "
+                        "any others make it improper or impossible"
                     )
                 belief = stats.uniform(low, float(high) - float(low))
         if not isinstance(getattr(belief, "dist", None), stats.rv_continuous):
@@ -41,9 +62,12 @@ def split(model: Model, prior: Prior) -> tuple[dict[str, float], dict[str, Any]]
                 f"the prior for {name} must be a number, (low, high) or a continuous distribution "
                 f"such as scipy.stats.norm(0, 1), not {belief!r}"
             )
-        low, high = belief.support()
+        with np.errstate(all="ignore"):
+            low, high = belief.support()
         if np.ndim(low) or np.isnan(low):
             raise ValueError(f"the prior for {name} has invalid arguments: {belief.args}")
+        if not np.isfinite([*belief.args, *belief.kwds.values()]).all() and not _proper(belief):
+            raise ValueError(f"the prior for {name}, {describe(belief)}, is improper")
         # A distribution's upper end is a sum, which rounding may push past the bound.
         if low < support.low or high > support.high + 1e-12 * abs(support.low):
             raise ValueError(

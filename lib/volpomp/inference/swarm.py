@@ -220,8 +220,8 @@ class Swarm:
         summary = self.buffers.summary[: self.seen]
         return np.clip(summary[:, TOTAL] ** 2 / summary[:, SQUARES], 1, self.particles)
 
-    def warn_of_invalid(self) -> bool:
-        """Warn, and return True, if any particle's density was NaN or lost to rounding."""
+    def problems(self) -> list[str]:
+        """Say whether any particle's density was NaN or lost to rounding."""
         invalid, problems = self.buffers.summary[: self.seen, INVALID], []
         if invalid.any():
             problems.append(
@@ -233,7 +233,11 @@ class Swarm:
                 f"rounding has lost the likelihood of model {self.model.name!r}, even in double "
                 "precision: huge terms of its log-density cancel; bound the parameter that is huge"
             )
-        for problem in problems:
+        return problems
+
+    def warn_of_invalid(self) -> bool:
+        """Warn of each of the :meth:`problems`, and return True if there were any."""
+        for problem in (problems := self.problems()):
             warnings.warn(problem, FilterWarning, stacklevel=3)
         return bool(problems)
 

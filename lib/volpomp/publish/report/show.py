@@ -30,6 +30,11 @@ def text(words: str) -> None:
     _show(f"<p>{escape(words)}</p>", words)
 
 
+def heading(words: str) -> None:
+    """Show the heading of a section that not every report has."""
+    _show(f"<h2>{escape(words)}</h2>", words)
+
+
 def title(study: Study) -> None:
     """Show the heading."""
     source = study.source
@@ -94,13 +99,13 @@ def figure(fig: Figure, caption: str) -> None:
     _show(f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>", caption)
 
 
-def command(study: Study, options: Mapping[str, Any], digest: str) -> None:
+def command(study: Study, options: Mapping[str, Any], digest: str, bayes: bool = False) -> None:
     """Show the command, the file's checksum and the versions that give this report."""
     name = Path(study.source.file).name
     settings = {**options, "model": study.choice, "level": study.run.level, "seed": study.run.seed}
     words = ["volpomp", "report", f"./{name}" if name.startswith("-") else name]
     words += [f"--{key.replace('_', '-')}={value}" for key, value in settings.items()]
-    line = summary.printable(shlex.join(words))
+    line = summary.printable(shlex.join(words + ["--bayes"] * bayes))
     _show(f"<pre>{escape(line)}</pre>", line)
     packages = ("volpomp", "numpy", "pandas", "numba", "arch")
     versions = ", ".join(f"{package} {metadata.version(package)}" for package in packages)

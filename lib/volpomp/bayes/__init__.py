@@ -1,0 +1,1 @@
+"""Posterior distributions of a model's parameters."""

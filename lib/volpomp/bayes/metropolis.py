@@ -1,0 +1,83 @@
+"""Particle marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein, 2010)."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from volpomp.bayes.belief import Belief
+from volpomp.bayes.importance import CHAINS, Sample
+from volpomp.bayes.mixture import Mixture
+from volpomp.bayes.target import Filters, Likelihood, Target
+from volpomp.bayes.tempering import Adapted
+from volpomp.inference.diagnostics import MOST_RHAT, diagnose
+from volpomp.models.interface import Array
+
+_SEGMENT = 100  # Steps between saves; each chain's first segment is its warm-up.
+# Jumps drawn from the fitted proposal mix fast where it fits. Local steps reach what it missed.
+_JUMPS = 0.75
+_STEP = 2.56  # The best scale of a random walk on a noisy likelihood (Sherlock and others, 2015).
+
+
+def chain_segment(
+    seed: int,
+    stage: int,
+    likelihood: Likelihood,
+    belief: Belief,
+    proposal: Mixture,
+    point: Array,
+    value: float,
+) -> dict[str, Any]:
+    """Continue a chain from ``point``, whose estimated log-density is ``value``."""
+    rng = np.random.default_rng([seed, stage])
+    filters = Filters(likelihood, rng)
+    root = proposal.roots[np.argmax(proposal.shares)] * _STEP / math.sqrt(len(point))
+    jumps = proposal.draw(rng, _SEGMENT)
+    priors, chances = belief.log_density(jumps), proposal.log_density(jumps)
+    points, log_weights, accepted = [], [], 0
+    for new, new_value, forth in zip(jumps, priors.tolist(), chances.tolist(), strict=True):
+        if not (jump := rng.random() < _JUMPS):
+            new = point + root @ rng.standard_normal(len(point))
+            new_value = float(belief.log_density(new[None])[0])
+        if new_value > -math.inf:
+            new_value += filters(belief.natural(new))
+        # The current estimate is kept, never refreshed: that is what makes the chain exact.
+        gain = new_value - value
+        if jump:
+            log_weights.append(new_value - forth)
+            gain += float(proposal.log_density(point[None])[0]) - forth
+        if -rng.exponential() < gain:
+            point, value, accepted = new, new_value, accepted + 1
+        points.append(point)
+    return {"points": points, "value": value, "log_weights": log_weights, "accepted": accepted}
+
+
+def metropolis(
+    target: Target, adapted: Adapted, rng: np.random.Generator, goal: int, budget: int
+) -> Sample:
+    """Run the chains until each effective size reaches ``goal``, or ``budget`` steps are spent."""
+    starts = adapted.proposal.draw(rng, CHAINS)
+    ends = [{"point": point, "value": -math.inf} for point in starts]
+    segments = []
+    while True:
+        target.evaluations += CHAINS * _SEGMENT
+        records = target.run.map(
+            chain_segment,
+            ends,
+            stage=target.evaluations,
+            likelihood=target.likelihood,
+            belief=target.belief,
+            proposal=adapted.proposal,
+        )
+        ends = [{"point": each["points"][-1], "value": each["value"]} for each in records]
+        segments.append(records)
+        if not (kept := segments[1:]):
+            continue
+        points = np.concatenate([[each["points"] for each in part] for part in kept], axis=1)
+        chains = target.belief.natural(points)
+        table = diagnose(chains, target.likelihood.names)
+        settled = table["ess"].min() >= goal and table["rhat"].max() < MOST_RHAT
+        if settled or len(kept) * CHAINS * _SEGMENT >= budget:
+            weights = np.concatenate([each["log_weights"] for part in segments for each in part])
+            accepted = np.mean([each["accepted"] for part in kept for each in part])
+            return Sample(chains, weights, float(accepted) / _SEGMENT)

@@ -1,0 +1,124 @@
+"""Mixtures of multivariate t distributions, fitted to weighted points: the samplers' proposals."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from volpomp.models.interface import Array
+
+_DEGREES = 8.0
+_MOST_COMPONENTS = 5
+_ITERATIONS = 25
+# A wide, heavy-tailed extra component keeps the weights bounded where the fit is too thin.
+_GUARD_SHARE, _GUARD_WIDTH, _GUARD_DEGREES = 0.04, 1.5, 3.0
+
+
+def log_sum(terms: Array) -> Array:
+    """The log of the sum of exponentials over the first axis; SciPy's costs ten times as much."""
+    peak = np.maximum(terms.max(axis=0), -1e300)
+    with np.errstate(divide="ignore"):
+        return peak + np.log(np.exp(terms - peak).sum(axis=0))
+
+
+def normalised(log_weights: Array) -> Array:
+    return np.exp(log_weights - log_sum(log_weights))
+
+
+def kish_size(log_weights: Array) -> float:
+    """How many equally weighted points these are worth."""
+    squares = np.sum(normalised(log_weights) ** 2)
+    return float(1 / squares) if squares else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """``K`` components in ``d`` dimensions; points are shaped (points, d)."""
+
+    shares: Array  # (K,)
+    centres: Array  # (K, d)
+    roots: Array  # (K, d, d): Cholesky factors of the scale matrices
+    degrees: Array  # (K,)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        which = rng.choice(len(self.shares), size, p=self.shares)
+        z = rng.standard_normal((size, self.centres.shape[1]))
+        z *= np.sqrt(self.degrees[which] / rng.chisquare(self.degrees[which]))[:, None]
+        return self.centres[which] + np.einsum("nij,nj->ni", self.roots[which], z)
+
+    def log_density(self, points: Array) -> Array:
+        return log_sum(self.parts(points)[0])
+
+    def parts(self, points: Array) -> tuple[Array, Array]:
+        """Each component's log-density with its share, and its squared distance to each point."""
+        d, nu = self.centres.shape[1], self.degrees[:, None]
+        z = np.linalg.inv(self.roots) @ (points.T - self.centres[..., None])
+        distances = np.einsum("kin,kin->kn", z, z)
+        volume = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        peak = gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(np.pi * nu)
+        peak += (np.log(self.shares) - volume)[:, None]
+        return peak - (nu + d) / 2 * np.log1p(distances / nu), distances
+
+
+def _improve(x: Array, w: Array, size: float, members: Array) -> tuple[Mixture, float]:
+    """Expectation-maximisation from the components' ``members``; also the mean log-density."""
+    d, score = x.shape[1], -math.inf
+    pull = np.ones_like(members)
+    for _ in range(_ITERATIONS):
+        mass = members * w + 1e-300
+        shares, pulled = mass.sum(axis=1), mass * pull
+        centres = pulled @ x / pulled.sum(axis=1)[:, None]
+        gaps = x.T - centres[..., None]
+        scatter = gaps * pulled[:, None] @ gaps.transpose(0, 2, 1)
+        # Each component borrows d + 1 points of the average shape, lest it shrink onto a few.
+        loan = (d + 1) / size
+        scales = (scatter + loan * scatter.sum(axis=0)) / (shares + loan)[:, None, None]
+        scales += np.eye(d) * (1e-10 * scales + 1e-30)
+        degrees = np.full(len(shares), _DEGREES)
+        mixture = Mixture(shares / shares.sum(), centres, np.linalg.cholesky(scales), degrees)
+        parts, distances = mixture.parts(x)
+        total = log_sum(parts)
+        members, pull = np.exp(parts - total), (_DEGREES + d) / (_DEGREES + distances)
+        score, before = float(w @ total), score
+        if score - before < 1e-3:
+            break
+    return mixture, score
+
+
+def _splits(mixture: Mixture, x: Array, w: Array) -> list[Array]:
+    """Memberships that cut the largest component where it is most two-humped, or most skewed."""
+    parts, _ = mixture.parts(x)
+    members, k = np.exp(parts - log_sum(parts)), int(np.argmax(mixture.shares))
+    own = members[k] * w / (members[k] @ w)
+    z = np.linalg.solve(mixture.roots[k], (x - own @ x).T)
+    axes = np.vstack([z, (x - own @ x).T])
+    axes /= np.sqrt(axes**2 @ own)[:, None] + 1e-300
+    flattest = axes[np.argmin(axes**4 @ own - (axes**3 @ own) ** 2)]
+    widening = (z * (z**2).sum(axis=0)) @ own @ z  # Along it the spread grows, as in a funnel.
+    rest = np.delete(members, k, axis=0)
+    return [
+        np.vstack([rest, members[k] * (c > 0), members[k] * (c <= 0)]) for c in (flattest, widening)
+    ]
+
+
+def fit_mixture(points: Array, log_weights: Array) -> Mixture:
+    """Fit as many components as the weights can support, and add a guard for the tails."""
+    w, size, d = normalised(log_weights), kish_size(log_weights), points.shape[1]
+    kept = w > 1e-3 / len(w)
+    x, w = points[kept], w[kept] / w[kept].sum()
+    best, score = _improve(x, w, size, np.ones((1, len(x))))
+    centre, root = best.centres, best.roots
+    price = 1.25 * (d + 1) * (d + 2) / 2 / size  # Akaike's, and a little for the choice of cut.
+    while len(best.shares) < _MOST_COMPONENTS:
+        trials = [_improve(x, w, size, members) for members in _splits(best, x, w)]
+        larger, gained = max(trials, key=lambda trial: trial[1])
+        if gained < score + price or larger.shares.min() * size < d + 1:
+            break
+        best, score = larger, gained
+    return Mixture(
+        np.append((1 - _GUARD_SHARE) * best.shares, _GUARD_SHARE),
+        np.vstack([best.centres, centre]),
+        np.vstack([best.roots, _GUARD_WIDTH * root]),
+        np.append(best.degrees, _GUARD_DEGREES),
+    )

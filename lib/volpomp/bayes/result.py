@@ -1,0 +1,288 @@
+"""A sample from a posterior, with its diagnostics."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from volpomp.bayes import outlook
+from volpomp.bayes.belief import Belief, Independent
+from volpomp.fitting import display
+from volpomp.fitting.cautions import about_returns
+from volpomp.fitting.inputs import Sample
+from volpomp.fitting.result import shifted
+from volpomp.inference import diagnostics
+from volpomp.inference.data import future_columns
+from volpomp.inference.forecasting import Forecast
+from volpomp.inference.inputs import count
+from volpomp.inference.risk import require_paths, risk_columns, tail_probabilities
+from volpomp.models.guide import guide_of, returns_in
+from volpomp.models.interface import Array, Model
+from volpomp.runs.run import Run
+
+_SHOWN = {
+    "mean": ("mean", "{:.4g}"),
+    "sd": ("sd", "{:.2g}"),
+    "low": ("2.5%", "{:.4g}"),
+    "high": ("97.5%", "{:.4g}"),
+    "ess": ("ESS", "{:.0f}"),
+    "rhat": ("R-hat", "{:.3f}"),
+    "prior": ("prior", "{}"),
+}
+
+
+def _doubts(record: Mapping[str, Any], table: pd.DataFrame, method: str) -> list[str]:
+    """The failed checks, and then what to try."""
+    found = diagnostics.failures(table, None if method == "pmmh" else record["pareto_k"])
+    if not record["arrived"]:
+        found.append("The search from the prior never arrived at the posterior.")
+    if not found:
+        return []
+    remedy = "Try a higher level or ess=, a narrower prior, or fewer unknown parameters."
+    if record["noise"] > 1.2:
+        remedy = (
+            f"With {record['particles']:,} particles the log-likelihood has a standard deviation "
+            f"of {record['noise']:.1f}, where about 1 is needed: try a higher level or more "
+            "particles, or a model that finds the data less surprising."
+        )
+    return [" ".join(["The posterior has not converged.", *found, remedy])]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Posterior:
+    """What the data and the prior say about a model's parameters.
+
+    Attributes
+    ----------
+    draws : pandas.DataFrame
+        Equally weighted, with a column per unknown parameter. Neighbouring rows may be copies, so
+        their worth is ``ess``, not their number.
+    ess : pandas.Series
+        The effective sample size of each parameter.
+    rhat : pandas.Series
+        R-hat across four chains; for importance sampling, four independent parts of the sample.
+    pareto_k : float
+        The shape of the importance weights' tail, which should be under 0.7.
+    log_evidence : float
+        The log of the likelihood's mean under the prior.
+    log_evidence_se : float
+        Its Monte Carlo standard error.
+    converged : bool
+        Whether every diagnostic passed.
+    warnings : list of str
+        Every reason for doubt.
+    method : {"importance", "pmmh"}
+    particles : int
+        In each filter; 0 if the likelihood was exact.
+    noise : float
+        The standard deviation of one filter's log-likelihood, at typical parameters.
+    acceptance : float
+        The share of PMMH's proposals that were accepted.
+    evaluations : int
+        How many likelihoods were computed, tuning included.
+    model : Model
+    """
+
+    draws: pd.DataFrame
+    ess: pd.Series
+    rhat: pd.Series
+    pareto_k: float
+    log_evidence: float
+    log_evidence_se: float
+    converged: bool
+    warnings: list[str]
+    method: str
+    particles: int
+    noise: float
+    acceptance: float
+    evaluations: int
+    model: Model
+    _chains: Array
+    _sample: Sample
+    _belief: Belief
+    _run: Run
+
+    @classmethod
+    def from_record(
+        cls,
+        record: Mapping[str, Any],
+        model: Model,
+        sample: Sample,
+        belief: Belief,
+        method: str,
+        run: Run,
+    ) -> "Posterior":
+        names, chains = list(belief.supports), record["chains"]
+        table = pd.DataFrame({"ess": record["ess"], "rhat": record["rhat"]}, names)
+        fields = {name: record[name] for name in cls.__dataclass_fields__ if name in record}
+        doubts = _doubts(record, table, method)
+        fields |= {"ess": table["ess"], "rhat": table["rhat"], "converged": not doubts}
+        if method == "pmmh" and not record["pareto_k"] < diagnostics.MOST_PARETO_K:
+            fields |= {"log_evidence": math.nan, "log_evidence_se": math.nan}
+            doubts.append(
+                f"The evidence is unknown, as its weights have a Pareto k of "
+                f"{record['pareto_k']:.2f}; the chains do not depend on them."
+            )
+        doubts += [f"In the filter, {problem}." for problem in record["problems"]]
+        if guide_of(model):  # A short series is no fault here, but an unbounded likelihood is.
+            cautions = about_returns(returns_in(model, sample.raw.values))
+            doubts += [caution.text for caution in cautions if caution.code == "zeros"]
+        fields |= {"_chains": chains, "_sample": sample, "_belief": belief, "_run": run}
+        draws = pd.DataFrame(chains.reshape(-1, len(names)), columns=names, copy=True)
+        return cls(draws=draws, warnings=doubts, method=method, model=model, **fields)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that were taken as known."""
+        return dict(self._belief.known)
+
+    @property
+    def mean(self) -> float:
+        """What was subtracted from the returns; 0 for a model with no guide."""
+        return self._sample.mean
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per parameter: its mean, spread, 95% interval, diagnostics and prior.
+
+        ``mcse`` is the Monte Carlo standard error of the mean.
+        """
+        sd, ends = self.draws.std(), self.draws.quantile([0.025, 0.5, 0.975]).T
+        columns = {"mean": self.draws.mean(), "sd": sd}
+        columns |= {"low": ends[0.025], "median": ends[0.5], "high": ends[0.975]}
+        columns |= {"mcse": sd / np.sqrt(self.ess), "ess": self.ess, "rhat": self.rhat}
+        return pd.DataFrame(columns).assign(prior=self._belief.describe())
+
+    def table(self) -> pd.DataFrame:
+        """Return the main columns of :meth:`to_frame`, as text."""
+        frame = self.to_frame()
+        columns = {head: frame[name].map(form.format) for name, (head, form) in _SHOWN.items()}
+        return pd.DataFrame(columns).rename_axis("parameter")
+
+    def verdict(self) -> str:
+        """Return sentences on the method, the evidence and convergence."""
+        how = f"with {self.particles:,} particles" if self.particles else "on the exact likelihood"
+        text = f"Importance sampling {how}; Pareto k {self.pareto_k:.2f}."
+        if self.method == "pmmh":
+            text = f"PMMH {how}; {self.acceptance:.0%} of proposals accepted."
+        if math.isfinite(self.log_evidence):
+            text += f" Log evidence {self.log_evidence:.2f}"
+            text += f" (Monte Carlo standard error {self.log_evidence_se:.2g})."
+        return text + (" Converged." if self.converged else " NOT CONVERGED.")
+
+    def summary(self) -> display.Summary:
+        """Return the estimates, evidence and warnings: text, or tables in a notebook."""
+        guide, raw = guide_of(self.model), self._sample.raw
+        name = (guide and guide.name) or self.model.name
+        opening = f"Posterior of model {name}, given {int((~raw.skipped).sum()):,} observations"
+        if abs(self.mean) > 1e-9 * np.nanstd(raw.values):
+            opening += f" less their mean, {self.mean:.4g}"
+        opening += "".join(f", with {n} = {value:g}" for n, value in self.fixed.items())
+        doubts = (f"Warning: {text}" for text in self.warnings)
+        return display.Summary.of([opening + ".", self.table(), self.verdict(), *doubts])
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def to_arviz(self) -> Any:
+        """Return the draws by chain, as the ``xarray.DataTree`` that ArviZ reads."""
+        notes = {"method": self.method, "log_evidence": self.log_evidence}
+        return diagnostics.to_arviz(self._chains, list(self.draws), notes)
+
+    def plot(self) -> Any:
+        """Draw each parameter's posterior over its prior, and return the matplotlib figure."""
+        from volpomp import plots
+
+        across = min(3, self.draws.shape[1])
+        rows = math.ceil(self.draws.shape[1] / across)
+        options: dict[str, Any] = {"squeeze": False, "layout": "constrained"}
+        fig, axes = plots.figure(rows, across, height=0.6 + 1.7 * rows, **options)
+        for ax, (name, values) in zip(axes.flat, self.draws.items(), strict=False):
+            edges = np.histogram_bin_edges(values, 30, tuple(values.quantile([0.002, 0.998])))
+            heights = np.histogram(values, edges)[0] / len(values) / np.diff(edges)
+            ax.stairs(heights, edges, fill=True, alpha=0.6, label="Posterior")
+            if isinstance(self._belief, Independent):
+                x = np.linspace(edges[0], edges[-1], 200)
+                density = self._belief.distributions[name].pdf(x)
+                ax.plot(x, density, color=plots.COLOURS["vermilion"], label="Prior")
+            ax.set(xlabel=name, yticks=[], ylim=(0, 1.1 * heights.max()))
+            ax.locator_params(axis="x", nbins=4)
+        for ax in axes.flat[self.draws.shape[1] :]:
+            ax.remove()
+        for ax in axes[:, 0]:
+            ax.set(ylabel="Density")
+        fig.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+        return fig
+
+    def _thetas(self, size: int) -> list[dict[str, float]]:
+        """Draws from all along the sample, which are as good as independent."""
+        rows = self.draws.iloc[(np.arange(size) * len(self.draws)) // size].to_dict("records")
+        return [self.model.checked(self.fixed | row) for row in rows]
+
+    def volatility(self, draws: int | None = None) -> pd.DataFrame:
+        """Return the table of ``Fit.volatility``, allowing for the unknown parameters.
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many draws of the parameters to average over; by default 50 at level 2. All the
+            data speak through them, in the ``filtered`` column too.
+        """
+        size = self._run.by_level(5, 50, 100) if draws is None else count("draws", draws)
+        data, guide = self._sample.data, guide_of(self.model)
+        given = {"model": self.model, "data": data, "log_variance": guide and guide.log_variance}
+        columns = self._run.once(outlook.posterior_volatility, thetas=self._thetas(size), **given)
+        return pd.DataFrame(columns, data.index, dtype=float)
+
+    def forecast(
+        self,
+        horizon: int = 20,
+        *,
+        covariates: Any = None,
+        probabilities: Sequence[float] = (0.01, 0.05),
+        paths: int = 100_000,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> Forecast:
+        """Forecast risk, allowing for the unknown parameters, with the mean added back.
+
+        Parameters
+        ----------
+        horizon, probabilities, paths
+            As for :func:`volpomp.forecast`. The result's ``params`` are the posterior means.
+        covariates : table, optional
+            Their future values, a row for each step ahead.
+        draws : int, optional
+            How many draws of the parameters share the paths; by default 250 at level 2.
+        seed : int, optional
+            To simulate other futures.
+        """
+        model, data, run = self.model, self._sample.data, self._run
+        levels, horizon = tail_probabilities(model, probabilities), count("horizon", horizon)
+        if (covariates is None) == bool(names := model.covariates):
+            need = f"needs future values of {', '.join(names)} as" if names else "takes no"
+            raise ValueError(f"the forecast of model {model.name!r} {need} covariates=")
+        size = run.by_level(20, 250, 1000) if draws is None else count("draws", draws)
+        each, particles = math.ceil(require_paths(paths, levels) / size), max(self.particles, 1000)
+        found = run.once(
+            outlook.posterior_forecast,
+            model=model,
+            data=data,
+            thetas=self._thetas(size),
+            particles=particles,
+            paths=each,
+            horizon=horizon,
+            levels=levels,
+            ahead=future_columns(model, data, horizon, covariates, None),
+            stream=(seed := run.seed if seed is None else Run(seed=seed, cache=False).seed),
+        )
+        index, columns = pd.RangeIndex(1, horizon + 1, name="horizon"), risk_columns(levels)
+        daily, total = (pd.DataFrame(found[n], index, columns) for n in ("daily", "cumulative"))
+        means = self.fixed | self.draws.mean().to_dict()
+        settings = (model.name, means, particles, each * size, seed)
+        return shifted(Forecast(daily, total, data.index[-1], *settings), self.mean)

@@ -1,0 +1,165 @@
+"""From a model, data and a prior to a posterior."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from volpomp.bayes.belief import Belief, belief_from
+from volpomp.bayes.importance import importance, log_mean
+from volpomp.bayes.metropolis import metropolis
+from volpomp.bayes.result import Posterior
+from volpomp.bayes.target import EFFORT, FEWEST_PARTICLES, Filters, Likelihood, Target
+from volpomp.bayes.tempering import NothingFound, adapt
+from volpomp.errors import FilterWarning
+from volpomp.fitting.inputs import Sample, as_table, make_run, named_model
+from volpomp.inference.diagnostics import diagnose, pareto_k
+from volpomp.inference.grid import grid_applies
+from volpomp.inference.inputs import Observations, count
+from volpomp.inference.priors import Prior
+from volpomp.inference.swarm import memory_needed
+from volpomp.models.interface import Model
+from volpomp.runs.run import Run
+
+#: Each sampler, and the likelihoods that it may spend for each effective draw asked of it.
+_METHODS = {"importance": (importance, 15), "pmmh": (metropolis, 40)}
+_HOPELESS_NOISE = 2.5  # The weights then waste all but one point in 500.
+
+
+def whole_posterior(
+    seed: int,
+    run: Run,
+    likelihood: Likelihood,
+    belief: Belief,
+    method: str,
+    goal: int,
+    most_particles: int,
+) -> dict[str, Any]:
+    rng, d = np.random.default_rng(seed), len(belief.supports)
+    base, prior_mass, prior_error = belief.survey(rng)
+    target = Target(likelihood, belief, run, most_particles)
+    # About 50 effective points a dimension fit a proposal to within a few percent.
+    fitted = min(50 * (d + 1), goal / 2)
+    adapted = adapt(base, target.log_density, rng, 30 * (d + 1), fitted, target.sharpen)
+    sampler, allowance = _METHODS[method]
+    hopeful = adapted.arrived and target.noise < _HOPELESS_NOISE
+    sample = sampler(target, adapted, rng, goal, goal * (allowance if hopeful else 2))
+    mass, error = log_mean(sample.log_weights)
+    table = diagnose(sample.chains, likelihood.names)
+    # The filters above were silent, since trouble far from the posterior does not matter.
+    filters = Filters(target.likelihood, rng)
+    for values in () if likelihood.effort else sample.chains[:, -1]:
+        filters(values)
+    return {
+        "problems": np.array(filters.problems, str),
+        "chains": sample.chains,
+        "ess": table["ess"].to_numpy(),
+        "rhat": table["rhat"].to_numpy(),
+        "pareto_k": pareto_k(sample.log_weights),
+        "log_evidence": mass - prior_mass,
+        "log_evidence_se": math.hypot(error, prior_error),
+        "acceptance": sample.acceptance,
+        "arrived": adapted.arrived,
+        "particles": target.likelihood.particles if target.noise or not likelihood.effort else 0,
+        "noise": target.noise,
+        "evaluations": target.evaluations,
+    }
+
+
+def _is_exact(model: Model, belief: Belief, data: Observations) -> bool:
+    somewhere = belief.natural(np.full(len(belief.supports), 0.3))
+    theta = belief.known | dict(zip(belief.supports, somewhere.tolist(), strict=True))
+    return grid_applies(model, theta, free=tuple(belief.supports), data=data)
+
+
+def posterior(
+    model: str | Model,
+    y: Any,
+    prior: Prior | Callable[[Any], float] | None = None,
+    seed: int | None = None,
+    *,
+    method: str = "importance",
+    fixed: Mapping[str, float] | None = None,
+    ess: int | None = None,
+    particles: int | None = None,
+    covariates: Any = None,
+    missing: str = "raise",
+    level: int | None = None,
+    run: Run | None = None,
+) -> Posterior:
+    """Sample the posterior distribution of a model's parameters, exactly but for Monte Carlo error.
+
+    As in :func:`fit`, a built-in model describes the returns less their mean. A sample that fails
+    its diagnostics gives a warning, and has ``converged`` false.
+
+    Parameters
+    ----------
+    model : str or Model
+        Any model with a hidden state, or a built-in one's name.
+    y : array-like
+        The observations, oldest first, in any units.
+    prior : mapping or callable, optional
+        By parameter, a known value, the bounds of a uniform prior, or a SciPy distribution; a
+        built-in model has a default for each one left out. Or a function of a dict of the
+        parameters that returns their joint log-density, up to a constant. It must be proper.
+    seed, level : int, optional
+        As for :class:`Run`: by default 531 and 2.
+    method : {"importance", "pmmh"}
+        Adaptive importance sampling, on the exact likelihood where there is one and on the
+        particle filter's otherwise; or particle marginal Metropolis-Hastings.
+    fixed : mapping, optional
+        Values to hold.
+    ess : int, optional
+        The effective sample size to reach for every parameter. By default 2,000 on the exact
+        likelihood and 400 on particles, at level 2.
+    particles : int, optional
+        Use the particle filter, with this many. By default they are tuned where needed.
+    covariates, missing
+        As for :func:`pfilter`.
+    run : Run, optional
+        In place of ``seed`` and ``level``, to choose the workers, the cache or a Dask cluster.
+
+    Examples
+    --------
+    >>> import volpomp as vp
+    >>> post = vp.posterior("basic-sv", vp.datasets.sp500_returns()[:500], {"phi": (0.9, 1)})
+    >>> list(post.draws), post.converged
+    (['mu', 'phi', 'sigma'], True)
+    """
+    if not isinstance(method, str) or method not in _METHODS:
+        raise ValueError(f"method must be one of {', '.join(_METHODS)}, not {method!r}")
+    run, model = make_run(level, seed, run), named_model(model)
+    sample = Sample.read(model, y, covariates, missing)
+    data = sample.data
+    model.require_unchanged()
+    belief = belief_from(model, prior, {} if fixed is None else fixed, data.values)
+    exact = method == "importance" and particles is None and _is_exact(model, belief, data)
+    if ess is None:
+        ess = run.by_level(200, 2000, 4000) if exact else run.by_level(120, 400, 1000)
+    fewest, most = FEWEST_PARTICLES, run.by_level(512, 10_000, 40_000)
+    if particles is not None:
+        fewest = most = count("particles", particles)
+        run.require_memory(memory_needed(model, most), most, run.workers)
+    table, names = as_table(data, model.observed), tuple(belief.supports)
+    effort = exact * EFFORT * min(max(len(data), 200), 10_000)
+    try:
+        record = run.once(
+            whole_posterior,
+            run=run,
+            likelihood=Likelihood(model, table, data.options, belief.known, names, effort, fewest),
+            belief=belief,
+            method=method,
+            goal=count("ess", ess),
+            most_particles=most,
+        )
+    except NothingFound:
+        raise ValueError(
+            f"the prior for {', '.join(names)} is impossible for these data: model {model.name!r} "
+            "gives them no likelihood at nearly all its values; check the data's units"
+        ) from None
+    found = Posterior.from_record(record, model, sample, belief, method, run)
+    for text in found.warnings:
+        warnings.warn(text, FilterWarning, stacklevel=2)
+    return found

@@ -1,0 +1,137 @@
+"""The unnormalised posterior density: the prior times an exact or an unbiased likelihood."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from volpomp.bayes.belief import Belief
+from volpomp.errors import FilterError
+from volpomp.inference.grid import GridLikelihood
+from volpomp.inference.inputs import Observations, observations
+from volpomp.inference.swarm import Swarm
+from volpomp.models.interface import Array, Model
+from volpomp.runs.run import Run
+
+FEWEST_PARTICLES = 128
+#: The standard deviation of the log-likelihood to tune for. Near 1 is the most efficient (Doucet
+#: and others, 2015), and a little less keeps the weights' tail clear of the Pareto bound.
+NOISE = 0.8
+#: The grid's effort for each observation, about ten times what a usual point needs. The far ends
+#: of a prior would take hundreds of times that, and particles deal with them sooner.
+EFFORT = 1.5e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """What a worker needs. Particles serve where the grid gives up, or has no ``effort``."""
+
+    model: Model
+    y: Any
+    options: Mapping[str, Any]
+    known: Mapping[str, float]
+    names: tuple[str, ...]
+    effort: float
+    particles: int
+
+    def data(self) -> Observations:
+        return observations(self.model, self.y, **self.options)
+
+    def theta(self, values: Array) -> dict[str, float]:
+        given = {**self.known, **dict(zip(self.names, values.tolist(), strict=True))}
+        return {name: given[name] for name in self.model.params}
+
+
+class Filters:
+    """Runs a batch of particle filters, and collects their ``problems``."""
+
+    def __init__(self, likelihood: Likelihood, rng: np.random.Generator) -> None:
+        self.data, self._likelihood, self._rng = likelihood.data(), likelihood, rng
+        self.problems: list[str] = []
+        self._audit = True
+
+    def __call__(self, values: Array) -> float:
+        """The log of one filter's estimate, which is zero if no particle survives."""
+        model, particles = self._likelihood.model, self._likelihood.particles
+        try:
+            swarm = Swarm(model, self.data, self._likelihood.theta(values), particles, self._rng)
+            swarm.audited = self._audit
+            swarm.start()
+            swarm.advance(len(self.data))
+        except FilterError:
+            return -math.inf
+        # Checking single precision costs as much as a short filter: once it has held, trust it.
+        self._audit = swarm.precise
+        self.problems = self.problems or swarm.problems()
+        return float(swarm.conditional_logliks().sum())
+
+
+def likelihoods(seed: int, stage: int, likelihood: Likelihood, values: Array) -> dict[str, Any]:
+    filters = Filters(likelihood, np.random.default_rng([seed, stage]))
+    found = np.full(len(values), -np.inf)
+    if likelihood.effort:
+        thetas = [likelihood.theta(row) for row in values]
+        found[:] = GridLikelihood(likelihood.model, filters.data, likelihood.effort).logliks(thetas)
+    # A failure of the grid does not show that the likelihood is zero.
+    for i in np.flatnonzero(noisy := ~np.isfinite(found)):
+        found[i] = filters(values[i])
+    return {"logliks": found, "noisy": noisy}
+
+
+@dataclass(eq=False)
+class Target:
+    """Evaluates through ``run``, and raises the particles up to ``most_particles`` as needed.
+
+    ``noise`` is the latest measure of the log-likelihood's standard deviation.
+    """
+
+    likelihood: Likelihood
+    belief: Belief
+    run: Run
+    most_particles: int
+    noise: float = field(default=0.0, init=False)
+    evaluations: int = field(default=0, init=False)
+    _noisy: set[bytes] = field(default_factory=set, init=False)
+
+    def _logliks(self, points: Array) -> Array:
+        # The batches depend on nothing but the points, so nor do the results.
+        size = min(200, max(32, len(points) // 4)) if self.likelihood.effort else 32
+        batches = np.array_split(self.belief.natural(points), math.ceil(len(points) / size))
+        self.evaluations += len(points)
+        records = self.run.map(
+            likelihoods,
+            [{"values": values} for values in batches],
+            stage=self.evaluations,
+            likelihood=self.likelihood,
+        )
+        noisy = np.concatenate([record["noisy"] for record in records])
+        self._noisy.update(point.tobytes() for point in points[noisy])
+        return np.concatenate([record["logliks"] for record in records])
+
+    def log_density(self, points: Array) -> Array:
+        total = self.belief.log_density(points)
+        if (possible := total > -np.inf).any():
+            total[possible] += self._logliks(points[possible])
+        return total
+
+    def sharpen(self, points: Array, beta: float) -> bool:
+        """Measure the noise at ``points``; work harder if at ``beta`` it is well over the aim."""
+        self.noise, effort = 0.0, self.likelihood.effort
+        if effort and (beta < 0.05 or not any(p.tobytes() in self._noisy for p in points)):
+            return False
+        repeats = self._logliks(np.repeat(points, 4 if beta == 1 else 2, axis=0))
+        repeats = repeats.reshape(len(points), -1)
+        # A filter that dies counts as one that is very low.
+        repeats = np.maximum(repeats, np.maximum(repeats.max(axis=1, keepdims=True), -1e9) - 30)
+        self.noise = math.sqrt(repeats.var(axis=1, ddof=1).mean())
+        excess, now = (beta * self.noise / NOISE) ** 2, self.likelihood.particles
+        if 0 < effort < 1 and excess > 0.5:
+            self.likelihood = replace(self.likelihood, effort=min(30 * effort, 1.0))
+            return True
+        if excess < 1.5 or now >= self.most_particles:
+            return False
+        wanted = 64 * math.ceil(now * min(max(excess, 2), 8) / 64)
+        self.likelihood = replace(self.likelihood, particles=min(wanted, self.most_particles))
+        return True

@@ -1,0 +1,97 @@
+"""Finding a proposal, by following the posterior as the likelihood is gradually switched on.
+
+At inverse temperature ``beta`` the aim is ``base * (target / base) ** beta``. Each round draws from
+the latest proposal, raises ``beta`` as far as all the points so far allow, and fits the next one.
+Only the proposal comes out, so nothing here can bias a result.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from volpomp.bayes.mixture import Mixture, fit_mixture, kish_size, log_sum, normalised
+from volpomp.models.interface import Array
+
+_LADDER = np.geomspace(1, 1e-12, 153)  # Steps of a fifth.
+_MOST_ROUNDS = 60
+_PATIENCE = 6  # Rounds in which beta must double, or at first something must be found.
+_NEAR = 0.3  # From here on the proposal covers the posterior, and diagnostics can judge it.
+
+
+class Distribution(Protocol):
+    def draw(self, rng: np.random.Generator, size: int) -> Array: ...
+    def log_density(self, points: Array) -> Array: ...
+
+
+class Pool:
+    """Points from several proposals, weighted as if drawn from their mixture (Cornuet, 2012)."""
+
+    def __init__(self, base: Distribution) -> None:
+        self._base = base
+        self._sources: list[tuple[Distribution, int]] = []
+        self._columns: list[Array] = []
+
+    def add(self, source: Distribution, points: Array, log_target: Array) -> None:
+        if self._columns:
+            old, *_, mixed = self._columns
+            mixed[:] = np.logaddexp(mixed, np.log(len(points)) + source.log_density(old))
+        self._sources.append((source, len(points)))
+        mixed = log_sum(np.array([np.log(n) + q.log_density(points) for q, n in self._sources]))
+        new = [points, self._base.log_density(points), log_target, mixed]
+        new = [column[log_target > -np.inf] for column in new]
+        self._columns = list(map(np.concatenate, zip(self._columns, new, strict=False))) or new
+
+    @property
+    def points(self) -> Array:
+        return self._columns[0]
+
+    def log_weights(self, beta: float = 1.0) -> Array:
+        _, log_base, log_target, mixed = self._columns
+        return (1 - beta) * log_base + beta * log_target - mixed
+
+
+class Adapted(NamedTuple):
+    proposal: Mixture
+    pool: Pool
+    arrived: bool  # Whether enough of the likelihood was switched on.
+
+
+class NothingFound(Exception):
+    """The target was zero at all but a few of the points tried."""
+
+
+def adapt(
+    base: Distribution,
+    log_target: Callable[[Array], Array],
+    rng: np.random.Generator,
+    size: int,
+    goal: float,
+    sharpen: Callable[[Array, float], bool] = lambda points, beta: False,
+) -> Adapted:
+    """Draw ``size`` points a round, until they are worth ``goal`` draws from the target.
+
+    ``sharpen`` is shown typical points and ``beta``, and returns True if it has made a noisy
+    ``log_target`` more precise, after which the older values are dropped.
+    """
+    pool, source, proposal, beta = Pool(base), base, None, 0.0
+    reached: list[float] = []
+    for _ in range(_MOST_ROUNDS):
+        reached.append(beta)
+        if len(reached) > _PATIENCE and beta <= 2 * reached[-_PATIENCE - 1] and beta != _LADDER[-1]:
+            break
+        points = source.draw(rng, size)
+        pool.add(source, points, log_target(points))
+        if len(pool.points) <= 2 * points.shape[1] + 2:
+            continue
+        least = min(size, len(pool.points)) / 3
+        beta = next((b for b in _LADDER if kish_size(pool.log_weights(b)) >= least), _LADDER[-1])
+        log_weights = pool.log_weights(beta)
+        source = proposal = fit_mixture(pool.points, log_weights)
+        if sharpen(rng.choice(pool.points, 16, p=normalised(log_weights)), beta):
+            pool, reached = Pool(base), []
+        elif beta == 1 and kish_size(log_weights) >= goal:
+            break
+    if proposal is None:
+        raise NothingFound
+    return Adapted(proposal, pool, beta >= _NEAR)
