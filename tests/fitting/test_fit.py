@@ -190,11 +190,11 @@ def test_drifting_leverage_is_found_and_particles_confirm_its_likelihood():
 
 
 def awkward(kind):
-    rng, day = np.random.default_rng(1), np.arange(200)
+    rng, day = np.random.default_rng(1), np.arange(120)
     return {
-        "white noise": rng.normal(size=200),
-        "light tails": rng.uniform(-1, 1, 200),
-        "peg, then a step": np.where(day == 120, -2, rng.choice([0, 0, 0, 0.001, -0.001], 200)),
+        "white noise": rng.normal(size=120),
+        "light tails": rng.uniform(-1, 1, 120),
+        "peg, then a step": np.where(day == 80, -2, rng.choice([0, 0, 0, 0.001, -0.001], 120)),
     }[kind]
 
 

@@ -150,11 +150,11 @@ class Ledger:
             nothing = self.outcome(dict.fromkeys(self.model.params, math.nan), math.nan, math.nan)
             return nothing.failed(f"every search diverged: {self.failure}")
         theta, held = rows[0]["params"], list(self.fixed)
-        size = self.run.by_level(200, None, None)
         try:
-            shape = self.run.standard_errors(
-                self.model, theta=theta, fixed=held, particles=size, **self.given
-            )
+            if self.run.level == 1:  # Hundreds of filters would not be a quick trial.
+                reasons = dict.fromkeys(self.free, "not measured at level 1")
+                return replace(self.evaluated(theta), reasons=reasons)
+            shape = self.run.standard_errors(self.model, theta=theta, fixed=held, **self.given)
             # Afresh, as the best of several noisy evaluations is biased upward.
             found = self.evaluated(shape.params, shape.covariance.to_numpy())
         except FilterError as error:
