@@ -1,22 +1,34 @@
 """The exact likelihood and exact fits on ten years of daily returns, beside the last release."""
 
+import numpy as np
 import pandas as pd
-from contest import against_release
+from contest import against_release, contender
 
+SCRIPT = "with_grid.py"
 MODELS = ["basic", "leverage", "skew-t", "own"]
+SERIES = ["", ", a crash", ", five", ", five, poor"]
 
 
-def _table(kinds: list[str], rounds: int, tolerance: float) -> pd.DataFrame:
-    tasks = [model + kind for model in MODELS for kind in kinds]
-    table = against_release("with_grid.py", {}, tasks, rounds, tolerance)
+def likelihoods() -> pd.DataFrame:
+    tasks = [model + series for model in MODELS for series in SERIES] + ["basic, ten times"]
+    # For the basic model with five crashes and poor parameters, the release is 0.0017 too low.
+    table = against_release(SCRIPT, {}, tasks, rounds=5, tolerance=0.002)
     table["gap / 0.001"] = 1e3 * (table["our loglik"] - table["their loglik"])
     return table[["task", "our ms", "their ms", "ratio", "our loglik", "gap / 0.001", "agree"]]
 
 
-def likelihoods() -> pd.DataFrame:
-    # With five crashes at poor parameters the release itself is 0.002 too low.
-    return _table(["", ", a crash", ", five", ", five, poor", ", ten times"], 5, 0.002)
-
-
 def fits() -> pd.DataFrame:
-    return _table([", fit"], 2, 0.001)
+    """The release's fits take so long that each is timed once, between ours."""
+    rows = []
+    with contender(SCRIPT, {}) as now, contender(SCRIPT, {}, released=True) as then:
+        for model in MODELS:
+            task = f"{model}, fit"
+            now(task, 0), then(model, 0)  # To compile.
+            before = [now(task, 0) for _ in range(2)]
+            seconds, loglik = then(task, 0)
+            ours, our_loglik = np.median(before + [now(task, 0) for _ in range(2)], axis=0)
+            rows.append(
+                {"task": task, "our s": ours, "their s": seconds, "ratio": seconds / ours}
+                | {"our loglik": our_loglik, "agree": abs(our_loglik - loglik) < 0.001}
+            )
+    return pd.DataFrame(rows)

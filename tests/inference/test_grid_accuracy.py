@@ -126,6 +126,7 @@ def test_gaps_and_a_regressor_match_the_kalman_filter(c, level):
     found = vp.grid_filter(REGRESSION, y, theta, smooth=True, covariates={"u": u}, missing="skip")
     terms, smoothed = kalman(y, **truth, push=0.5 * u, shift=theta["b"] * u, feedback=c)
     np.testing.assert_allclose(found.cond_loglik, terms, atol=1e-5)
+    assert not found.cond_loglik[np.isnan(y)].any()
     np.testing.assert_allclose(found.means["X"], smoothed, atol=1e-5)
 
 

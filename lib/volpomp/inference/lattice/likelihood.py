@@ -209,6 +209,7 @@ class GridLikelihood:
             binding.raise_any_error()
             self.work, left = self.work + outcome.work, left - outcome.work
             if outcome.status != CRAMPED or limits.cramped:
+                terms[setup.skipped] = 0  # Not merely to within the grid's error.
                 return terms, outcome, space
             space = _space(_STRIDES[_STRIDES.index(stride) + 1])
 

@@ -167,12 +167,18 @@ class Binding:
 
     def setup(self, rule: tuple[Rule, float], channels: int) -> Setup:
         self._before[self._unseen, 0] = rule[1]
+        # Threads that compile at once each get a kernel, of which the cache keeps only one.
+        self._kernels = spread, update, exponential = (
+            kernels.spread(channels, self._step.by_node),
+            kernels.update(channels),
+            evaluators.exponential() if self._unseen[0] else None,
+        )
         return Setup(
             self._step.kernel.address,
             self._density.address,
-            evaluators.exponential().address if self._unseen[0] else 0,
-            kernels.spread(channels, self._step.by_node).address,
-            kernels.update(channels).address,
+            exponential.address if exponential else 0,
+            spread.address,
+            update.address,
             self._step_inputs,
             self._density_inputs,
             self._before,
