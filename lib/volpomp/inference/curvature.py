@@ -24,6 +24,13 @@ def onto_flat(matrix: Array) -> Array:
     return vectors[:, values < _FLAT] @ vectors[:, values < _FLAT].T
 
 
+def restated(survey: Mapping[str, Any], old: Array, new: Array) -> dict[str, Any]:
+    """Return a survey that was made along the ``old`` axes, in the coordinates of the ``new``."""
+    change = np.linalg.solve(old, new)
+    points = np.linalg.solve(change, survey["points"].T).T
+    return {**survey, "points": points, "scores": change.T @ survey["scores"] @ change}
+
+
 def _products(z: Array) -> Array:
     """The regressors whose coefficients are the upper triangle of the information."""
     i, j = np.triu_indices(z.shape[1])
@@ -65,6 +72,8 @@ class Quadratic:
         within = peaked.T @ self.information @ peaked
         self.curvatures = np.linalg.eigvalsh(within)
         self.covariance = peaked @ np.linalg.inv(at_least(within, _LEAST)) @ peaked.T
+        #: What the next axes should fit. A few wild days can swell the scores far beyond the rest.
+        self.steadied = (3 * peaked @ at_least(within, 0) @ peaked.T + self.scores) / 4
         #: Newton's step, held back in any direction that the noise may have flattened.
         self.step = peaked @ np.linalg.solve(at_least(within, 0.3), peaked.T @ self.gradient)
         self.gain = float(self.gradient @ self.step - self.step @ self.information @ self.step / 2)

@@ -15,21 +15,23 @@ import numpy as np
 import pandas as pd
 
 from volpomp.inference import inputs
-from volpomp.inference.curvature import Quadratic, at_least, onto_flat
+from volpomp.inference.curvature import Quadratic, at_least, onto_flat, restated
 from volpomp.inference.inputs import Seed
 from volpomp.inference.probing import shifted
 from volpomp.inference.results import Result
-from volpomp.inference.surveys import NOISY, RIDGE, gauge_parameters, survey_likelihood
+from volpomp.inference.surveys import BOUND, NOISY, RIDGE, gauge_parameters, survey_likelihood
 from volpomp.models.interface import Array, Model
 
 #: ``replicate(task, count, **arguments)``, as :meth:`Run.replicate`.
 Replicate = Callable[..., Sequence[Mapping[str, Any]]]
 
-_PARTICLES, _MOST_PARTICLES = 1000, 8000
+_FEWEST_PARTICLES, _MOST_PARTICLES = 1500, 12_000
 _CLIMBS, _MEASUREMENTS, _SURVEYS = 10, 5, 4
 # Relative Monte Carlo errors of a standard error: the aim, and the most that is reported.
-_SMOOTH, _ROUGH = 0.06, 0.12
-_NEAR = 0.3  # The log-likelihood that may lie between a survey's centre and the peak.
+_SMOOTH, _ROUGH = 0.07, 0.12
+# The log-likelihood that may lie between a survey's centre and the peak: for each parameter, and
+# in all when the rounds have run out.
+_NEAR, _NEAR_ENOUGH = 0.03, 0.9
 _Z = 1.959963984540054
 
 
@@ -94,13 +96,14 @@ def _rounded(values: Array) -> Array:
 class _Surveyor:
     """A centre, and axes about a standard error long, that move as the surveys come in."""
 
-    def __init__(self, ask: Replicate, model: Model, theta: dict[str, float]) -> None:
+    def __init__(self, ask: Replicate, model: Model, theta: dict[str, float], count: int) -> None:
         self.ask, self.model, self.theta = ask, model, theta
+        self._length = np.clip(count / 1400, 1, 1.7)  # A long series is closer to quadratic.
         self.reasons: dict[str, str] = {}
-        self.gain, self.batch = 0.0, 0
+        self.gain, self.batch, self.noise = 0.0, 0, 0.0
 
-    def gauge(self, names: Sequence[str], particles: int) -> float:
-        """Set aside the parameters that have no error, give the rest axes, and return the noise."""
+    def gauge(self, names: Sequence[str], particles: int) -> None:
+        """Set aside the parameters that have no error, give the rest axes, and note the noise."""
         (found,) = self.ask(gauge_parameters, 1, theta=self.theta, free=names, particles=particles)
         reasons = dict(zip(names, map(str, found["reasons"]), strict=True))
         self.reasons = {name: why for name, why in reasons.items() if why}
@@ -110,7 +113,7 @@ class _Surveyor:
         self.axes = np.diag(np.where(self.bounded, np.minimum(sizes, 1), sizes))
         self._floor = np.isin(self.free, self.model.initial_params) / sizes**2
         self._sizes, self._limit = sizes, self.bounded + 1 / (100 * sizes) ** 2
-        return float(found["noise"])
+        self.noise = float(found["noise"])
 
     def along_axes(self, diagonal: Array) -> Array:
         return self.axes.T * diagonal @ self.axes
@@ -121,6 +124,9 @@ class _Surveyor:
         self.axes = _rounded(self.axes)
         damping = _rounded(self.along_axes(self._floor + self._limit))
         design = {"axes": self.axes, "damping": damping, "pairs": pairs, "batch": self.batch}
+        # The noise of a curvature falls with the square of the radius, and its bias grows with it.
+        radius = math.sqrt(max(5, len(self.free)) * np.clip(self.noise * self._length, 0.15, 1.3))
+        design["radius"] = round(radius, 2)
         at = {"theta": self.theta, "free": self.free, "particles": particles}
         found = self.ask(survey_likelihood, count, **at, **design)
         if any("failed" in each for each in found):
@@ -141,7 +147,7 @@ class _Surveyor:
         self.axes = self.axes @ np.linalg.inv(np.linalg.cholesky(limited)).T
         return bool(np.all(np.abs(np.log(np.linalg.eigvalsh(limited))) < math.log(3)))
 
-    def climb(self, particles: int, noise: float) -> None:
+    def climb(self, particles: int) -> None:
         """Approach the peak by the steps of Berndt, Hall, Hall and Hausman (1974)."""
         count, reach = len(self.free), 3.0
         best, first = (-math.inf, self.theta), None
@@ -153,7 +159,7 @@ class _Surveyor:
                 for name in ("centre", "gradient", "scores")
             )
             level, first = level.mean(), level.mean() if first is None else first
-            if level < best[0] - 1 - 1.5 * noise:
+            if level < best[0] - 1 - 1.5 * self.noise:
                 self.theta, reach = best[1], reach / 3
                 continue
             best, self.gain = (level, self.theta), float(level - first)
@@ -170,21 +176,32 @@ class _Surveyor:
         """Survey until the errors are smooth; return the fit, its axes and whether it peaks."""
         surveys: list[Mapping[str, Any]] = []
         fit, axes, near = None, self.axes, False
+        best = (-math.inf, self.theta, self.gain)
         for left in reversed(range(_MEASUREMENTS)):
             if not (more := self.survey(_SURVEYS, 6 + 3 * len(self.free), particles)):
                 surveys = []
                 continue
+            level = np.concatenate([each["centre"] for each in more])
+            if not surveys and level.mean() < best[0] - 0.1 - 4 * level.std() / len(level) ** 0.5:
+                # The quadratic misled the last move, so go back and look more closely.
+                (_, self.theta, self.gain), self.axes, near = best, axes, False
+                self.noise /= 2
+                continue
+            best = max(best, (level.mean(), self.theta, self.gain), key=lambda each: each[0])
             surveys += more
             fit, axes = Quadratic(surveys, self.along_axes(self._floor)), self.axes
             step = fit.step * min(1, 2 / max(math.sqrt(fit.step @ fit.step), 1e-9))
-            near = fit.gain < (_NEAR if left else 3 * _NEAR)
+            near = fit.gain < (_NEAR * (1 + len(self.free)) if left else _NEAR_ENOUGH)
             if left and not (near and fit.curvatures.max(initial=0) < 4):
                 self.move(step, min(fit.gain, 2))
-                self.rescale((at_least(fit.information, 0) + fit.scores) / 2)
+                self.rescale(fit.steadied)
                 surveys = []
             elif not left or np.all((fit.roughness(axes) < _SMOOTH) | fit.on_ridge(axes)):
                 self.move(step * near, fit.gain * near)
                 break
+            else:
+                self.rescale(fit.steadied)
+                surveys = [restated(each, axes, self.axes) for each in surveys]
         return fit, axes, near
 
 
@@ -207,15 +224,17 @@ def measure_information(
     def ask(task: Any, count: int, **arguments: Any) -> Sequence[Mapping[str, Any]]:
         return replicate(task, count, model=model, y=y, **given, **arguments)
 
-    surveyor = _Surveyor(ask, model, theta)
-    size = _PARTICLES if particles is None else inputs.count("particles", particles)
-    noise = surveyor.gauge(names, size)
-    while particles is None and noise > 1.3 and size < _MOST_PARTICLES:
-        size, noise = 2 * size, noise / math.sqrt(2)
+    surveyor = _Surveyor(ask, model, theta, len(y))
+    # A short series is cheap to filter, and its likelihood is further from quadratic.
+    usual = _FEWEST_PARTICLES * (2 if len(y) < 1200 else 1)
+    size = usual if particles is None else inputs.count("particles", particles)
+    surveyor.gauge(names, size)
+    while particles is None and surveyor.noise > 1.4 and size < _MOST_PARTICLES:
+        size, surveyor.noise = 2 * size, surveyor.noise / math.sqrt(2)
     for again in (True, False):
         start = surveyor.theta
         if surveyor.free:
-            surveyor.climb(size, noise)
+            surveyor.climb(size)
         # A long way on a log or logit scale may have been the way to a bound.
         bounded = {n: model.supports[n] for n in compress(surveyor.free, surveyor.bounded)}
         moves = [s.to_real(surveyor.theta[n]) - s.to_real(start[n]) for n, s in bounded.items()]
@@ -235,7 +254,10 @@ def _result(surveyor: _Surveyor, names: list[str], particles: int) -> Informatio
         for name, ridge, rough in zip(free, fit.on_ridge(axes), fit.roughness(axes), strict=True):
             if ridge or rough > _ROUGH or not converged:
                 reasons[name] = RIDGE if ridge else NOISY
-        covariance.loc[free, free] = axes @ fit.covariance @ axes.T
+        covariance.loc[free, free] = within = axes @ fit.covariance @ axes.T
+        # On a log or logit scale, this is an error larger than the distance to the bound.
+        wide = compress(free, surveyor.bounded & (np.diag(within) > 1.2**2))
+        reasons = dict.fromkeys(wide, BOUND) | reasons
     covariance.loc[list(reasons), :] = covariance.loc[:, list(reasons)] = math.nan
     theta, errors = surveyor.theta, np.sqrt(np.diag(covariance))
 
@@ -279,7 +301,7 @@ def standard_errors(
     theta : mapping
         An estimate within some standard errors of the maximum.
     particles : int, optional
-        By default 1,000, or up to 8,000 if the filter is noisy.
+        By default 1,500, or more if the series is short or the filter noisy.
     """
     given = inputs.observations(model, y, covariates, missing).options
     rng = np.random.default_rng(inputs.settled(seed))

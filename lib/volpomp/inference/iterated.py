@@ -92,6 +92,11 @@ def faults(loss: float, collapse: str) -> tuple[str, ...]:
     return (f"the search {below}: {advice}",) if loss else ()
 
 
+def beyond_doubt(loss: float, collapse: str, particles: int) -> bool:
+    """Whether a fault is worth an issued warning. Few particles lose much by mere bad luck."""
+    return bool(collapse) or loss > max(15, 15_000 / particles)
+
+
 def noted(messages: Iterable[str]) -> dict[str, str]:
     """The row of a summary that shows the gist of a warning."""
     gists = [text.partition(": ")[0].removeprefix("the search ") for text in messages]
@@ -200,7 +205,7 @@ def if2(
     Warns
     -----
     FilterWarning
-        If the swarm collapses, or the search ends clearly below its start.
+        If the swarm collapses, or the search ends further below its start than luck explains.
     """
     data, seed = inputs.observations(model, y, covariates, missing), inputs.settled(seed)
     theta, held = inputs.held(theta, fixed)
@@ -254,6 +259,7 @@ def if2(
         loss=proven_loss(model, data, theta, estimate, swarm.particles, rng),
         collapse=collapse,
     )
-    for message in result.warnings if warn else ():
-        warnings.warn(f"in IF2 on model {model.name!r}, {message}", FilterWarning, stacklevel=2)
+    if warn and beyond_doubt(result.loss, collapse, swarm.particles):
+        message = f"in IF2 on model {model.name!r}, {result.warnings[0]}"
+        warnings.warn(message, FilterWarning, stacklevel=2)
     return result

@@ -21,8 +21,6 @@ BOUND, RIDGE, NOISY = "on its bound", "on a flat ridge", "too noisy to measure"
 _FAR = 12.0  # On a log or logit scale, as good as the bound itself.
 _WIDEST = 2.0  # The longest trial shift on such a scale.
 _TRIALS = 16
-# In standard errors along each axis. The noise falls as its square, and the bias grows as that.
-_REACH = 1.5
 
 
 def gauge_parameters(
@@ -103,11 +101,12 @@ def survey_likelihood(
     particles: int,
     axes: Array,
     damping: Array,
+    radius: float,
     pairs: int,
     batch: int,
     **given: Any,
 ) -> dict[str, Any]:
-    """Filter at ``theta``, and at ``pairs`` of opposite shifts ``axes @ z`` around it.
+    """Filter at ``theta``, and at ``pairs`` of opposite shifts ``axes @ z`` with ``|z| = radius``.
 
     Returns the ``points`` z with their ``logliks`` and how far to ``trust`` each, the ``centre``'s
     log-likelihoods, and in z the ``gradient`` and the outer product of the ``scores``. ``damping``
@@ -116,7 +115,7 @@ def survey_likelihood(
     data, rng = observations(model, y, **given), np.random.default_rng([seed, batch])
     count = len(free)
     frames = [np.linalg.qr(rng.normal(size=(count, count)))[0] for _ in range(-(-pairs // count))]
-    z = np.concatenate(frames) * _REACH * math.sqrt(max(count, 2))
+    z = np.concatenate(frames) * radius
 
     def terms(point: Array) -> Array:
         return probe(model, data, shifted(model, theta, free, axes @ point), particles, rng)
@@ -129,18 +128,18 @@ def survey_likelihood(
     z, odd, even = z[usable], (up[usable] - down[usable]) / 2, (up[usable] + down[usable]) / 2
     spread = np.linalg.pinv(z.T @ z)
     scores = spread @ z.T @ odd
-    product = scores @ scores.T
+    # Without its noise, which is that of half a difference between two filters.
+    product = scores @ scores.T - centre.var(axis=0, ddof=1).sum() / 2 * spread
     # Along a curved ridge a straight pair falls off on the same side. The terms show how far, and
     # in coordinates corrected by that much the log-likelihood is again close to quadratic.
     aside = np.linalg.solve(
         at_least(product + damping, 0.2), scores @ (even - centre.mean(axis=0)).T
     ).T
-    noise = ((odd - z @ scores) ** 2).sum() / max(len(z) - count, 1)
     return {
         "points": np.concatenate([aside + z, aside - z]),
         "logliks": np.concatenate([up[usable], down[usable]]).sum(axis=1),
         "trust": np.tile(1 / (1 + (aside**2).mean(axis=1)), 2),
         "centre": centre.sum(axis=1),
         "gradient": scores.sum(axis=1),
-        "scores": product - noise * spread,
+        "scores": product,
     }

@@ -151,6 +151,6 @@ def profile(
     table = table_of(model, [record.get("row") for record in records])
     table[parameter] = [box[parameter][0] for box in boxes]
     best = records[int(table["loglik"].argmax())]
-    warn_of_winner(model, best)
+    warn_of_winner(model, best, particles)
     settings = parameter, model.name, particles, iterations
     return Profile(table, diverged, *settings, doubtful, faults_of(best))

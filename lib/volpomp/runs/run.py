@@ -199,7 +199,7 @@ class Run:
         }
         records = self._compute("search", search_once, cases, arguments | data.options)
         found = tabulate(model, records)
-        warn_of_winner(model, records[found["table"]["loglik"].argmax()])
+        warn_of_winner(model, records[found["table"]["loglik"].argmax()], particles)
         best = self.evaluate(
             model, y, found["params"], particles=particles, evaluations=evaluations, **data.options
         )
@@ -239,7 +239,7 @@ class Run:
     ) -> Information:
         """Move an estimate to the nearby peak, and measure its standard errors by particles.
 
-        This takes a few hundred filters at any level: of 1,000 particles, or more if noisy.
+        This takes a few hundred filters at any level: of 1,500 particles, or more if noisy.
         """
         given = inputs.observations(model, y, covariates, missing).options
         return measure_information(self.replicate, model, y, theta, particles, fixed, given)

@@ -11,16 +11,13 @@ import pandas as pd
 
 from volpomp.errors import FilterError, FilterWarning
 from volpomp.inference.averaging import logmeanexp
-from volpomp.inference.iterated import faults, if2, noted
+from volpomp.inference.iterated import beyond_doubt, faults, if2, noted
 from volpomp.inference.particle import pfilter
 from volpomp.inference.results import Result
 from volpomp.models.interface import Array, Model
 
 #: For each parameter, a starting value or the bounds of a uniform draw.
 Box = Mapping[str, Any]
-
-# A small search can lose less than this by bad luck, which is recorded but not issued as a warning.
-_UNDOUBTED_LOSS = 30.0
 
 
 def evaluate_once(
@@ -78,9 +75,10 @@ def outcomes(records: Sequence[Mapping[str, Any]]) -> tuple[dict[int, str], dict
     return diverged, {n: "; ".join(faults_of(r)) for n, r in enumerate(records, 1) if faults_of(r)}
 
 
-def warn_of_winner(model: Model, record: Mapping[str, Any]) -> None:
+def warn_of_winner(model: Model, record: Mapping[str, Any], particles: int) -> None:
     """Warn the caller's caller if even the best search has gone wrong beyond doubt."""
-    if "collapse" in record or record.get("loss", 0) > _UNDOUBTED_LOSS:
+    # Short searches with long steps, as in a comparison of step sizes, can all lose a few dozen.
+    if beyond_doubt(record.get("loss", 0) / 3, record.get("collapse", ""), particles):
         message = f"in the best search on model {model.name!r}, {'; '.join(faults_of(record))}"
         warnings.warn(message, FilterWarning, stacklevel=3)
 
