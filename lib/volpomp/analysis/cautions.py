@@ -38,7 +38,8 @@ def about_rank(comparison: Comparison, choice: str) -> Iterator[Caution]:
     ahead = [
         fit
         for fit in comparison.fits.values()
-        if fit.converged
+        if chosen.converged
+        and fit.converged
         and chosen.aic - fit.aic > BEATEN + 4 * np.hypot(chosen.loglik_se, fit.loglik_se)
     ]
     hidden = [fit for fit in ahead if fit.model is not None]

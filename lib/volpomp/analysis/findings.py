@@ -207,7 +207,7 @@ def conclude(study: Study, outlook: Outlook) -> dict[str, Finding]:
             found[topic] = Finding(f"No conclusion on {topic}", f"The fit of {unsound[0]} {how}.")
         else:
             found[topic] = rule(study)
-    if outlook.predictions is not None:
+    if outlook.predictions is not None and study.best.converged:
         found["adequacy"] = _adequacy(study, outlook.predictions)
         if outlook.daily is not None:
             found["forecast"] = _next_step(study, outlook.daily, outlook.predictions)

@@ -17,6 +17,7 @@ from volpomp.inference.smoothing import smooth
 from volpomp.models import Model
 
 TAILS = (0.01, 0.05)
+_ASTRAY = 100  # Log units; a crash costs even a small filter only tens.
 _BAND = {"low": 0.025, "middle": 0.5, "high": 0.975}
 _RISKS = ["volatility", "VaR 1%", "VaR 5%", "ES 1%", "ES 5%"]
 
@@ -97,6 +98,15 @@ def look_ahead(study: Study) -> Outlook:
     predictions = frame("predictions", dates, columns, [1, 1, scale, scale])
     if predictions is not None:
         predictions["cond_loglik"] -= np.log(scale)
+        if (gap := study.best.loglik - predictions["cond_loglik"].sum()) > _ASTRAY:
+            failure = (
+                f"The particle filter cannot follow these returns: it ends {gap:,.0f} log units "
+                "below the fit, so its predictions and forecast are left out."
+            )
+            volatility = (
+                frame("volatility", dates, list(_BAND), scale) if study.best.exact else None
+            )
+            return Outlook(volatility, None, None, None, None, [failure])
     return Outlook(
         volatility=frame("volatility", dates, list(_BAND), scale),
         leverage=frame("leverage", dates, list(_BAND), 1),

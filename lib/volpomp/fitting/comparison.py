@@ -100,7 +100,7 @@ def ranking(fits: Mapping[str, Fit], chosen: str | None = None) -> pd.DataFrame:
             "parameters": str(len(fit.covariance)),
             "log-likelihood": display.number(fit.loglik, ".1f"),
             "se": display.number(fit.loglik_se, ".2f") if fit.loglik_se else "0",
-            "AIC": display.number(fit.aic, ".1f"),
+            "AIC": display.number(fit.aic, ".1f") if fit.converged else "",
             "above best": f"{fit.aic - lowest:.1f}" if fit.converged else "",
             "remark": ", ".join(filter(None, ["chosen" * (name == chosen), state])),
         }

@@ -224,6 +224,8 @@ class _Search:
         if self.edge is None or (name := self.edge[0].drifting) is None:
             return None
         nested, simpler = self.edge
+        if simpler.exact and not simpler.peak:  # Particles will not climb what the grid could not.
+            return self._on_edge(nested, simpler)
         errors = simpler.errors if simpler.exact and simpler.converged else None
         if errors is None or not errors["se"].get(name, math.inf) < _WELL_KNOWN:
             return None

@@ -64,9 +64,11 @@ def climb(seed: int, **arguments: Any) -> dict[str, Any]:
         "params": list(found.params.values()),
         "loglik": found.loglik,
         "peak": found.at_supremum,
-        "covariance": found.covariance.to_numpy(),
+        "covariance": found.covariance.to_numpy() * (1 if found.at_supremum else math.nan),
         "reasons": [
-            found.reasons.get(name, "" if math.isfinite(se) else "short of a peak")
+            found.reasons.get(
+                name, "" if found.at_supremum and math.isfinite(se) else "short of a peak"
+            )
             for name, se in found.se.items()
         ],
     }
