@@ -116,7 +116,8 @@ def as_data(study: Study) -> dict[str, Any]:
     """Return what ``volpomp fit --json`` prints."""
     fit, rows = study.fit, study.benchmarks.reset_index().to_dict("records")
     for row, each in zip(rows, study.comparison.fits.values(), strict=True):
-        row["aic"] = each.aic  # A number in format 1, whether or not the fit converged.
+        if each.model:  # Falling short only overstates AIC; unsound GARCH may understate it.
+            row["aic"] = each.aic
         row["warnings"] = [c._asdict() for c in each.cautions if c.code not in ("short", "zeros")]
     return jsonable(
         {

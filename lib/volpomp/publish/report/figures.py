@@ -93,8 +93,8 @@ def convergence(study: Study) -> Figure:
             rows.index + 1, rows["loglik"], 2 * rows["se"], fmt="o", c=colour, label=label
         )
     plots.reference_line(ends, y=best.loglik, label="estimate")
-    ends.set(xlabel="Search", title="log-likelihood")
-    ends.locator_params(axis="x", integer=True)
+    ends.set(xlabel="Search", xlim=(0.5, len(best.searches) + 0.5), title="log-likelihood")
+    ends.locator_params(axis="x", integer=True, min_n_ticks=1)
     for ax, name in zip(panels, names, strict=False):
         (_slice if best.exact else _traces if best.traces else _interval)(ax, study, name)
         ax.set(title=name)
