@@ -46,7 +46,7 @@ class Solution(NamedTuple):
     plan: Array
     rule: tuple[Rule, float]
     stride: int
-    spacing: float  # The finest that was used.
+    spacing: float  # Of the stretch that needed the finest, if no rare day made that extreme.
     low: float
     high: float
 
@@ -141,7 +141,8 @@ class GridLikelihood:
                     terms, outcome, space = self._sweep(binding, setup, plan, space, strict, most)
             if outcome.status != DONE:
                 continue
-            error, finest = outcome.cut + outcome.coarse, setup.spacing / plan[FINENESS].max()
+            error, fineness = outcome.cut + outcome.coarse, plan[FINENESS]
+            finest = setup.spacing / min(fineness.max(), 5 * fineness.mean())
             stride = space.source.shape[1]
             found.append(Solution(terms, error, plan, rule, stride, finest, *outcome[-2:]))
             if outcome.stray < ACCURACY / 10:

@@ -137,15 +137,19 @@ def _remedy(numbers: Array, plan: Array, limits: Limits, n: int, term: float, la
 
 
 @inner
-def _revise(numbers: Array, plan: Array, n: int, row: int, tries: int) -> int:
-    """Raise a row of the plan about step ``n``; return the first step that changes."""
+def _revise(numbers: Array, plan: Array, n: int, row: int, tries: int, stuck: int) -> int:
+    """Raise a row of the plan about step ``n``; return the first step that changes.
+
+    ``stuck`` counts the tries that left the error as it was, whose cause must lie further back.
+    """
     if row == FINENESS:
         small = abs(numbers[TOTAL + PARITY]) < 0.01 and math.isfinite(numbers[TOTAL + EDGE])
-        wanted, length = plan[row, n] * (1.3 if small else 2.0), 1.0 + 2.0 ** (tries / 2)
+        wanted, length = plan[row, n] * (1.3 if small else 2.0), 2.0 + tries // 4 + 3.0**stuck
     else:
         # A tail grows back in about as many steps as the filter remembers.
         memory = (numbers[COUNT] / plan[FINENESS, n]) ** 2 / (8 * plan[TAIL, n])
-        wanted = max(1.7 * plan[row, n], 2 * numbers[_SURPRISE] * (tries == 1))
+        growth = 1.5 if abs(numbers[TOTAL + EDGE]) < 0.1 else 2.2
+        wanted = max(growth * plan[row, n], 2 * numbers[_SURPRISE] * (tries == 1))
         wanted, length = min(wanted, DEEPEST), (4 + memory) * 1.6 ** (tries - 1.0)
     first = run = int(max(n - length, 0.0))
     # A remedy that was needed until lately is kept for as long again.
@@ -177,7 +181,7 @@ def sweep(
     """
     numbers, (sources, totals), (table, windows) = space.numbers, saved, kept
     low, high, work, status, n = math.inf, -math.inf, 0.0, DONE, np.int64(0)
-    trouble, tries, last_row = -9, np.int64(0), np.int64(-1)
+    trouble, tries, stuck, last_row, error = -9, np.int64(0), np.int64(0), np.int64(-1), 0.0
     stride = space.source.shape[1]
     while n < len(terms):
         if n == 0:
@@ -219,14 +223,17 @@ def sweep(
             break
         if math.isfinite(term) and not setup.skipped[n]:
             # A dropped path can gain about as much as the kept ones lose against their usual fit.
-            shortfall = numbers[_USUAL] - term if numbers[_USUAL] else 0.0
-            numbers[_USUAL] = term + 0.95 * shortfall
+            # One day's loss can be vast only under light tails, whose pull the marks do see.
+            shortfall = min(numbers[_USUAL] - term, 30.0) if numbers[_USUAL] else 0.0
+            numbers[_USUAL] = numbers[_USUAL] - 0.05 * shortfall if numbers[_USUAL] else term
             numbers[_SURPRISE] = max(numbers[_SURPRISE] + shortfall - 2, 0.0)
         row = _remedy(numbers, plan, limits, n, term, last_row) if len(sources) else -1
         if row >= 0:
             tries = tries + 1 if n <= trouble + 2 and row == last_row else 1
             trouble, last_row = max(n, trouble), row
-            first = _revise(numbers, plan, n, row, tries)
+            same = abs(numbers[TOTAL + PARITY] - error) < 0.1 * abs(error) < 0.05
+            stuck, error = min(stuck + same, 20) * (tries > 1), numbers[TOTAL + PARITY]
+            first = _revise(numbers, plan, n, row, tries, stuck)
             n = first // _EVERY * _EVERY
             slot = n // _EVERY % CHECKPOINTS
             if n and totals[slot, _STEP] == n:
