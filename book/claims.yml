@@ -1145,92 +1145,191 @@ chapters:
       source: The rows of the bundled file in those years, less one
       justification: A count
       levels: [1, 2, 3]
-    - claim: The independent normal log-likelihood of Apple's returns, converted back from standard units
-      glue: iid
-      reference: -4586.83
-      tolerance: 0.02
-      source: Closed form on the returns in percent
-      justification: Deterministic; rounding the standardised returns moves it by about 0.001
-      levels: [1, 2, 3]
-    - claim: The default fit to Apple reaches the maximum with constant leverage
-      glue: loglik
-      reference: -4338.88
-      tolerance: 0.5
-      source: The exact fit of the nested fixed-leverage model
-      justification: A particle estimate, with standard error about 0.1, replaces the exact value only if it is higher
-      levels: [2, 3]
-    - claim: The searches on Apple agree
-      glue: converged
+    - claim: The fit to Apple converges with no warning
+      glue: sound
       reference: true
-      source: The refined searches of this chapter
-      justification: Two must end within 2 log units, and all five end within 1
+      source: This chapter's exact fits
+      justification: Deterministic
+      levels: [1, 2, 3]
+    - claim: A particle filter confirms the exact likelihood of the fit to Apple
+      glue: particle_error
+      reference: 0
+      tolerance: 0.8
+      source: Ten particle filters at the estimate
+      justification: Four standard errors of their average, which is about 0.2
       levels: [2, 3]
-    - claim: The fit to Apple raises no warning
-      glue: warnings
-      at_most: 0
-      source: The checks of the fit command
-      justification: Rests on the cached filter run, whose smallest effective sample size is random
-      levels: [3]
-    - claim: Apple's leverage is much weaker than the index's -0.79
-      glue: leverage
-      reference: -0.488
+    - claim: Apple's volatility peaks in 2008
+      glue: peak
+      reference: '2008'
+      source: This chapter's exact fits
+      justification: Deterministic
+      levels: [1, 2, 3]
+    - claim: The comparison's independent normal likelihood is that of the returns as given
+      glue: iid_error
+      reference: 0
+      tolerance: 0.001
+      source: Closed form
+      justification: Deterministic
+      levels: [1, 2, 3]
+    - claim: The best GARCH model on Apple has the likelihood that arch finds
+      glue: rival_loglik
+      reference: -3846.35
       tolerance: 0.01
-      source: The exact fit of the fixed-leverage model
-      justification: Deterministic up to the optimiser's tolerance; the standard error of the estimate is 0.06
-      levels: [2, 3]
-    - claim: The report finds that falls in Apple's price raise its volatility
-      glue: on_leverage
-      reference: Falls in price raise volatility
-      source: The exact 95% interval, -0.60 to -0.36
-      justification: Deterministic, and far from zero
-      levels: [2, 3]
-    - claim: The report finds no sign that Apple's leverage varies
-      glue: on_drift
-      reference: No sign that leverage varies
-      source: The searches of this chapter against the exact nested fit
-      justification: It would take a gain of about 1.2, over ten Monte Carlo errors above the best search
-      levels: [2, 3]
+      source: EGARCH(1,1) with t errors in the arch package, on returns computed separately
+      justification: Deterministic up to the optimisers' tolerances
+      levels: [1, 2, 3]
     - claim: On Apple the heavy-tailed model and the best GARCH model tie on AIC
       glue: top_gap
       at_most: 2
-      source: The grid filter and the arch package
-      justification: Both are deterministic, and differ by 0.2
-      levels: [2, 3]
-    - claim: On Apple the Gaussian leverage model trails the best GARCH model only slightly
-      glue: behind
-      reference: 5.9
-      tolerance: 1
-      source: The grid filter and the arch package
-      justification: Twice the tolerance of the log-likelihood
-      levels: [2, 3]
-    - claim: With constant variance, the filter for Heston's model gives the normal likelihood
-      glue: closed_form_error
-      reference: 0
-      tolerance: 0.01
-      source: Closed form
-      justification: No Monte Carlo error; single precision over 2,012 terms
+      source: This chapter's exact fits
+      justification: Deterministic; 2 is the price of one parameter
       levels: [1, 2, 3]
-    - claim: Heston's model is far above Gaussian GARCH(1,1) on Apple
-      glue: over_garch
-      at_least: 45
-      source: The arch package
-      justification: The margin is 58, and searches fall short by up to 4
+    - claim: Heavy tails add next to nothing to fixed leverage on Apple
+      glue: tails_gap
+      at_most: 2
+      source: This chapter's exact fits
+      justification: Deterministic; 2 is the price of one parameter
+      levels: [1, 2, 3]
+    - claim: No moving leverage improves on a fixed one for Apple
+      glue: drift_gain
+      reference: 0
+      tolerance: 0.001
+      source: This chapter's exact fits
+      justification: The estimate is the nested exact fit unless a search beats it
       levels: [2, 3]
-    - claim: Heston's model is a little below fixed leverage on Apple
-      glue: under_fixed
-      at_least: 1
-      at_most: 8
-      source: The exact fit of the fixed-leverage model
-      justification: The gap is 4, with Monte Carlo error 0.13; single searches vary with standard deviation 1.5
-      levels: [3]
-    - claim: Heston's leverage agrees with that of the log-variance model
-      glue: heston_rho
-      reference: -0.488
-      tolerance: 0.12
-      source: The exact fit of the fixed-leverage model
-      justification: Two standard errors of that estimate; searches differ by 0.04
-      levels: [3]
-    - claim: Apple's raw close raises the split warning and no other
+    - claim: Apple's leverage is negative, and much weaker than the index's -0.79
+      glue: leverage
+      at_least: -0.63
+      at_most: -0.16
+      source: This chapter's exact fits
+      justification: Two standard errors (0.08 each) from -0.79 and from 0
+      levels: [1, 2, 3]
+    - claim: An updated, saved and reopened fit scores 2012 as one filter over all the returns does
+      glue: update_error
+      reference: 0
+      tolerance: 0.002
+      source: The grid filter's conditional log-likelihoods for 2012
+      justification: Deterministic; two filters, each accurate to 0.001
+      levels: [1, 2, 3]
+    - claim: Drawn jumps give the likelihood of jumps summed out
+      glue: drawn_error
+      reference: 0
+      tolerance: 0.4
+      source: The exact likelihood of sv_jumps at the same parameters
+      justification: Four Monte Carlo standard errors of about 0.1
+      levels: [2, 3]
+    - claim: The particle fit of drawn jumps ends near the exact maximum
+      glue: drawn_short
+      at_least: -0.001
+      at_most: 1
+      source: The exact fit of sv_jumps
+      justification: No point lies above the maximum; the search's own noise costs about 0.3
+      levels: [2, 3]
+    - claim: The particle and exact estimates of the jump model agree within a standard error
+      glue: drawn_apart
+      at_most: 1
+      source: The exact fit of sv_jumps
+      justification: A shortfall of 0.3 log units allows at most 0.8 standard errors
+      levels: [2, 3]
+    - claim: Jumps clearly improve on the basic model for Microsoft
+      glue: jumps_over_basic
+      at_least: 10
+      source: This chapter's exact fits
+      justification: Deterministic; the usual margin for a clear difference in AIC
+      levels: [1, 2, 3]
+    - claim: Heavy tails beat jumps for Microsoft
+      glue: jumps_under_tails
+      at_least: 2
+      source: This chapter's exact fits
+      justification: Deterministic; more than a tie in AIC
+      levels: [1, 2, 3]
+    - claim: Particles give the likelihood of switching regimes
+      glue: regime_error
+      reference: 0
+      tolerance: 0.25
+      source: The forward algorithm at the same parameters
+      justification: Four Monte Carlo standard errors of about 0.06
+      levels: [2, 3]
+    - claim: The particle fit of regimes ends near the exact maximum, -472.414
+      glue: regime_exact
+      at_least: -472.914
+      at_most: -472.413
+      source: MarkovRegression in statsmodels, on returns computed separately
+      justification: No point lies above the maximum; 0.5 below it is one standard error away
+      levels: [2, 3]
+    - claim: Particles measure the standard error of the wild regime's volatility
+      glue: regime_wild_se
+      reference: 0.105
+      tolerance: 0.026
+      source: MarkovRegression in statsmodels, by the delta method
+      justification: A quarter, or four times the 6% Monte Carlo error that the method aims at
+      levels: [2, 3]
+    - claim: The basic model beats two regimes on the index in 2017-2018
+      glue: regimes_behind
+      at_least: 10
+      source: The exact fit of the basic model
+      justification: The gap at the exact maxima is 11.7, and its Monte Carlo error 0.12
+      levels: [2, 3]
+    - claim: The VIX model's likelihood uses the previous trading day's close
+      glue: vix_error
+      reference: 0
+      tolerance: 0.001
+      source: A plain NumPy grid filter in the chapter, which shares no code with the library, with the VIX aligned by position
+      justification: Deterministic; the accuracy of the grid filter
+      levels: [1, 2, 3]
+    - claim: The VIX improves greatly on the basic model
+      glue: vix_over_basic
+      at_least: 100
+      source: This chapter's exact fits
+      justification: Deterministic
+      levels: [1, 2, 3]
+    - claim: The VIX model leads the heavy-tailed model only modestly
+      glue: vix_lead
+      at_least: 2
+      at_most: 10
+      source: This chapter's exact fits
+      justification: Deterministic; more than a tie in AIC, and less than a clear difference
+      levels: [1, 2, 3]
+    - claim: Given the VIX, persistence is within error of zero
+      glue: vix_phi_z
+      at_most: 2
+      source: This chapter's exact fits
+      justification: Two standard errors
+      levels: [1, 2, 3]
+    - claim: Volatility moves more than in proportion to the VIX
+      glue: beta_over_one
+      at_least: 4
+      source: This chapter's exact fits
+      justification: Four standard errors
+      levels: [1, 2, 3]
+    - claim: A forecast follows the future covariates that it is given
+      glue: scenario_ratio
+      reference: 1
+      tolerance: 0.013
+      source: The closed-form standard deviation once the state is stationary
+      justification: Four times the 0.3% error of a standard deviation from 100,000 paths with kurtosis 4.7
+      levels: [1, 2, 3]
+    - claim: The likelihood with missing ranges leaves out just those terms
+      glue: range_error
+      reference: 0
+      tolerance: 0.001
+      source: A plain NumPy grid filter in the chapter, which shares no code with the library
+      justification: Deterministic; the accuracy of the grid filter
+      levels: [1, 2, 3]
+    - claim: The range widens with the size of the return as it does for Brownian motion
+      glue: range_b
+      reference: 0.36
+      tolerance: 0.065
+      source: Regression of the log range on the absolute close in 10,000 simulated Brownian days
+      justification: Three standard errors of the estimate
+      levels: [1, 2, 3]
+    - claim: The volatility band is wider where the ranges are missing
+      glue: widening
+      at_least: 1.2
+      source: This chapter's exact fits
+      justification: The smoother is exact, and the band's simulation error a few percent
+      levels: [1, 2, 3]
+    - claim: Apple's raw close is flagged on the day of its split, and the adjusted close is not
       glue: split_warned
       reference: true
       source: Apple's two-for-one split of 28 February 2005
@@ -1241,21 +1340,40 @@ chapters:
       reference: 0
       tolerance: 0.001
       source: Time reversibility of a stationary Gaussian autoregression
-      justification: The accuracy of the grid filter
+      justification: Deterministic; the accuracy of the grid filter
       levels: [1, 2, 3]
     - claim: The leverage model's likelihood falls when the returns are reversed
       glue: leverage_lost
       at_least: 10
-      source: The grid filter at the exact estimate
+      source: This chapter's exact fits
       justification: Deterministic
-      levels: [2, 3]
-    - claim: Rescaling returns by c moves Heston's log-likelihood by -N log c
-      glue: rescale_error
+      levels: [1, 2, 3]
+    - claim: Poisson draws give the likelihood of the Poisson mixture
+      glue: poisson_error
       reference: 0
-      tolerance: 2
-      source: Change of variables
-      justification: Four standard deviations of the difference of two filters with 5,000 particles
+      tolerance: 0.4
+      source: A plain NumPy grid filter in the chapter, which shares no code with the library
+      justification: Four Monte Carlo standard errors of about 0.1
       levels: [2, 3]
+    - claim: Allowing several jumps a day barely moves the likelihood
+      glue: poisson_gain
+      reference: 0
+      tolerance: 0.5
+      source: The exact fit of sv_jumps
+      justification: The exact difference is 0.03, with four Monte Carlo standard errors of about 0.1 on top
+      levels: [2, 3]
+    - claim: The same day's VIX gives a large false gain
+      glue: peeking_gain
+      at_least: 10
+      source: This chapter's exact fits
+      justification: Deterministic
+      levels: [1, 2, 3]
+    - claim: The fit that looks ahead converges all the same
+      glue: peeking_converged
+      reference: true
+      source: This chapter's exact fits
+      justification: Deterministic
+      levels: [1, 2, 3]
 
   12-auxiliary:
     - claim: On the note's example the auxiliary filter tracks the truth about as well as the exact filter
