@@ -12,10 +12,11 @@ import volpomp as vp  # noqa: E402
 
 
 def fit(name, builder, y, start, seed):
-    y = np.array(y if seed else y[:300])  # Round 0 only warms up.
+    y = np.array(y)
     if hasattr(vp, "fit"):
         return vp.fit(name, y).loglik
-    return vp.grid_fit(getattr(vp.models, builder)(), y - y.mean(), start).loglik
+    call = vp.grid_fit if seed else vp.grid_filter  # Round 0 only warms up.
+    return call(getattr(vp.models, builder)(), y - y.mean(), start).loglik
 
 
 protocol.serve({task: partial(fit, *case) for task, case in CASES.items()})
