@@ -196,7 +196,8 @@ def test_warnings_about_the_fit(study):
     assert codes(params={"phi": 0.9995}) == ["phi"]
     assert codes(params={"sigma_nu": 100}) == ["runaway"]
     assert codes(se=2.0) == ["noisy"]
-    assert codes(searches=level.assign(loglik=level["loglik"] - [0, 6, 12])) == ["searches"]
+    scattered = level.assign(loglik=level["loglik"] - [0, 6, 12])
+    assert codes(searches=scattered, peak=False) == ["searches"]
     assert codes(contained={"basic-sv": study.best.loglik + 3}) == ["contained"]
     for ess, expected in {1000: [], 3: ["ess"]}.items():
         found = cautions.about_filter(pd.Series([1000, ess]), 2000, heavy_tails=False)
