@@ -75,6 +75,16 @@ def test_a_notebooks_model_gives_the_same_result_through_an_address(client, tmp_
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_a_fit_gives_the_same_result_on_a_cluster(client):
+    y, runs = vp.datasets.sp500_returns("2012", "2012"), [{"scheduler": client}, {}]
+    for method in ("exact", "particle"):
+        far, near = (
+            vp.fit("basic-sv", y, method=method, run=vp.Run(1, cache=False, **where))
+            for where in runs
+        )
+        assert (far.params, far.loglik) == (near.params, near.loglik)
+
+
 def test_a_worker_killed_mid_search_changes_nothing(client, tmp_path):
     victim, saved_at_kill = min(client.run(os.getpid).values()), []
 

@@ -24,6 +24,7 @@ _REGULAR_SD, _INITIAL_SD = 0.02, 0.1
 # One particle can be left by any crash. It is a collapse if even that one misses the observation
 # by this many log units, as by 9 standard deviations, or if it happens on this share of the days.
 _MISSED, _OFTEN = 40.0, 0.05
+_WORTH_CHECKING = 10  # Fewer iterations are a trial, and cost less than checking where they end.
 
 RandomWalk = float | Mapping[str, float] | None
 
@@ -245,6 +246,9 @@ def if2(
     for name in free if averaged > 1 else ():
         last = supports[name].to_real([row[name] for row in trace[-averaged:]])
         estimate[name] = float(supports[name].from_real(last.mean()))
+    loss = 0.0
+    if iterations >= _WORTH_CHECKING:
+        loss = proven_loss(model, data, theta, estimate, swarm.particles, rng)
     result = IF2Result(
         params=estimate,
         trace=pd.DataFrame(trace, pd.RangeIndex(1, iterations + 1, name="iteration")),
@@ -256,7 +260,7 @@ def if2(
         particles=swarm.particles,
         iterations=iterations,
         seed=seed,
-        loss=proven_loss(model, data, theta, estimate, swarm.particles, rng),
+        loss=loss,
         collapse=collapse,
     )
     if warn and beyond_doubt(result.loss, collapse, swarm.particles):
