@@ -131,8 +131,17 @@ def mixture_risk(
     pilot = arrays.draw(model, x[:, rng.integers(size, size=_PILOT_DRAWS)], theta, rng)
     low, centre, high = np.sort(pilot[0])[np.arange(1, 4) * _PILOT_DRAWS // 4]
     spread = (high - low) / 2
-    riskiness = np.broadcast_to(arrays.log_density(model, [centre - 20 * spread], x, theta), size)
+
+    def log_density(spreads: float) -> Array:
+        return np.broadcast_to(
+            arrays.log_density(model, [centre + spreads * spread], x, theta), size
+        )
+
+    riskiness = log_density(-20)
     if finely:
+        # A small jump from a calm state shows only at nearer points, as more than its share there.
+        tails = np.exp([riskiness, log_density(-6.5), log_density(-4.5)])
+        riskiness = np.fmax.reduce(tails / tails.mean(axis=1, keepdims=True))
         # A state far from the centre can look safe at that one point, but not in a draw of its own.
         drawn = arrays.draw(model, x, theta, rng)[0]
         sides = np.digitize(drawn, [centre - 7 * spread, centre + 7 * spread])
