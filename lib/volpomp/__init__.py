@@ -38,6 +38,7 @@ if TYPE_CHECKING:  # For editors, which cannot follow the tables below.
     from volpomp.inference.simulation import simulate_many as simulate_many
     from volpomp.inference.smoothing import smooth as smooth
     from volpomp.models.interface import Model as Model
+    from volpomp.runs.pair import pair_posterior as pair_posterior
     from volpomp.runs.profiles import profile as profile
     from volpomp.runs.run import Run as Run
 
@@ -71,6 +72,7 @@ _NAMES = {
     "posterior": "bayes.sampling",
     "Run": "runs.run",
     "profile": "runs.profiles",
+    "pair_posterior": "runs.pair",
     "read_returns": "data",
     "read_bars": "data",
     "FilterError": "errors",

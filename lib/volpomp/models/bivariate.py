@@ -1,13 +1,14 @@
 """Stochastic volatility and correlation of two assets, observed through bars or closes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from volpomp.models import arrays
 from volpomp.models.gaussian import LOG_2PI
-from volpomp.models.interface import Model, Named, Normal, Value, untraced
+from volpomp.models.interface import Array, Model, Named, Normal, Value, untraced
 
 BAR_COLUMNS = ("low_x", "high_x", "close_x", "low_y", "high_y", "close_y")
 _MAX_CORRELATION = 0.95  # As far as the density of bars is tabulated.
@@ -42,7 +43,11 @@ def _wild_close_log_density(close: Value, sigma: Value) -> Value:
 
 
 def bivariate_sv(
-    *, extremes: bool = True, drift: tuple[float, float] = (0.0, 0.0), wild: float = 0.0
+    *,
+    extremes: bool = True,
+    drift: tuple[float, float] = (0.0, 0.0),
+    wild: float = 0.0,
+    shocks: bool = False,
 ) -> Model:
     r"""Two assets, each with stochastic volatility and leverage, and a moving correlation.
 
@@ -71,6 +76,10 @@ def bivariate_sv(
         The probability of a day on which the two bars are instead independent and heavy-tailed,
         with ranges typically twice the usual. Recorded bars need about 0.01, or a single stray
         trade can take all the weight.
+    shocks : bool
+        Add to each log-volatility a normal shock that lasts for one day. The two have standard
+        deviations ``kappa_x`` and ``kappa_y`` and correlation ``rho_kappa``. They are the further
+        states ``shock_x`` and ``shock_y``, and ``log_sigma_x`` and ``log_sigma_y`` include them.
     """
     from volpomp import ohlc  # Not needed, and so not loaded, for the other models.
 
@@ -97,6 +106,21 @@ def bivariate_sv(
             p.alpha_y + p.theta_y * (x.log_sigma_y - p.alpha_y) + p.tau_y * eta_y,
             p.alpha_rho + p.theta_rho * (x.logit_rho - p.alpha_rho) + p.tau_rho * normal(),
         )
+
+    def shocked(states: Value, p: Named, normal: Normal) -> Value:
+        first = normal()
+        shock_x = p.kappa_x * first
+        shock_y = p.kappa_y * (p.rho_kappa * first + np.sqrt(1 - p.rho_kappa**2) * normal())
+        return states[0] + shock_x, states[1] + shock_y, states[2], shock_x, shock_y
+
+    def shocked_initial(p: Named, normal: Normal) -> Value:
+        return shocked(initial(p, normal), p, normal)
+
+    def shocked_step(x: Named, y: Value, p: Named, normal: Normal) -> Value:
+        log_sigma_x, log_sigma_y, logit_rho = step(x, y, p, normal)
+        # Yesterday's shock scaled yesterday's close, but none of it persists.
+        lasting = log_sigma_x - p.theta_x * x.shock_x, log_sigma_y - p.theta_y * x.shock_y
+        return shocked((*lasting, logit_rho), p, normal)
 
     def scales(x: Named) -> tuple[Value, Value, Value]:
         return _volatility(x.log_sigma_x), _volatility(x.log_sigma_y), correlation(x.logit_rho)
@@ -140,17 +164,46 @@ def bivariate_sv(
         return list(np.where(rng.uniform() < wild, unusual if extremes else unusual[2::3], usual))
 
     ranges = {"alpha": "real", "theta": "unit", "tau": "positive"}
+    params = {f"{name}_{of}": kind for name, kind in ranges.items() for of in ("x", "y", "rho")}
+    params |= {"rho_x": "correlation", "rho_y": "correlation"}
+    if shocks:
+        params |= {"kappa_x": "positive", "kappa_y": "positive", "rho_kappa": "correlation"}
     return Model(
-        f"bivariate SV on {'bars' if extremes else 'closes'}",
-        states=["log_sigma_x", "log_sigma_y", "logit_rho"],
-        params={f"{name}_{of}": kind for name, kind in ranges.items() for of in ("x", "y", "rho")}
-        | {"rho_x": "correlation", "rho_y": "correlation"},
-        initial=initial,
-        step=step,
+        f"bivariate SV {'with daily shocks ' * shocks}on {'bars' if extremes else 'closes'}",
+        states=["log_sigma_x", "log_sigma_y", "logit_rho", *["shock_x", "shock_y"] * shocks],
+        params=params,
+        initial=shocked_initial if shocks else initial,
+        step=shocked_step if shocks else step,
         log_density=bar_density if extremes else close_density,
         draw=draw,
         observed=BAR_COLUMNS if extremes else BAR_COLUMNS[2::3],
     )
+
+
+def daily_density(
+    y: Array, *, extremes: bool, drift: tuple[float, float], wild: float
+) -> Callable[[Array, Array], Array]:
+    """Return the model's log-density as a function of days' positions in ``y``, and of states.
+
+    A filter meets each day once, with many states. This serves a sampler, which keeps coming back.
+    """
+    if not extremes:
+        model = bivariate_sv(extremes=False, drift=drift, wild=wild)
+        return lambda days, states: arrays.log_density(model, y.T[:, days], states, {})
+
+    from volpomp.ohlc.bivariate import PreparedBars
+
+    prepared, widths = PreparedBars(y, drift), y.T[[1, 4]] - y.T[[0, 3]]
+
+    def log_density(days: Array, states: Array) -> Array:
+        sigmas = _volatility(states[:2])
+        usual = prepared.logpdf(days, sigmas[0], sigmas[1], correlation(states[2]))
+        if not wild:
+            return usual
+        unusual = _wild_bar_log_density(widths[:, days], sigmas).sum(axis=0)
+        return np.logaddexp(math.log1p(-wild) + usual, math.log(wild) + unusual)
+
+    return log_density
 
 
 def from_continuous(hat: Mapping[str, float], interval: float) -> dict[str, float]:
