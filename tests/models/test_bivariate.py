@@ -1,6 +1,4 @@
-"""The two-asset model, and ``volpomp fit`` with two files."""
-
-import json
+"""The two-asset model."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +6,6 @@ import pytest
 from scipy import integrate, linalg, stats
 
 import volpomp as vp
-from volpomp.cli import main
 from volpomp.models import arrays
 from volpomp.models.bivariate import BAR_COLUMNS, correlation, from_continuous, to_continuous
 
@@ -88,6 +85,19 @@ def test_each_leverage_ties_a_shock_to_its_own_last_close():
     np.testing.assert_allclose(slopes, [[-0.6, 0, 0], [0, 0.3, 0]], atol=1.2 * tolerance)
 
 
+def test_a_daily_shock_scales_its_close_and_does_not_last():
+    theta = THETA | {"kappa_x": 0.4, "kappa_y": 0.2, "rho_kappa": 0.5}
+    simulation = vp.simulate(vp.models.bivariate_sv(extremes=False, shocks=True), theta, 4000, 1)
+    states, tolerance = simulation.states, 4 / np.sqrt(4000)
+    standard = states[["shock_x", "shock_y"]] / [0.4, 0.2]
+    np.testing.assert_allclose(standard.cov(), [[1, 0.5], [0.5, 1]], atol=1.5 * tolerance)
+    level = states.log_sigma_x - states.shock_x
+    z = simulation.y.close_x / np.exp(states.log_sigma_x)
+    noise = ((level.shift(-1) - 0.95 * level) / 0.1 + 0.6 * z)[:-1] / 0.8
+    assert abs(z.std() - 1) < tolerance and abs(noise.std() - 1) < tolerance
+    assert abs(noise.corr(states.shock_x)) < tolerance and abs(noise.corr(z)) < tolerance
+
+
 def test_filtering_uncorrelated_bars_is_two_grid_filters():
     still = {"alpha_rho": 0, "tau_rho": 1e-9, "rho_x": 0, "rho_y": 0}
     model, theta = vp.models.bivariate_sv(), THETA | still
@@ -146,67 +156,3 @@ def test_link_to_continuous_time_matches_the_matrix_exponential():
 def test_bad_settings_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
-
-
-@pytest.fixture
-def prices():
-    return [pd.read_csv(vp.datasets.price_file(name))[1000:1120] for name in ("IBM", "MSFT")]
-
-
-@pytest.fixture
-def fit(tmp_path, capsys):
-    def run(tables, *options):
-        paths = [str(tmp_path / name) for name in ("a.csv", "b.csv")]
-        for table, path in zip(tables, paths, strict=True):
-            table.to_csv(path, index=False)
-        status = main(["fit", *paths, "--level", "1", "--workers", "1", *options])
-        return status, *capsys.readouterr()
-
-    return run
-
-
-def test_fit_pairs_bars_by_date(fit, prices):
-    a, b = prices
-    flat = a.copy()
-    flat.loc[1050, ["High", "Low", "Close"]] = flat.loc[1050, "Open"]
-    late = b.assign(Date=b.Date + " 16:00:00")
-    status, out, err = fit([flat[:-5], late[10:][::-1]], "--json")
-    found = json.loads(out)
-    assert status == 0 and found["observations"] == 105
-    assert found["states"]["date"] == list(a.Date[10:-5])
-    assert list(found["params"]) == list(THETA) and np.isfinite(found["loglik"])
-    assert {"short", "level"} <= {warning["code"] for warning in found["warnings"]}
-    assert "too short" in err
-    for state, table in {"sigma_x": a, "sigma_y": b}.items():
-        # Parkinson's estimate has a relative error near 0.04 on so few bars.
-        spread = np.sqrt((np.log(table.High / table.Low)[10:-5] ** 2).mean() / np.log(16)) * 100
-        assert np.mean(found["states"][state]["median"]) == pytest.approx(spread, rel=0.15)
-    rho = found["states"]["rho"]
-    assert np.all(np.diff([rho["low"], rho["median"], rho["high"]], axis=0) >= 0)
-    assert 0.2 < np.mean(rho["median"]) < 0.8
-
-
-def test_fit_prints_what_it_read_and_found(fit, prices):
-    stale = prices[1].assign(Open=prices[1].Low)
-    status, out, err = fit([prices[0], stale[:60]])
-    assert status == 0 and "opens may be stale" in err
-    for text in ["a.csv", "b.csv", "60 common dates", "left out: 60 and 0", "leverage of y"]:
-        assert text in out
-
-
-@pytest.mark.parametrize(
-    "spoil, options, message",
-    [
-        (lambda a, b: (a[:50], b[60:]), [], "0 dates in common"),
-        (lambda a, b: (a, a), [], "two different assets"),
-        (lambda a, b: (a, b[::5]), [], "daily, against weekly"),
-        (lambda a, b: (a, b[["Date", "Close"]]), [], "Open, High, Low and Close"),
-        (lambda a, b: (a, b.assign(Close=b.Open)), [], "second asset has the same"),
-        (lambda a, b: (a, b.assign(High=b.High.mask(b.Date == "2004-03-15", 1))), [], "2004-03-15"),
-        (lambda a, b: (a, b), ["--row-order", "oldest-first"], "no dates"),
-        (lambda a, b: (a, b), ["--model", "leverage"], "--model"),
-    ],
-)
-def test_fit_refuses_files_that_cannot_be_paired(fit, prices, spoil, options, message):
-    status, _, err = fit(spoil(*prices), *options)
-    assert status == 2 and message in err

@@ -1,37 +1,37 @@
 """The two-asset model, fitted to any two series of bars."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from volpomp import ohlc
 from volpomp.analysis.cautions import COLLAPSE, SHORT, Caution
+from volpomp.data.reading import Source
 from volpomp.errors import FilterWarning
 from volpomp.inference.averaging import logmeanexp
 from volpomp.inference.inputs import describe
 from volpomp.inference.online import liu_west
-from volpomp.models.bivariate import bivariate_sv, correlation
+from volpomp.models.bivariate import bivariate_sv
+from volpomp.runs.pair import ENDS, PairPosterior, default_prior, labelled_bands, pair_posterior
 from volpomp.runs.run import Run
 
-STATES = ("sigma_x", "sigma_y", "rho")
-ENDS = {"low": 0.025, "median": 0.5, "high": 0.975}
 _WILD = 0.01
 _FEWEST = 20
-_TYPICAL_RANGE = 1.52  # The median range of a Brownian motion, in standard deviations.
 _COARSE = 30  # With fewer steps, a fifth of all opens and closes lie at an extreme.
 _KEPT_DRAWS = 1000
+_ROUGH = 0.7  # The standard error of a log mean is about this when two terms make up the sum.
 
 
 @dataclass(frozen=True)
 class PairFit:
-    """Independent Liu-West runs, pooled.
+    """Independent runs, pooled: chains, which ``sample`` holds, or else Liu-West filters.
 
-    ``posterior`` has a row per parameter, and ``states`` a row per date with columns (state, end).
+    ``posterior`` has a row per parameter, and ``states`` a row per date with columns (state, end),
+    given the bars up to that date. ``loglik`` is the log marginal likelihood.
     """
 
     posterior: pd.DataFrame
@@ -42,6 +42,7 @@ class PairFit:
     particles: int
     runs: int
     cautions: list[Caution]
+    sample: PairPosterior | None = None
 
 
 def on_common_dates(x: pd.DataFrame, y: pd.DataFrame) -> pd.DataFrame:
@@ -65,8 +66,9 @@ def _asset(bars: pd.DataFrame, of: str) -> pd.DataFrame:
     return bars.filter(regex=f"_{of}$").rename(columns=lambda name: name[:-2])
 
 
-def screen(bars: pd.DataFrame) -> Iterator[Caution]:
+def screen(bars: pd.DataFrame, sources: Iterable[Source] = ()) -> Iterator[Caution]:
     """Find reasons for distrust that need no fit."""
+    yield from (Caution("file", text) for source in sources for text in source.warnings)
     if len(bars) < SHORT:
         yield Caution(
             "short",
@@ -91,20 +93,6 @@ def screen(bars: pd.DataFrame) -> Iterator[Caution]:
         )
 
 
-def _prior(bars: pd.DataFrame) -> dict[str, Any]:
-    """The book's prior, centred on these bars so that their units do not matter."""
-    sample = np.clip(bars["close_x"].corr(bars["close_y"]), -0.9, 0.9)
-    prior = {"alpha_rho": stats.norm(2 * np.arctanh(sample), 0.75)}
-    for of in ("x", "y"):
-        typical = (bars[f"high_{of}"] - bars[f"low_{of}"]).median() / _TYPICAL_RANGE
-        prior[f"alpha_{of}"] = stats.norm(np.log(typical), 0.5)
-        prior[f"rho_{of}"] = stats.beta(4, 4, loc=-1, scale=2)
-    for of in ("x", "y", "rho"):
-        prior[f"theta_{of}"] = stats.beta(20, 1.5)
-        prior[f"tau_{of}"] = stats.lognorm(0.5, scale=0.12)
-    return prior
-
-
 def learn_pair(seed: int, model: Any, bars: pd.DataFrame, prior: Any, particles: int) -> Any:
     # The density is nearly all of the cost, and looking ahead would double it.
     result: Any = liu_west(
@@ -118,18 +106,53 @@ def learn_pair(seed: int, model: Any, bars: pd.DataFrame, prior: Any, particles:
     }
 
 
-def fit_pair(recorded: pd.DataFrame, run: Run) -> PairFit:
+def fit_pair(
+    recorded: pd.DataFrame, run: Run, *, method: str = "mcmc", shocks: bool = False
+) -> PairFit:
     """Fit bars as :func:`on_common_dates` gives them, before any continuity correction."""
     sides = [ohlc.continuity_correction(_asset(recorded, of)).add_suffix(f"_{of}") for of in "xy"]
     bars = pd.concat(sides, axis=1)
     drift = float(bars["close_x"].mean()), float(bars["close_y"].mean())
-    model = bivariate_sv(drift=drift, wild=_WILD)
+    fitter = {"mcmc": _by_mcmc, "liu-west": _by_liu_west}[method]
+    fit = fitter(bars, run, {"drift": drift, "wild": _WILD, "shocks": shocks})
+    if run.level == 1:
+        text = "Run level 1 only checks that the code runs; do not use its results."
+        fit.cautions.insert(0, Caution("level", text))
+    return fit
+
+
+def _by_mcmc(bars: pd.DataFrame, run: Run, settings: dict[str, Any]) -> PairFit:
+    chains, particles = run.by_level((2, 128), (4, 1000), (4, 4000))
+    post = pair_posterior(bars, **settings, chains=chains, run=run, warn=False)
+    if not post.converged and run.level > 1:  # The first chains come back from the cache.
+        post = pair_posterior(bars, **settings, chains=2 * chains, run=run, warn=False)
+    medians = post.draws.groupby("chain").median()
+    posterior = post.summary().drop(columns="sd").assign(between_runs=medians.std())
+    states, (loglik, se) = post.filtered(particles, chains), post.log_evidence(particles, chains)
+    remedy = " A higher --level helps." if run.level < 3 else ""
+    cautions = list(_collapse(states.pop(("ess", "share"))))
+    if not post.converged:
+        verdict = f"The sampler has not converged, so do not rely on its intervals.{remedy}"
+        cautions.append(Caution("disagreement", " ".join([*post.warnings, verdict])))
+    if not se < _ROUGH:
+        text = (
+            "The log marginal likelihood rests on a few draws, and may be well above its estimate."
+        )
+        cautions.append(Caution("evidence", text + remedy))
+    return PairFit(
+        posterior, states, loglik, se, settings["drift"], particles, len(medians), cautions, post
+    )
+
+
+def _by_liu_west(bars: pd.DataFrame, run: Run, settings: dict[str, Any]) -> PairFit:
+    model = bivariate_sv(**settings)
+    prior = default_prior(bars[list(model.observed)].to_numpy(), True, settings["shocks"])
     # Eleven parameters wear down a cloud of a few thousand particles within a few years.
     particles, runs = run.by_level((500, 2), (20_000, 2), (50_000, 4))
     with warnings.catch_warnings():  # A caution says this, even of a run that is in the cache.
         warnings.filterwarnings("ignore", "at .* the weight fell on", FilterWarning)
         records = run.replicate(
-            learn_pair, runs, model=model, bars=bars, prior=_prior(bars), particles=particles
+            learn_pair, runs, model=model, bars=bars, prior=prior, particles=particles
         )
 
     draws = np.array([record["draws"] for record in records])
@@ -137,31 +160,29 @@ def fit_pair(recorded: pd.DataFrame, run: Run) -> PairFit:
     posterior = pd.DataFrame(ends.T, list(model.params), list(ENDS))
     posterior["between_runs"] = np.median(draws, axis=1).std(axis=0, ddof=1)
     bands = np.mean([record["states"] for record in records], axis=0, dtype=float)
-    bands = np.hstack([np.exp(bands[:, : -len(ENDS)]), correlation(bands[:, -len(ENDS) :])])
-    states = pd.DataFrame(bands, bars.index, pd.MultiIndex.from_product([STATES, list(ENDS)]))
+    states = labelled_bands(bands.T.reshape(-1, len(ENDS), len(bars)), bars.index)
 
     ess = pd.Series(np.min([record["ess"] for record in records], axis=0), bars.index)
     apart = posterior.index[posterior["between_runs"] > 2 * draws.std(axis=1).mean(axis=0)]
     loglik, se = logmeanexp(record["loglik"] for record in records)
-    cautions = list(_about_runs(ess / particles, list(apart), run.level))
-    return PairFit(posterior, states, loglik, se, drift, particles, runs, cautions)
-
-
-def _about_runs(ess: pd.Series, apart: list[str], level: int) -> Iterator[Caution]:
-    remedy = "A higher --level or a shorter period helps" if level < 3 else "A shorter period helps"
-    if level == 1:
-        yield Caution(
-            "level", "Run level 1 only checks that the code runs; do not use its results."
+    text = (
+        "On bars, the Liu-West filter's intervals for the parameters are far too narrow. "
+        "Leave out --method for a valid posterior."
+    )
+    cautions = [Caution("method", text), *_collapse(ess / particles)]
+    if len(apart):
+        text = (
+            f"Independent runs disagree about {', '.join(apart)} by more than their own intervals "
+            "allow. The states are less affected."
         )
-    if ess.min() < COLLAPSE:
+        cautions.append(Caution("disagreement", text))
+    return PairFit(posterior, states, loglik, se, settings["drift"], particles, runs, cautions)
+
+
+def _collapse(share: pd.Series) -> Iterator[Caution]:
+    if share.min() < COLLAPSE:
         yield Caution(
             "ess",
-            f"The filter's effective sample size fell to {ess.min():.2%} of its particles at "
-            f"{describe(ess.index, int(ess.argmin()))}. Check that day's prices.",
-        )
-    if apart:
-        yield Caution(
-            "disagreement",
-            f"Independent runs disagree about {', '.join(apart)} by more than their own intervals "
-            f"allow, so those intervals are too narrow. The states are less affected. {remedy}.",
+            f"The filter's effective sample size fell to {share.min():.2%} of its particles at "
+            f"{describe(share.index, int(share.argmin()))}. Check that day's prices.",
         )

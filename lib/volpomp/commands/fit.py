@@ -12,12 +12,7 @@ from volpomp.data.returns import load_returns
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="delimited text or an .xlsx workbook")
-    parser.add_argument(
-        "second",
-        nargs="?",
-        metavar="FILE2",
-        help="another asset: fit the two-asset model to both files' open, high, low and close",
-    )
+    fit_pair.add_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object instead")
     parser.add_argument(
         "-o",
@@ -30,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.second is not None:
+    if fit_pair.wanted(args):
         if args.output:
             raise ValueError("--output applies to one file; for two, --json gives the paths")
         return fit_pair.run(args)

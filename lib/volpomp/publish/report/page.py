@@ -7,6 +7,7 @@ from typing import Any
 from markdown_it import MarkdownIt
 
 NOTEBOOK = Path(__file__).with_name("notebook.md")
+PAIR_NOTEBOOK = NOTEBOOK.with_name("pair.md")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from volpomp.analysis import summary
 from volpomp.analysis.findings import Finding
 from volpomp.analysis.study import Study
+from volpomp.data.reading import Source
 
 
 def _show(html: str, plain: str, **extra: Any) -> None:
@@ -35,16 +36,24 @@ def heading(words: str) -> None:
     _show(f"<h2>{escape(words)}</h2>", words)
 
 
+def name_of(source: Source) -> str:
+    """Return the file's name, without the private path to it."""
+    return summary.printable(Path(source.file).name)
+
+
+def banner(words: str, line: str, **extra: Any) -> None:
+    """Show the page's heading, and a line under it."""
+    _show(f"<h1>{escape(words)}</h1><p>{escape(line)}</p>", f"{words}\n{line}", **extra)
+
+
 def title(study: Study) -> None:
-    """Show the heading."""
+    """Show the heading for one file."""
     source = study.source
-    name = summary.printable(Path(source.file).name)
     span = f", {source.first} to {source.last}" if source.first else ""
     line = (
         f"{source.observations:,} returns{span}. Model {study.choice}, run level {study.run.level}."
     )
-    html = f"<h1>Volatility of {escape(name)}</h1><p>{escape(line)}</p>"
-    _show(html, f"{name}\n{line}", failed=study.fit.failed)
+    banner(f"Volatility of {name_of(source)}", line, failed=study.fit.failed)
 
 
 def warnings(texts: Iterable[str]) -> None:
@@ -64,10 +73,16 @@ def findings(found: Mapping[str, Finding]) -> None:
 
 
 def reading(study: Study) -> None:
-    """Show what was read from the file, and the reader's notes."""
-    rows = summary.facts(study.source) | {"File": summary.printable(Path(study.source.file).name)}
-    rows["Returns"] = f"mean {study.mean:.4g}, standard deviation {study.scale:.4g}"
-    pairs = [*rows.items(), *(("Note", note) for note in study.source.notes)]
+    """Show :func:`source_facts`, with the size of the returns."""
+    source_facts(
+        study.source, Returns=f"mean {study.mean:.4g}, standard deviation {study.scale:.4g}"
+    )
+
+
+def source_facts(source: Source, **more: str) -> None:
+    """Show what was read from a file, and the reader's notes."""
+    rows = summary.facts(source) | {"File": name_of(source)} | more
+    pairs = [*rows.items(), *(("Note", note) for note in source.notes)]
     items = "".join(f"<dt>{escape(name)}</dt><dd>{escape(value)}</dd>" for name, value in pairs)
     _show(f"<dl>{items}</dl>", "\n".join(f"{name}: {value}" for name, value in pairs))
 
@@ -100,13 +115,21 @@ def figure(fig: Figure, caption: str) -> None:
 
 
 def command(study: Study, options: Mapping[str, Any], digest: str, bayes: bool = False) -> None:
-    """Show the command, the file's checksum and the versions that give this report."""
-    name = Path(study.source.file).name
+    """Show :func:`command_line` for one file."""
     settings = {**options, "model": study.choice, "level": study.run.level, "seed": study.run.seed}
-    words = ["volpomp", "report", f"./{name}" if name.startswith("-") else name]
+    command_line([study.source], settings, [digest], ["--bayes"] * bayes)
+
+
+def command_line(
+    sources: Iterable[Source], settings: Mapping[str, Any], digests: list[str], flags: list[str]
+) -> None:
+    """Show the command, the files' checksums and the versions that give this report."""
+    names = (Path(source.file).name for source in sources)
+    words = ["volpomp", "report", *(f"./{n}" if n.startswith("-") else n for n in names)]
     words += [f"--{key.replace('_', '-')}={value}" for key, value in settings.items()]
-    line = summary.printable(shlex.join(words + ["--bayes"] * bayes))
+    line = summary.printable(shlex.join(words + flags))
     _show(f"<pre>{escape(line)}</pre>", line)
     packages = ("volpomp", "numpy", "pandas", "numba", "arch")
     versions = ", ".join(f"{package} {metadata.version(package)}" for package in packages)
-    text(f"The file's SHA-256 checksum is {digest}. Made with {versions}.")
+    whose = "file's SHA-256 checksum is" if len(digests) == 1 else "files' SHA-256 checksums are"
+    text(f"The {whose} {' and '.join(digests)}. Made with {versions}.")
