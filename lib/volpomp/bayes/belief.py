@@ -7,15 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from volpomp.bayes.mixture import Mixture, log_sum, normalised
-from volpomp.bayes.tempering import Distribution, NothingFound, adapt
+from volpomp.bayes.surveying import survey
+from volpomp.bayes.tempering import Distribution
 from volpomp.inference import priors
-from volpomp.inference.diagnostics import MOST_PARETO_K, pareto_k
 from volpomp.models.guide import default_prior
 from volpomp.models.interface import Array, Model
 from volpomp.models.support import LIMIT, Support
-
-_SEARCHED, _NORMALISING = 600, 6000  # Points at which a log-density function is called.
 
 
 class _Parameters(dict[str, Any]):
@@ -127,46 +124,7 @@ class Joint(Belief):
         return np.array([self._one(row) for row in values])
 
     def survey(self, rng: np.random.Generator) -> tuple[Distribution, float, float]:
-        d, names = len(self.supports), list(self.supports)
-        wide = Mixture(np.ones(1), np.zeros((1, d)), 2 * np.eye(d)[None], np.ones(1))
-        trial = wide.draw(rng, _SEARCHED)
-        self._require_decay(trial[np.argmax(self.log_density(trial) - np.abs(trial).sum(axis=1))])
-        try:
-            proposal, _, arrived = adapt(wide, self.log_density, rng, _SEARCHED, _SEARCHED)
-        except NothingFound:
-            raise ValueError(
-                f"the prior is impossible: its density is zero at nearly every value of "
-                f"{', '.join(names)} that was tried"
-            ) from None
-        points = proposal.draw(rng, _NORMALISING)
-        log_weights = self.log_density(points) - proposal.log_density(points)
-        self._require_decay(points[np.argmax(log_weights)])
-        weights = normalised(log_weights)
-        if not arrived or (weights.max() > 0.02 and pareto_k(log_weights) > MOST_PARETO_K):
-            spread = np.abs(points[np.argsort(weights)[-10:]]).mean(axis=0)
-            loose = [name for name, s in zip(names, spread, strict=True) if s > spread.max() / 10]
-            raise ValueError(
-                f"the prior for {', '.join(loose)} seems improper: its integral does not settle"
-            )
-        error = float(weights.std() * math.sqrt(len(points)))
-        return proposal, float(log_sum(log_weights)) - math.log(len(points)), error
-
-    def _require_decay(self, centre: Array) -> None:
-        """Refuse a density whose mass does not die away at both ends of each parameter."""
-        improper = []
-        for i, (name, support) in enumerate(self.supports.items()):
-            real = support.low == -math.inf
-            reach = np.array([1e8, 1e12] if real else [LIMIT - 6, LIMIT - 0.5])
-            points = np.tile(centre, (4, 1))
-            points[:, i] = [*-reach, *reach]
-            near, far = (self.log_density(points).reshape(2, 2) + real * np.log(reach)).T
-            if (far > near - 0.05).any() or np.isposinf(far).any():
-                improper.append(name)
-        if improper:
-            raise ValueError(
-                f"the prior for {', '.join(improper)} is improper: its integral is not finite, so "
-                "there is no evidence and there may be no posterior; give it a wide, proper one"
-            )
+        return survey(self.log_density, self.supports, rng)
 
     def describe(self) -> dict[str, str]:
         return dict.fromkeys(self.supports, "joint density")
