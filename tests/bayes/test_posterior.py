@@ -99,7 +99,8 @@ def test_the_claimed_errors_match_the_spread_between_seeds():
     mean, _, evidence = closed_form()
     scores = []
     for seed in range(16):
-        post = vp.posterior(REGRESSION, DATA, NORMALS, ess=150, run=quick(seed), **GIVEN)
+        post = vp.posterior(REGRESSION, DATA, NORMALS, ess=110, run=quick(seed), **GIVEN)
+        assert post.converged  # In so small a sample R-hat may fail by chance; it must go on.
         errors = (post.draws.mean() - mean[:2]) / post.to_frame()["mcse"]
         scores.append([*errors, (post.log_evidence - evidence) / post.log_evidence_se])
     low, high = stats.chi2(16).interval(0.999)

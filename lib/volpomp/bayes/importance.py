@@ -8,7 +8,7 @@ import numpy as np
 from volpomp.bayes.mixture import fit_mixture, log_sum, normalised
 from volpomp.bayes.target import Target
 from volpomp.bayes.tempering import Adapted, NothingFound
-from volpomp.inference.diagnostics import MOST_PARETO_K, diagnose, pareto_k
+from volpomp.inference.diagnostics import MOST_PARETO_K, MOST_RHAT, diagnose, pareto_k
 from volpomp.models.interface import Array
 
 CHAINS = 4
@@ -62,14 +62,15 @@ def importance(
         log_weights.append(log_target - proposal.log_density(points))
         weights = np.concatenate(log_weights)
         chains = resampled(np.concatenate(values), weights, rng)
-        ess = diagnose(chains, target.likelihood.names)["ess"].min()
+        table = diagnose(chains, target.likelihood.names)
+        ess, agreed = table["ess"].min(), table["rhat"].max() < MOST_RHAT
         heavy = pareto_k(weights) >= MOST_PARETO_K
-        if (ess >= goal and not heavy) or budget < goal / 10:
+        if (ess >= goal and agreed and not heavy) or budget < goal / 10:
             return Sample(chains, weights)
         wasteful = ess < 0.3 * math.exp(-(min(target.noise, 2) ** 2)) * len(weights)
         if (heavy or wasteful) and refits < _REFITS and budget > 2 * len(weights):
             proposal, refits = fit_mixture(pool.points, pool.log_weights()), refits + 1
             values, log_weights = [], []
         else:
-            shortfall = np.clip(1.05 * goal / ess - 1, 0.5 if heavy else 0.1, 3)
+            shortfall = np.clip(1.05 * goal / ess - 1, 0.1 if agreed and not heavy else 0.5, 3)
             size = min(math.ceil(len(weights) * shortfall), budget)
