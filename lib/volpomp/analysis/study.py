@@ -100,7 +100,7 @@ def conduct(returns: pd.Series, model: str, run: Run) -> Study:
         model = name_of(named_model(model))
         comparison = compare(returns, [*YARDSTICKS, model, FAMILY], run=run)
     fits, fit = comparison.fits, comparison[model]
-    assert fit.model is not None
+    assert fit.model is not None and fit.model.guide is not None
     scale, guide = float(returns.std()), fit.model.guide
     standard = standardised(returns.to_numpy() - fit.mean, scale)
     theta = {name: float(f"{v:.11g}") for name, v in guide.rescaled(fit.params, 1 / scale).items()}

@@ -111,8 +111,8 @@ def _require_same_returns(fit: Fit, sample: Sample) -> None:
     """A shift changes no density, so a fit to demeaned returns compares with the rest."""
     ours, theirs = sample.raw.values, fit.sample.raw.values
     if ours.shape == theirs.shape:
-        centred = [values - np.nanmean(values) for values in (ours, theirs)]
-        if np.allclose(*centred, rtol=0, atol=1e-4 * np.nanstd(ours), equal_nan=True):
+        a, b = (values - np.nanmean(values) for values in (ours, theirs))
+        if np.allclose(a, b, rtol=0, atol=1e-4 * np.nanstd(ours), equal_nan=True):
             return
     raise ValueError(
         f"the fit of {fit.name!r} is to other returns, or other units, so its likelihood does "

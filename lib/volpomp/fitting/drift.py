@@ -123,7 +123,7 @@ class _Paths:
 
         def log_weight(path: Array) -> float:
             steps = np.diff(path, prepend=walk.start) / walk.step
-            return self.likelihood(path).loglik(self.theta) - steps @ steps / 2
+            return self.likelihood(path).loglik(self.theta) - float(steps @ steps) / 2
 
         means = []
         for _ in range(pairs):

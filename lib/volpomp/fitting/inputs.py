@@ -93,7 +93,7 @@ def _joined(old: pd.Index, new: pd.Index, labelled: bool) -> pd.Index:
         isinstance(old, pd.DatetimeIndex) != isinstance(new, pd.DatetimeIndex)
     ):
         raise ValueError(f"the new labels are {new.dtype}, and the fit's are {old.dtype}")
-    return old.append(new.tz_convert(zones[0]) if zones[0] else new)  # type: ignore[attr-defined]
+    return old.append(new.tz_convert(zones[0]) if zones[0] else new)
 
 
 @dataclass(frozen=True)

@@ -277,7 +277,7 @@ class _Search:
             name: simpler.reasons.get(origin, "") if origin in simpler.params else unused
             for name, origin in zip(free, origins, strict=True)
         } | {str(nested.edge): ON_BOUND}
-        row = {"stage": "exact" if simpler.exact else "refine", "params": theta}
+        row: dict[str, Any] = {"stage": "exact" if simpler.exact else "refine", "params": theta}
         row |= {"loglik": simpler.loglik, "se": simpler.se}
         return replace(
             self.ledger.outcome(theta, simpler.loglik, simpler.se, covariance, [row]),

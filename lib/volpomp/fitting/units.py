@@ -33,7 +33,7 @@ def follows_scale(model: Model, data: Observations) -> bool:
         x, y = simulate_paths(model, p, 2, 4, np.random.default_rng(0), {})
         density = arrays.log_density(model, y[-1, :, 0], x[-1], p) + y.shape[1] * math.log(c)
         found.append(np.append(y / c, density))
-    return np.allclose(*found, rtol=1e-6, atol=0)
+    return np.allclose(found[0], found[1], rtol=1e-6, atol=0)
 
 
 class Fitter:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from volpomp.garch.family import Likelihood
 from volpomp.garch.search import LEAST_OMEGA, Peak, region
@@ -30,7 +31,9 @@ def flaw(likelihood: Likelihood, peak: Peak, contained: tuple[float, str]) -> st
     return "" if peak.settled else "its maximum log-likelihood may be higher"
 
 
-def uncertainty(likelihood: Likelihood, params: Array, free: Array) -> tuple[Array, dict[int, str]]:
+def uncertainty(
+    likelihood: Likelihood, params: Array, free: NDArray[np.bool_]
+) -> tuple[Array, dict[int, str]]:
     """Return the inverse of the observed information, and by position why some have no error.
 
     The information is taken within any bounds that the estimate touches.

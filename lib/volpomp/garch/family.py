@@ -91,7 +91,7 @@ class Member:
         laws = list(ERRORS)[: list(ERRORS).index(self.errors)]
         simpler = [replace(self, errors=law) for law in laws[-1:]]
         lowest = {"p": 1, "o": int(self.exponential), "q": 0}
-        lower = [replace(self, **{n: k - 1}) for n in lowest if (k := getattr(self, n)) > lowest[n]]  # type: ignore[arg-type]
+        lower = [replace(self, **{n: k - 1}) for n in lowest if (k := getattr(self, n)) > lowest[n]]
         return simpler + (lower or [Member(False, 0, 0, 0, self.errors)] * bool(self.p))
 
     def rescaled(self, params: Array, factor: float) -> Array:

@@ -34,7 +34,8 @@ class _Fitter:
         )
 
     def _held(self, member: Member, fixed: Mapping[str, float]) -> dict[int, float]:
-        limits, held = region(self._searcher.likelihood(member)), {}
+        limits = region(self._searcher.likelihood(member))
+        held: dict[Any, float] = {}
         for name, value in fixed.items():
             if name not in member.names:
                 raise ValueError(

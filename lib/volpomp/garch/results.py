@@ -137,7 +137,7 @@ class _ArchOnDemand:
             process = {"iid": "Constant", "GJR": "GARCH"}.get(m.model, m.model)
             settings: dict[str, Any] = {"vol": process, "dist": m.errors.replace("-", "")}
             y = pd.Series(fit.likelihood.y, fit.volatility.index, name="y")
-            model: Any = arch_model(y, mean="Zero", p=m.p, o=m.o, q=m.q, rescale=False, **settings)
+            model: Any = arch_model(y, mean="zero", p=m.p, o=m.o, q=m.q, rescale=False, **settings)
             start = math.log(first) if m.exponential else first
             model.volatility.backcast = functools.partial(_always, start)
             params = fit.params.to_numpy().copy()

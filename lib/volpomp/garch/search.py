@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from volpomp.garch.family import Likelihood, Member
 from volpomp.models.interface import Array
@@ -54,7 +55,7 @@ def region(likelihood: Likelihood) -> Region:
     return Region(low, high, rows, (rows.sum(axis=1) > 0).astype(float))
 
 
-def _climb(likelihood: Likelihood, start: Array, free: Array) -> Peak:
+def _climb(likelihood: Likelihood, start: Array, free: NDArray[np.bool_]) -> Peak:
     """Run SLSQP until a fresh run gains nothing, as one run can stop anywhere."""
     from scipy.optimize import minimize
 

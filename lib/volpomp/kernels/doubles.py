@@ -6,12 +6,12 @@ units in the last place. Rarer functions call the C library, lane by lane.
 
 import functools
 import math
-import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
 
+from volpomp.kernels import logic
 from volpomp.kernels.lanes import F64, I32, I64, Lanes
 
 # expm1(r) / r on |r| <= log(2) / 2, and 2 (arctanh(s) / s - 1) / s^2 in powers of s^2: Taylor's.
@@ -146,26 +146,13 @@ def _power(x: Lanes, y: Lanes) -> Lanes:
     return result.where(y.compare("!=", 0) & x.compare("!=", 1), 1)
 
 
-def _truth(x: Lanes) -> Lanes:
-    return x.compare("!=", 0)
-
-
-def _relation(symbol: str) -> Callable[[Lanes, Lanes], Lanes]:
-    return lambda x, y: x.compare(symbol, y).to(F64)
-
-
 #: By traced name. The operands of one call must have one width.
 OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "negative": operator.neg,
+    **logic.OPERATIONS,
     "power": _power,
     "sqrt": sqrt,
     "absolute": absolute,
     "floor": floor,
-    "sign": lambda x: x.like(1).where(x > 0, x.like(-1).where(x < 0, x)),
     "exp": exp,
     "expm1": expm1,
     "log": log,
@@ -180,17 +167,4 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "gammaln": functools.partial(_library, "lgamma"),
     **{name: functools.partial(_library, name) for name in ("sin", "cos", "erf")},
     "ndtr": lambda x: 0.5 * _library("erfc", x * -math.sqrt(0.5)),
-    "maximum": lambda x, y: x.at_least(y).where(y.compare("==", y), y),
-    "minimum": lambda x, y: x.at_most(y).where(y.compare("==", y), y),
-    "where": lambda condition, x, y: x.where(_truth(condition), y),
-    "isnan": lambda x: x.compare("!=", x).to(F64),
-    "less": _relation("<"),
-    "less_equal": _relation("<="),
-    "greater": _relation(">"),
-    "greater_equal": _relation(">="),
-    "equal": _relation("=="),
-    "not_equal": _relation("!="),
-    "logical_and": lambda x, y: (_truth(x) & _truth(y)).to(F64),
-    "logical_or": lambda x, y: (_truth(x) | _truth(y)).to(F64),
-    "logical_not": lambda x: x.compare("==", 0).to(F64),
 }

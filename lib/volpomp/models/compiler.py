@@ -7,14 +7,13 @@ shared parameters is computed once, in float64, and handed to the kernel as a co
 
 import functools
 import math
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from volpomp.kernels import doubles, draws, maths
+from volpomp.kernels import doubles, draws, logic, maths
 from volpomp.kernels.lanes import (
     F32,
     F64,
@@ -34,37 +33,6 @@ from volpomp.models.trace import INPUTS, LAWS, Node, Program
 Varying = tuple[tuple[str, Support], ...]
 
 _HALF = WIDTH // 2
-
-
-def _truth(x: Lanes) -> Lanes:
-    return x.compare("!=", 0)
-
-
-def _relation(symbol: str) -> Callable[[Lanes, Lanes], Lanes]:
-    return lambda x, y: x.compare(symbol, y).to(F32)
-
-
-_OPERATIONS: dict[str, Callable[..., Lanes]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "negative": operator.neg,
-    "sign": lambda x: x.like(1).where(x > 0, x.like(-1).where(x < 0, x)),
-    "maximum": lambda x, y: x.at_least(y).where(y.compare("==", y), y),
-    "minimum": lambda x, y: x.at_most(y).where(y.compare("==", y), y),
-    "where": lambda condition, x, y: x.where(_truth(condition), y),
-    "less": _relation("<"),
-    "less_equal": _relation("<="),
-    "greater": _relation(">"),
-    "greater_equal": _relation(">="),
-    "equal": _relation("=="),
-    "not_equal": _relation("!="),
-    "logical_and": lambda x, y: (_truth(x) & _truth(y)).to(F32),
-    "logical_or": lambda x, y: (_truth(x) | _truth(y)).to(F32),
-    "isnan": lambda x: x.compare("!=", x).to(F32),
-    "logical_not": lambda x: x.compare("==", 0).to(F32),
-}
 
 
 @functools.lru_cache(maxsize=256)
@@ -137,7 +105,9 @@ def _evaluate(
         elif rows[0].element == F64:
             value = doubles.OPERATIONS[name](*(values[i] for i in operands))
         else:
-            value = (_OPERATIONS.get(name) or getattr(maths, name))(*(values[i] for i in operands))
+            value = (logic.OPERATIONS.get(name) or getattr(maths, name))(
+                *(values[i] for i in operands)
+            )
         values.append(value)
     return [values[i] for i in program.outputs]
 

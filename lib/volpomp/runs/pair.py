@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import stats
 
 from volpomp.errors import FilterWarning
@@ -33,7 +34,7 @@ _TICKS = 256  # Bands are stored in steps of 1/256, a small part of their Monte 
 _GUIDED_GROUP, _BLIND_GROUP = 32, 500  # Particles that share a point, in the two filters.
 
 
-def _packed(bands: Array) -> Array:
+def _packed(bands: NDArray[np.floating]) -> Array:
     return np.round(_TICKS * bands.clip(-100, 100)).astype(np.int16)
 
 
@@ -186,7 +187,7 @@ class PairPosterior:
 def default_prior(y: Array, extremes: bool, shocks: bool) -> dict[str, Any]:
     """Persistent states, and no side on leverage, centred on data so that units do not matter."""
     closes = y.T[2::3] if extremes else y.T
-    sample = np.clip(np.corrcoef(closes)[0, 1], -0.9, 0.9)
+    sample = np.clip(np.asarray(np.corrcoef(closes))[0, 1], -0.9, 0.9)
     prior = {"alpha_rho": stats.norm(2 * np.arctanh(sample), 0.75)}
     either_sign = stats.beta(4, 4, loc=-1, scale=2)
     for of, sizes in zip("xy", y.T[1::3] - y.T[0::3] if extremes else np.abs(closes), strict=True):
@@ -207,7 +208,8 @@ def _checked_data(variant: Variant, bars: Any) -> inputs.Observations:
         raise ValueError(f"at least {_FEWEST_DAYS} days are needed, not {len(data)}")
     for of, columns in zip("xy", np.split(data.values.T, 2), strict=True):
         if variant.extremes:
-            checked_bars(*(pd.Series(c, data.index) for c in columns), name=f"bar of {of}")
+            low, high, close = (pd.Series(c, data.index) for c in columns)
+            checked_bars(low, high, close, name=f"bar of {of}")
         if np.ptp(columns[-1]) == 0:
             raise ValueError(f"asset {of} has the same close on every day")
     return data
@@ -284,7 +286,7 @@ def pair_posterior(
         warnings.warn(" ".join([*failures, "Use more sweeps."]), FilterWarning, stacklevel=2)
     rows = pd.MultiIndex.from_product([range(chains), range(sweeps)], names=["chain", "sweep"])
     return PairPosterior(
-        pd.DataFrame(np.vstack(draws), rows, names),
+        pd.DataFrame(np.concatenate(draws), rows, names),
         checks["ess"],
         checks["rhat"],
         failures,

@@ -76,7 +76,9 @@ class Profile(Result):
 def profile_point(seed: int, **arguments: Any) -> dict[str, Any]:
     """One search, without its start and trace, which a profile does not show."""
     record = search_once(seed, **arguments)
-    kept = {name: record[name] for name in ("diverged", "loss", "collapse") if name in record}
+    kept: dict[str, Any] = {
+        name: record[name] for name in ("diverged", "loss", "collapse") if name in record
+    }
     return kept if "diverged" in kept else kept | {"row": row_of(record)}
 
 

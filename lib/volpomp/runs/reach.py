@@ -129,7 +129,8 @@ def _through_modules(function: FunctionType) -> Iterator[tuple[str, Any]]:
     roots += sources.imported(function)
     for first, *rest in sorted(sources.paths(function.__code__)) if roots else ():
         for root in (value for name, value in roots if name == first):
-            value, taken = root, []
+            value = root
+            taken: list[Any] = []
             while len(taken) < len(rest) and isinstance(value, ModuleType) and is_readers(value):
                 taken.append(rest[len(taken)])
                 value = getattr(value, taken[-1], None)

@@ -159,8 +159,9 @@ class Search(Result):
         """Return the settings and the best estimate."""
         figures = {"log-likelihood": self.loglik, "standard error": self.se}
         figures |= {"searches": len(self.table), "diverged": len(self.diverged), **self.params}
-        figures |= noted(self.warnings)
-        return pd.Series(figures, dtype=object, name=f"Search: {self.model}")
+        return pd.Series(
+            {**figures, **noted(self.warnings)}, dtype=object, name=f"Search: {self.model}"
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table of searches, best first."""

@@ -220,8 +220,8 @@ def update(channels: int) -> Kernel:
                 total.set(total.get() + part)
         totals = [total.get().fold(operator.add) for total in sums]
         scale = 1 / totals[MASS]
-        for k, total in enumerate(totals):
-            numbers.store(TOTAL + k, total * scale if k else total)
+        for k, whole in enumerate(totals):
+            numbers.store(TOTAL + k, whole * scale if k else whole)
 
         with _when(scale < math.inf):
             floor, index = numbers.load(FLOOR) * totals[MASS], Variable(lane)

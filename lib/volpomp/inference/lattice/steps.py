@@ -44,7 +44,7 @@ TAIL, FINENESS, HALVINGS = range(3)
 #: Where an unseen observation lies, apart from its atoms.
 NOWHERE, REAL, POSITIVE, UNIT = range(4)
 #: For functions that only compiled code calls: an entry for Python takes seconds to compile.
-_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 inner = numba.njit(error_model="numpy", **_OPTIONS)
 inlined = numba.njit(error_model="numpy", forceinline=True, **_OPTIONS)
 

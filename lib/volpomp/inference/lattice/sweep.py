@@ -180,8 +180,9 @@ def sweep(
     With no room for checkpoints in ``saved``, follow ``plan`` as it stands.
     """
     numbers, (sources, totals), (table, windows) = space.numbers, saved, kept
-    low, high, work, status, n = math.inf, -math.inf, 0.0, DONE, np.int64(0)
-    trouble, tries, stuck, last_row, error = -9, np.int64(0), np.int64(0), np.int64(-1), 0.0
+    low, high, work, status = math.inf, -math.inf, 0.0, DONE
+    zero: Any = np.int64(0)  # A literal would have numba compile each callee a second time.
+    n, trouble, tries, stuck, last_row, error = zero, -9, zero, zero, zero - 1, 0.0
     stride = space.source.shape[1]
     while n < len(terms):
         if n == 0:

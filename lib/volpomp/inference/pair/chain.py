@@ -213,4 +213,4 @@ class Chain:
             for i, proposal in self._proposals.items():
                 real, weights = (np.array([each[i][k] for each in tried]) for k in (0, 1))
                 weights = special.log_softmax(weights, axis=1).ravel()
-                proposal.fit(np.vstack(real), weights, _WIDTH)
+                proposal.fit(np.concatenate(real), weights, _WIDTH)

@@ -30,7 +30,9 @@ class Proposal:
 
     def __init__(self, prior: Mapping[str, Any], rng: np.random.Generator) -> None:
         self._prior, self._rng = list(prior.values()), rng
-        self._supports = [Support(*map(float, law.support())) for law in self._prior]
+        self._supports = [
+            Support(float(a), float(b)) for a, b in (law.support() for law in self._prior)
+        ]
         quartiles = self.to_real(np.transpose([law.ppf([0.25, 0.5, 0.75]) for law in self._prior]))
         self._mean, self._root = quartiles[1], np.diag(quartiles[2] - quartiles[0]) * 0.75
 

@@ -48,7 +48,8 @@ class Target:
     """Observations shaped (days, columns), as functions of the three states that they see."""
 
     def __init__(self, y: Array, variant: Variant) -> None:
-        self.variant, self.days = variant, np.arange(len(y))
+        self.variant = variant
+        self.days: Any = np.arange(len(y))
         self.density = daily_density(
             y, extremes=variant.extremes, drift=variant.drift, wild=variant.wild
         )

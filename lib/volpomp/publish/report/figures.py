@@ -65,7 +65,7 @@ def _slice(ax: Any, study: Study, name: str) -> None:
         ax.text(0.5, 0.5, why, ha="center", va="center", fontsize=9, transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
         return
-    values = np.linspace(*errors.loc[name, ["low", "high"]], 13)
+    values = np.linspace(errors.loc[name, "low"], errors.loc[name, "high"], 13)
     likelihood = GridLikelihood(best.model, study.fit.sample.data, effort=0.1)
     logliks = likelihood.logliks([best.params | {name: value} for value in values])
     ax.plot(values, logliks - best.loglik, color=_STAGES["exact"][0])
