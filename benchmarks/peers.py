@@ -11,7 +11,7 @@ from workload import ITERATIONS, PARTICLES, SETTINGS, Y
 
 ROUNDS = 10
 #: The Python that each peer needs; uv finds it on the path, or fetches it.
-PYTHONS = {"pypomp": "3.13", "particles": "3.11"}
+PYTHONS = {"pypomp": "3.13", "particles": "3.11", "numpyro": "3.11"}
 #: (task, library) pairs; each ratio is the second's time over the first's.
 MATCHES = [
     (("pfilter", "volpomp"), ("pfilter", "pypomp")),

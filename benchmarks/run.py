@@ -7,12 +7,14 @@ import sys
 import exact
 import fitting
 import peers
+import posteriors
 import release
 import scaling
 from llvmlite.binding import get_host_cpu_name
 
 SECTIONS = {
     "peers": peers.measure,
+    "posteriors": posteriors.measure,
     "release": release.measure,
     "exact": exact.likelihoods,
     "exact-fits": exact.fits,

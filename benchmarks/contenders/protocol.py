@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-#: Takes the shared settings and a seed, and returns a log-likelihood.
-Task = Callable[[int], float]
+#: Takes a seed, and returns a log-likelihood or an array of draws.
+Task = Callable[[int], Any]
 
 
 def settings() -> dict[str, Any]:
@@ -19,9 +19,10 @@ def settings() -> dict[str, Any]:
 
 
 def serve(tasks: Mapping[str, Task]) -> None:
-    """Answer each line ``[task, seed]`` with ``[seconds, log-likelihood]``."""
+    """Answer each line ``[task, seed]`` with ``[seconds, result]``."""
     for line in sys.stdin:
         name, seed = json.loads(line)
         started = time.process_time()
-        loglik = float(tasks[name](seed))
-        print(json.dumps([time.process_time() - started, loglik]), flush=True)
+        result = tasks[name](seed)
+        result = result.tolist() if hasattr(result, "tolist") else result
+        print(json.dumps([time.process_time() - started, result]), flush=True)
