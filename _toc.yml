@@ -24,6 +24,7 @@ parts:
       - file: book/12-auxiliary
       - file: book/13-highs-lows
       - file: book/14-two-assets
+      - file: book/15-posteriors
   - caption: Appendices
     chapters:
       - file: book/A-weighting

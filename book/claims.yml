@@ -1717,6 +1717,149 @@ chapters:
       justification: Four standard errors of 0.006, with the steps' own error
       levels: [1, 2, 3]
 
+  15-posteriors:
+    - claim: The posterior means are those of stochvol
+      glue: stochvol_gap
+      at_most: 3.5
+      source: R stochvol 3.2.7, on the same returns with the same priors
+      justification: The largest of seven gaps, each in joint Monte Carlo errors
+      levels: [2, 3]
+    - claim: Calibration used at least 200 series
+      glue: trials
+      at_least: 200
+      source: The chapter's settings
+      justification: A count
+      levels: [3]
+    - claim: The truth falls uniformly within its posterior
+      glue: uniformity
+      at_least: 0.001
+      source: Simulation from the prior
+      justification: The least of three Kolmogorov-Smirnov p-values, so chance misses this once in 330
+      levels: [2, 3]
+    - claim: "95% intervals hold the truth 95% of the time"
+      glue: coverage
+      reference: 0.95
+      tolerance: 0.027
+      source: Simulation from the prior
+      justification: Three standard errors of a share of 600
+      levels: [3]
+    - claim: Nearly every simulated series passes the diagnostics
+      glue: trials_converged
+      at_least: 196
+      source: This chapter's own computation; it guards the wording
+      justification: At most 2% may fail
+      levels: [3]
+    - claim: No claimed error is much too small
+      glue: most_ratio
+      at_most: 1.35
+      source: The spread between 40 seeds
+      justification: A standard deviation from 40 values errs by 11%
+      levels: [3]
+    - claim: No claimed error is much too large
+      glue: least_ratio
+      at_least: 0.65
+      source: The spread between 40 seeds
+      justification: A standard deviation from 40 values errs by 11%
+      levels: [3]
+    - claim: PMMH with a noisy filter finds the exact mean
+      glue: few_miss
+      at_most: 3.5
+      source: Quadrature on the grid likelihood
+      justification: In the chain's own standard errors
+      levels: [2, 3]
+    - claim: So does PMMH with a precise one
+      glue: many_miss
+      at_most: 3.5
+      source: Quadrature on the grid likelihood
+      justification: In the chain's own standard errors
+      levels: [2, 3]
+    - claim: The noisy chain has the exact spread
+      glue: right_width
+      reference: 1
+      tolerance: 0.1
+      source: Quadrature on the grid likelihood
+      justification: The spread of a few hundred effective draws errs by about 4%
+      levels: [3]
+    - claim: Refreshing the estimate makes the spread too wide
+      glue: wrong_width
+      at_least: 1.1
+      source: Quadrature on the grid likelihood
+      justification: Chance moves the spread of a chain this long by about 4%
+      levels: [3]
+    - claim: The noisy filter is noisier than the best bargain
+      glue: few_noise
+      at_least: 1.2
+      source: This chapter's own computation; it guards the wording
+      justification: From 200 filters, so within about 5%
+      levels: [2, 3]
+    - claim: The library's PMMH agrees with importance sampling, evidence included
+      glue: pmmh_miss
+      at_most: 3.5
+      source: Importance sampling on the grid likelihood, over many seeds
+      justification: The largest of four gaps, in standard errors
+      levels: [2, 3]
+    - claim: The posterior is a funnel
+      glue: funnel
+      at_least: 1.5
+      source: This chapter's own computation; it guards the wording
+      justification: A ratio of standard deviations, each within about 10%
+      levels: [3]
+    - claim: A prior 100 times wider costs log 100 in evidence
+      glue: vague_cost
+      reference: 4.605
+      tolerance: 0.12
+      source: The closed form, for a prior that is flat where the likelihood lies
+      justification: Four times the two errors of about 0.02
+      levels: [2, 3]
+    - claim: It leaves the posterior nearly as it was
+      glue: vague_shift
+      at_most: 0.25
+      source: This chapter's own computation; it guards the wording
+      justification: In posterior standard deviations; Monte Carlo error alone gives 0.1
+      levels: [3]
+    - claim: Every posterior on the page passed its diagnostics
+      glue: all_converged
+      reference: true
+      source: ArviZ's effective sample size, R-hat and Pareto k
+      justification: A conclusion
+      levels: [2, 3]
+    - claim: Heavy tails have the highest evidence
+      glue: winner
+      reference: heavy-tails
+      source: This chapter's own computation; it guards the wording
+      justification: The lead is hundreds of Monte Carlo errors
+      levels: [3]
+    - claim: Evidence and AIC put the models in the same order
+      glue: same_order
+      reference: true
+      source: This chapter's own computation; it guards the wording
+      justification: A conclusion
+      levels: [3]
+    - claim: Evidence charges more for a parameter than AIC does
+      glue: least_charge
+      at_least: 1.5
+      source: This chapter's own computation; it guards the wording
+      justification: AIC charges 1, and the Monte Carlo error is under 0.02
+      levels: [2, 3]
+    - claim: With a short history, unknown parameters raise the value at risk
+      glue: short_month
+      at_least: 0.05
+      source: This chapter's own computation; it guards the wording
+      justification: Beyond the Monte Carlo error of about 2%
+      levels: [3]
+    - claim: With the whole series they hardly matter
+      glue: full_most
+      at_most: 0.05
+      source: This chapter's own computation; it guards the wording
+      justification: The largest of twenty differences, each with an error of about 1%
+      levels: [3]
+    - claim: They hardly widen the band for past volatility
+      glue: widening
+      at_most: 0.15
+      source: This chapter's own computation; it guards the wording
+      justification: From 100 draws of the parameters
+      levels: [3]
+
   A-weighting:
     - claim: Blind and guided proposals both give the exact mass
       glue: largest_z
