@@ -1620,6 +1620,18 @@ chapters:
       source: Exact fits to the simulated series of the last exercise
       justification: About twice the standard error of either estimate
       levels: [3]
+    - claim: Without correlation, the Galerkin series resolves the hardest days' likelihoods
+      glue: resolved_zero
+      at_least: 0.999
+      source: The closed form at zero correlation
+      justification: Deterministic for a given pair of bars; it fails only far out in the tail
+      levels: [3]
+    - claim: The normalised parameters do not depend on the volatilities
+      glue: cloud_link
+      at_most: 0.057
+      source: Brownian scaling, by which the correlation is zero
+      justification: Four standard errors of a correlation over 5,000 draws
+      levels: [1, 2, 3]
 
   14-two-assets:
     - claim: With known parameters, volatility bands from bars have their nominal coverage
@@ -1636,25 +1648,6 @@ chapters:
       source: The nominal 95 %, which is exact when the truth is drawn from the prior
       justification: Three standard errors of about 0.012, as the correlation moves slowly
       levels: [3]
-    - claim: With learnt parameters, volatility bands from bars keep their coverage
-      glue: vol_learnt_bars
-      reference: 0.95
-      tolerance: 0.03
-      source: The nominal 95 %, which is exact when the truth is drawn from the prior
-      justification: The standard error is about 0.005, and the filter is approximate
-      levels: [3]
-    - claim: The extremes cut the error in the volatilities by over a third
-      glue: vol_learnt_gain
-      at_least: 0.34
-      source: The simulated truth
-      justification: Near 0.45, with a standard error of about 0.02
-      levels: [3]
-    - claim: With known parameters, the extremes cut the error in the correlation
-      glue: cor_known_gain
-      at_least: 0.03
-      source: The simulated truth
-      justification: Near 0.14, with a standard error of about 0.03
-      levels: [3]
     - claim: With 5,000 particles, parameter intervals from bars cover far too seldom
       glue: covered_bars
       at_most: 0.55
@@ -1668,47 +1661,94 @@ chapters:
       source: The nominal 95 %, which is exact when the truth is drawn from the prior
       justification: Near 0.68, with a standard error of about 0.03
       levels: [3]
-    - claim: Eleven years of bars at 5,000 particles take under five minutes
-      glue: drafted_seconds
-      at_most: 300
-      source: Processor time of the run, with a full look-ahead
-      justification: Several times the time measured, to allow for slower machines
+    - claim: Looking ahead does not mend the Liu-West filter
+      glue: covered_ahead
+      at_most: 0.8
+      source: The nominal 95 %, which is exact when the truth is drawn from the prior
+      justification: Near 0.25, with a standard error of 0.15 on so few series
       levels: [3]
-    - claim: Without wild days, the weight falls on a single particle
-      glue: drafted_ess
-      at_most: 3
-      source: Independent runs on IBM and Microsoft
-      justification: A stray low of several typical ranges leaves an effective sample size near 1
+    - claim: Over 50 series, the sampler's 95% intervals from bars are calibrated
+      glue: mcmc_bars
+      at_least: 0.9
+      at_most: 0.98
+      source: The nominal 95 %, which is exact when the truth is drawn from the prior
+      justification: The standard error is about 0.012, and chains of 200 draws lose about 0.015
       levels: [3]
-    - claim: With wild days, no single day collapses the filter
-      glue: wild_ess
-      at_least: 12
-      source: Independent runs on IBM and Microsoft
-      justification: Twelve particles are the fewest that can span eleven parameters
+    - claim: Its 50% intervals are calibrated
+      glue: mcmc_half
+      reference: 0.5
+      tolerance: 0.075
+      source: The nominal 50 %, which is exact when the truth is drawn from the prior
+      justification: Three standard errors of about 0.025
       levels: [3]
-    - claim: Bars narrow the volatility bands of IBM and Microsoft
-      glue: vol_narrowing
-      at_least: 0.2
-      source: Independent runs on IBM and Microsoft
-      justification: Both pairs of runs give about 0.35
+    - claim: The weakest parameter in the calibration is tau_rho
+      glue: weakest
+      reference: tau_rho
+      source: This chapter's own run
+      justification: Pins the text to the table
       levels: [3]
-    - claim: Independent runs agree on the volatilities
-      glue: rerun_gap
-      at_most: 0.1
-      source: Independent runs on IBM and Microsoft
-      justification: A fifth of the bands' width; the runs differ by about 0.04
+    - claim: Its bands for the volatilities are calibrated
+      glue: vol_bands
+      reference: 0.95
+      tolerance: 0.02
+      source: The nominal 95 %, which is exact when the truth is drawn from the prior
+      justification: The standard error is about 0.002, and chains of 200 draws lose about 0.01
       levels: [3]
-    - claim: Independent runs on bars disagree on the parameters
-      glue: runs_apart
-      at_least: 1
-      source: Independent runs on IBM and Microsoft
-      justification: Medians further apart than an interval's width cannot both be right
+    - claim: On eleven years of bars, every effective sample size is over 100
+      glue: least_ess
+      at_least: 100
+      source: ArviZ's diagnostics
+      justification: The usual threshold
       levels: [3]
-    - claim: Bars forecast a portfolio's variance better than closes
-      glue: score_gain
-      at_least: 20
-      source: Independent runs on IBM and Microsoft
-      justification: Both pairs of runs give over 50
+    - claim: And every R-hat is under 1.05
+      glue: most_rhat
+      at_most: 1.05
+      source: ArviZ's diagnostics
+      justification: The usual threshold
+      levels: [3]
+    - claim: The chains of each fit take under four minutes on two cores
+      glue: chain_seconds
+      at_most: 480
+      source: Processor time of the run
+      justification: Three times the time measured, to allow for slower machines
+      levels: [3]
+    - claim: IBM's leverage agrees with another sampler
+      glue: rho_x
+      reference: -0.26
+      tolerance: 0.02
+      source: A separate Metropolis-within-Gibbs sampler, with short chains
+      justification: Half a posterior standard deviation
+      levels: [3]
+    - claim: So does Microsoft's persistence
+      glue: theta_y
+      reference: 0.953
+      tolerance: 0.004
+      source: A separate Metropolis-within-Gibbs sampler, with short chains
+      justification: Half a posterior standard deviation
+      levels: [3]
+    - claim: Daily shocks raise the log evidence by over 100
+      glue: shock_gain
+      at_least: 100
+      source: Plain particle filters, by which they raise the log-likelihood by 157 with an error of 21
+      justification: Two of those errors below it, less about ten for three more parameters
+      levels: [3]
+    - claim: Each Liu-West run misplaces some parameter
+      glue: worst_miss
+      at_least: 2
+      source: The posterior from MCMC
+      justification: In posterior standard deviations, where the sampler's own error is 0.05
+      levels: [3]
+    - claim: Bars sharpen the volatilities' tau
+      glue: real_tau
+      at_least: 1.3
+      source: This chapter's own run
+      justification: The ratio has a Monte Carlo error of about 0.1
+      levels: [3]
+    - claim: They sharpen the mean levels much less
+      glue: real_alpha
+      at_most: 1.6
+      source: This chapter's own run
+      justification: The ratio has a Monte Carlo error of about 0.1
       levels: [3]
     - claim: The link to continuous time matches a simulation in small steps
       glue: link_gap
