@@ -99,7 +99,7 @@ def survey(
         points = source.draw(rng, int(share * _NORMALISING))
         pool.add(source, points, density(points))
     weights = normalised(pool.log_weights())
-    error = math.sqrt(max(weights @ weights - 1 / _NORMALISING, 0))
+    error = math.sqrt(max(float(weights @ weights) - 1 / _NORMALISING, 0))
     if not (arrived and error < _UNSETTLED):
         far = np.abs(pool.points[np.argmax(weights)] - wide.centre) / wide.scale
         loose = [name for name, z in zip(supports, far, strict=True) if not z < far.max() / 10]
