@@ -1,6 +1,5 @@
 """Forecasts of risk over the days after the data end."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,12 +19,10 @@ from volpomp.inference.inputs import (
     settled,
 )
 from volpomp.inference.results import Result
-from volpomp.inference.risk import risk_columns, sample_risk, tail_probabilities
+from volpomp.inference.risk import require_paths, risk_columns, sample_risk, tail_probabilities
 from volpomp.inference.simulation import continuation
 from volpomp.inference.swarm import Swarm
 from volpomp.models.interface import Array, Model
-
-_FEWEST_IN_TAIL = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -158,9 +155,7 @@ def forecast(
     """
     data, seed = observations(model, y, covariates, missing), settled(seed)
     theta, levels = model.checked(theta), tail_probabilities(model, probabilities)
-    horizon, paths = count("horizon", horizon), count("paths", paths)
-    if paths < (needed := math.ceil(_FEWEST_IN_TAIL / levels.min(initial=0.5))):
-        raise ValueError(f"paths must be at least {needed:,} to reach this far into the tail")
+    horizon, paths = count("horizon", horizon), require_paths(paths, levels)
     particles = count("particles", particles)
     ahead = future_columns(model, data, horizon, future_covariates, covariates)
     steps = futures(model, data, theta, particles, paths, np.random.default_rng(seed), ahead)
