@@ -22,11 +22,20 @@ SEED = 531
 _ALWAYS = "bibliography"
 
 
-def build(book: Book, pages: Sequence[str], level: int, out: Path, env: Mapping[str, str]) -> Path:
+def build(
+    book: Book,
+    pages: Sequence[str],
+    level: int,
+    out: Path,
+    env: Mapping[str, str],
+    seed: int = SEED,
+) -> Path:
     """Build the given pages into ``out``, and return the path of the front page.
 
     Other pages stay as the last build there left them. A failed build changes nothing.
     """
+    if seed < 0:
+        raise ValueError(f"the seed cannot be negative, as {seed} is")
     output = Output(out)
     if output.folder.resolve().is_relative_to(book.folder):
         raise ValueError(f"--out cannot be inside the book's sources, {book.folder}")
@@ -51,7 +60,7 @@ def build(book: Book, pages: Sequence[str], level: int, out: Path, env: Mapping[
         stage, new = Path(scratch, "source"), Path(scratch, "new")
         copy_folder(book.folder, stage)
         (new / "notebooks").mkdir(parents=True)
-        parameters = {"run_level": level, "seed": SEED}
+        parameters = {"run_level": level, "seed": seed}
         executed = run_chapters([stage / f"{page}.md" for page in to_run], parameters, env)
         for page in filter(book.is_notebook, included):
             notebook = new / "notebooks" / f"{page}.ipynb"
