@@ -11,7 +11,6 @@ execute:
   timeout: -1
   raise_on_error: true
   show_tb: true
-  run_in_temp: true
   stderr_output: warn
 
 parse:

@@ -24,13 +24,20 @@ parts:
       - file: book/12-auxiliary
       - file: book/13-highs-lows
       - file: book/14-two-assets
+  - caption: How far to trust it
+    numbered: 1
+    chapters:
       - file: book/15-posteriors
+      - file: book/16-many-markets
   - caption: Appendices
     chapters:
       - file: book/A-weighting
       - file: book/B-lecture
       - file: book/C-claims
+      - file: book/D-profiles
+      - file: book/E-bar-density
   - caption: Reference
     chapters:
+      - file: book/notation
       - file: book/bibliography
       - file: book/api

@@ -1,4 +1,4 @@
-"""The book's plotting style, and the few kinds of plot that recur in it."""
+"""The book's plotting style, its tables, and the few kinds of plot that recur in it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,7 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-__all__ = ["COLOURS", "band", "figure", "pairs", "reference_line", "use_style"]
+from volpomp.tables import table
+
+__all__ = ["COLOURS", "band", "figure", "pairs", "reference_line", "table", "use_style"]
 
 #: Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
 COLOURS = {

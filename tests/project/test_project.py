@@ -43,12 +43,19 @@ def test_whatever_the_library_or_the_book_imports_is_declared():
     text = "\n".join(path.read_text(encoding="utf-8") for path in paths)
     statement = r"^ *(?:from (\w+)[\w.]* import |import (\w+)[\w.]*(?: as \w+)?(?:  #.*)?$)"
     imported = {"".join(names) for names in re.findall(statement, text, re.MULTILINE)}
-    imported -= {"volpomp", *sys.stdlib_module_names}
+    imported -= {"volpomp", "reference", *sys.stdlib_module_names}
     declared = {canonicalize_name(Requirement(need).name) for need in NEEDS} | {"distributed"}
     providers = metadata.packages_distributions()
     assert {"numpy", "llvmlite", "IPython"} < imported
     for name in imported:
         assert declared & set(map(canonicalize_name, providers.get(name, [name]))), name
+
+
+def test_the_references_share_no_code_with_the_library():
+    paths = list(ROOT.glob("book/reference/*.py"))
+    assert len(paths) > 1
+    for path in paths:
+        assert not re.search(r"(?m)^ *(from|import) volpomp", path.read_text(encoding="utf-8"))
 
 
 def test_editors_see_the_names_that_are_imported_on_first_use():

@@ -6,7 +6,7 @@ import pytest
 from books import ROOT, claim, write_book
 
 from volpomp.publish.book import Book
-from volpomp.publish.claims import HOLDS, MISS, SKIPPED, Claim, read_claims
+from volpomp.publish.claims import HOLDS, MISS, SKIPPED, Claim, count_bases, read_claims
 
 NEAR = {"reference": -10.0, "tolerance": 0.5}
 
@@ -55,6 +55,7 @@ def test_a_value_is_shown_to_a_digit_past_its_tolerance():
         (claim(**NEAR, levels=3), "levels must be"),
         (claim(**NEAR, justification=" "), "justification must be text"),
         (claim(reference=1.0, tolerence=1), "unknown field tolerence"),
+        (claim(**NEAR, basis="obvious"), "basis must be one of published"),
         ({"claim": "Bare"}, "missing field glue, source"),
         ("text", "not a set of fields"),
     ],
@@ -68,7 +69,7 @@ def test_a_faulty_claim_is_refused_by_its_place(tmp_path, entry, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("format: 2\nchapters: {}", "format: 1"),
+        ("format: 3\nchapters: {}", "`format: 2`, or with `format: 1`"),
         ("format: 1\nchapters:\n  01-b: []", "01-b, which is not a chapter"),
         ("format: 1\nchapters:\n  01-a: []\n  01-a: []", "line 4 repeats '01-a'"),
         ("format: 1\nchapters: [", "not valid YAML"),
@@ -79,6 +80,15 @@ def test_claims_cannot_be_lost_to_a_faulty_file(tmp_path, text, message):
     (tmp_path / "book/claims.yml").write_text(text)
     with pytest.raises(ValueError, match=message):
         read_claims(tmp_path / "book", ["01-a"])
+
+
+def test_only_the_second_format_needs_a_basis(tmp_path):
+    claims = [claim(**NEAR, basis="theory"), claim(**NEAR)]
+    path = write_book(tmp_path, {"01-a": "# A"}, {"01-a": claims}) / "book/claims.yml"
+    assert count_bases(read_claims(path.parent, ["01-a"])["01-a"]) == {"theory": 1, "unstated": 1}
+    path.write_text(path.read_text().replace("format: 1", "format: 2"))
+    with pytest.raises(ValueError, match="claim 2 of 01-a: missing field basis"):
+        read_claims(path.parent, ["01-a"])
 
 
 def test_every_chapter_of_the_book_makes_claims():

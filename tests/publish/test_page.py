@@ -18,6 +18,7 @@ def outputs(monkeypatch):
         shown.append({"data": data, "metadata": metadata or {}})
 
     monkeypatch.setattr(IPython.display, "display", display)
+    monkeypatch.setattr(IPython, "get_ipython", object)
     return shown
 
 
@@ -51,6 +52,11 @@ def test_a_table_formats_numbers_and_keeps_text_as_text(outputs):
     assert r'<span class="math">\(x\)</span>' in html
     with pytest.raises(ValueError, match="lacks: \\['y'\\]"):
         page.table(pd.DataFrame(columns), {"y": ".2f"})
+
+
+def test_outside_a_notebook_a_table_is_printed(capsys):
+    plots.table(pd.Series({"first": -1.256}, name="x"), ".2f")
+    assert capsys.readouterr().out.split() == ["x", "first", "-1.26"]
 
 
 def test_pairs_puts_each_pair_below_the_diagonal(styled):

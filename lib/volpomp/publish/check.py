@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from volpomp.publish.book import Book
-from volpomp.publish.claims import HOLDS, MISS, SKIPPED, read_claims
+from volpomp.publish.claims import HOLDS, MISS, SKIPPED, count_bases, read_claims
 from volpomp.publish.output import Output
 from volpomp.publish.page import Glued, glued_values
 from volpomp.publish.prose import typed_numbers
@@ -44,7 +44,8 @@ def check(book: Book, pages: Sequence[str], out: Path, level: int | None = None)
     values = _built_values(out, pages, level)
     counts: Counter[str] = Counter()
     print(_row("Result", "Found", "Expected", "Claim"))
-    for page, claims in read_claims(book.folder, pages).items():
+    by_page = read_claims(book.folder, pages)
+    for page, claims in by_page.items():
         glued = values.get(page, {})
         print(f"{page} (run level {glued['run_level']})" if glued else page)
         for claim in claims:
@@ -56,6 +57,11 @@ def check(book: Book, pages: Sequence[str], out: Path, level: int | None = None)
         print(f"{book.path(page)}:{number.line}: {number.text} is typed, but looks computed")
     if typed:
         print("Glue each, or declare it on its page: <!-- constants: 1.96 (where it is from) -->")
+    bases = count_bases(claim for claims in by_page.values() for claim in claims)
+    if set(bases) - {"unstated"}:
+        print(
+            f"\nBasis: {', '.join(f'{count} {basis}' for basis, count in bases.items())}.", end=""
+        )
     print(
         f"\nClaims: {counts[HOLDS]} held, {counts[MISS]} missed, {counts[SKIPPED]} skipped as "
         f"made for other run levels. Typed numbers: {len(typed)}."

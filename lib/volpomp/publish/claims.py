@@ -1,6 +1,7 @@
 """What the book asserts, read from ``claims.yml``, and whether a run bears it out."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
@@ -9,7 +10,9 @@ from typing import Any, NamedTuple
 from volpomp.publish.book import read_yaml
 from volpomp.publish.page import Glued
 
-FORMAT = 1
+#: Format 2 requires each claim's basis, which format 1 lacked.
+FORMAT = 2
+BASES = ("published", "theory", "independent", "pinned")
 HOLDS, MISS, SKIPPED = "holds", "MISS", "skipped"
 _NUMERIC = ("reference", "tolerance", "at_least", "at_most")
 
@@ -42,11 +45,14 @@ class Claim:
     tolerance: float | None = None
     at_least: float | None = None
     at_most: float | None = None
+    basis: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("claim", "glue", "source", "justification"):
             if not (isinstance(text := getattr(self, name), str) and text.strip()):
                 raise ValueError(f"{name} must be text")
+        if self.basis not in (None, *BASES):
+            raise ValueError(f"basis must be one of {', '.join(BASES)}, not {self.basis!r}")
         levels = self.levels
         if not (isinstance(levels, list) and levels and all(n in (1, 2, 3) for n in levels)):
             raise ValueError(f"levels must be a list drawn from 1, 2 and 3, not {levels!r}")
@@ -99,7 +105,13 @@ class Claim:
         return Verdict(HOLDS if self._accepts(value) else MISS, self._shown(value))
 
 
-def _parse(entry: Any) -> Claim:
+def count_bases(claims: Iterable[Claim]) -> dict[str, int]:
+    """How many claims rest on each basis; those from a file of format 1 are "unstated"."""
+    counts = Counter(claim.basis or "unstated" for claim in claims)
+    return {basis: counts[basis] for basis in (*BASES, "unstated") if counts[basis]}
+
+
+def _parse(entry: Any, version: int) -> Claim:
     if not isinstance(entry, dict):
         raise ValueError("it is not a set of fields")
     known = {field.name: field.default is MISSING for field in fields(Claim)}
@@ -107,6 +119,8 @@ def _parse(entry: Any) -> Claim:
         raise ValueError(f"unknown field {', '.join(unknown)}")
     if missing := [name for name, required in known.items() if required and name not in entry]:
         raise ValueError(f"missing field {', '.join(missing)}")
+    if version > 1 and entry.get("basis") is None:
+        raise ValueError(f"missing field basis, which is one of {', '.join(BASES)}")
     return Claim(**entry)
 
 
@@ -114,8 +128,8 @@ def read_claims(folder: Path, pages: Iterable[str]) -> dict[str, list[Claim]]:
     """Return the claims of each of these pages of the book whose sources are in ``folder``."""
     path = folder / "claims.yml"
     content = read_yaml(path)
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise ValueError(f"{path} must start with `format: {FORMAT}`, the one this release reads")
+    if not isinstance(content, dict) or content.get("format") not in range(1, FORMAT + 1):
+        raise ValueError(f"{path} must start with `format: {FORMAT}`, or with `format: 1`")
     chapters = content.get("chapters")
     if not (isinstance(chapters, dict) and all(isinstance(c, list) for c in chapters.values())):
         raise ValueError(f"{path} needs `chapters:`, with a list of claims under each name")
@@ -126,7 +140,7 @@ def read_claims(folder: Path, pages: Iterable[str]) -> dict[str, list[Claim]]:
     for page in pages:
         for number, entry in enumerate(chapters.get(page, []), 1):
             try:
-                claims.setdefault(page, []).append(_parse(entry))
+                claims.setdefault(page, []).append(_parse(entry, content["format"]))
             except ValueError as error:
                 raise ValueError(f"{path}: claim {number} of {page}: {error}") from None
     return claims

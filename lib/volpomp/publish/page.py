@@ -1,15 +1,15 @@
-"""What a chapter calls: its banner, the values that its prose quotes, and its tables."""
+"""What a chapter calls in its hidden cells: its banner, and the values that its prose quotes."""
 
 import json
 import numbers
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
+
+from volpomp.tables import table
 
 __all__ = ["glue", "start", "table"]
 
 Glued = bool | int | float | str
-_Format = str | Callable[[Any], str]
 
 #: MyST-NB's mark for an output that is stored and not shown.
 _HIDDEN = "application/papermill.record/"
@@ -74,47 +74,3 @@ def glued_values(notebook: Mapping[str, Any]) -> dict[str, Glued]:
     outputs = (output for cell in notebook["cells"] for output in cell.get("outputs", ()))
     records = (output.get("metadata", {}).get("scrapbook", {}) for output in outputs)
     return {record["name"]: json.loads(record["json"]) for record in records if "json" in record}
-
-
-def table(
-    frame: Any, formats: _Format | Mapping[Any, _Format] = ".4g", *, index: bool = True
-) -> None:
-    """Show a table, which scrolls within itself on a narrow screen.
-
-    Parameters
-    ----------
-    frame : pandas.DataFrame or pandas.Series
-        Its text is escaped, but ``$...$`` is typeset as mathematics.
-    formats : str, callable or dict
-        A format such as ``".1f"`` for the floats, or a dict of formats by column.
-    index : bool
-        Whether to show the row labels.
-    """
-    import pandas as pd
-    from IPython.display import display
-
-    frame = pd.DataFrame(frame)
-    by_column = formats if isinstance(formats, Mapping) else {}
-    if unknown := [name for name in by_column if name not in frame.columns]:
-        raise ValueError(f"formats are given for columns that the table lacks: {unknown}")
-    usual = ".4g" if isinstance(formats, Mapping) else formats
-
-    def text(value: Any, column: Any) -> str:
-        if pd.isna(value) is True:
-            return ""
-        spec = by_column.get(column, usual if pd.api.types.is_float(value) else None)
-        if spec is None or isinstance(value, str):
-            return f"{value:%Y-%m-%d}" if isinstance(value, pd.Timestamp) else str(value)
-        return spec(value) if callable(spec) else format(value, spec)
-
-    cells = [[text(value, name) for value in column] for name, column in frame.items()]
-    shown = pd.DataFrame(cells, index=frame.columns, columns=frame.index).T
-    if shown.index.nlevels == shown.columns.nlevels == 1 and not shown.columns.name:
-        shown = shown.rename_axis(index=None, columns=shown.index.name)  # One row of headings.
-    with pd.option_context("display.max_colwidth", None):
-        html = shown.to_html(index=index, border=0)
-    html = re.sub(r"<td>(?=[^<]*[A-Za-z]{3})", '<td class="words">', html)
-    html = re.sub(r"<td>-(?=\d)", "<td>\N{MINUS SIGN}", html)
-    html = re.sub(r"\$(?! )([^$<\n]+)\$(?!\d)", r'<span class="math">\\(\1\\)</span>', html)
-    html = f'<div class="table-scroll" tabindex="0" style="overflow-x: auto">{html}</div>'
-    display({"text/html": html, "text/plain": shown.to_string(index=index)}, raw=True)
