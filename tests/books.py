@@ -9,6 +9,8 @@ from pathlib import Path
 import yaml
 
 ROOT = Path(__file__).resolve().parent.parent
+SITE = Path(os.environ.get("VOLPOMP_SITE") or ROOT / "_build" / "html").resolve()
+DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 360, "height": 740}
 COMMAND = [sys.executable, "-m", "volpomp"]
 FRONT_MATTER = """\
 ---

@@ -1,29 +1,21 @@
-"""Every page of a built book, in Chromium with the network off.
-
-The site is _build/html, or VOLPOMP_SITE. The browser is found on PATH, or is VOLPOMP_CHROMIUM.
-"""
+"""Every page of a built book, in Chromium with the network off."""
 
 import functools
 import json
-import os
 import re
-import shutil
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 from urllib.request import url2pathname
 
 import pytest
-from books import ROOT
-from playwright.sync_api import expect, sync_playwright
+from books import PHONE, ROOT, SITE
+from playwright.sync_api import expect
 
 from volpomp.publish.book import Book
 
 pytestmark = pytest.mark.site
 
-SITE = Path(os.environ.get("VOLPOMP_SITE") or ROOT / "_build" / "html").resolve()
 BOOK = Book.find(ROOT)
-DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 360, "height": 740}
-PATIENCE = 120_000  # Milliseconds; CI runs other work beside the browser.
 
 UNFOLD = """async () => {
     await window.MathJax?.startup?.promise;
@@ -58,30 +50,6 @@ LAYOUT_FAULTS = """() => {
     const faults = cut.map(e => `past the edge at ${width}px: ${e.parentElement.textContent.slice(0, 80)}`);
     return document.documentElement.scrollWidth > width ? [...faults, `sideways scroll at ${width}px`] : faults;
 }"""  # noqa: E501
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = [os.environ.get("VOLPOMP_CHROMIUM"), "chromium", "chromium-browser", "google-chrome"]
-    path = next(filter(None, map(shutil.which, filter(None, names))), None)
-    assert path, "install Chromium, or name it in VOLPOMP_CHROMIUM"
-    assert (SITE / "index.html").exists(), f"build the book first: there is none in {SITE}"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def tab(browser):
-    context = browser.new_context(viewport=DESKTOP, offline=True, reduced_motion="reduce")
-    context.set_default_timeout(PATIENCE)
-    expect.set_options(timeout=PATIENCE)
-    tab = context.new_page()
-    errors = tab.errors = []
-    tab.on("console", lambda m: m.type == "error" and errors.append(f"console error: {m.text}"))
-    tab.on("pageerror", lambda error: errors.append(f"script error: {error}"))
-    tab.on("requestfailed", lambda request: errors.append(f"failed request: {request.url}"))
-    yield tab
-    context.close()
 
 
 @functools.cache
