@@ -45,6 +45,37 @@ def test_bits_never_change_because_cache_keys_depend_on_them():
         assert digest(datasets.stock_bars("IBM")) == "da1c2bfd1746863f"
 
 
+def test_dates_outside_1999_to_2018_reach_the_longer_series():
+    whole = datasets.sp500_returns("1976", None, demean=False)
+    assert list(whole.index[[0, -1]]) == [pd.Timestamp("1976-01-02"), pd.Timestamp("2024-02-16")]
+    assert len(datasets.sp500_returns("1988", "2012")) == 6302
+    shorter = datasets.sp500_returns("1999", "2018", demean=False)
+    pd.testing.assert_series_equal(whole["1999-01-05":"2018"], shorter, check_exact=True)
+    # The falls that are on record: 20.47 % and 11.98 %.
+    falls = 100 * np.expm1(whole[["1987-10-19", "2020-03-16"]] / 100)
+    np.testing.assert_allclose(falls, [-20.47, -11.98], atol=0.005)
+
+
+def test_the_markets_are_complete_and_agree_with_the_decimal_returns():
+    markets = datasets.markets()
+    assert len(markets) == 12
+    for returns in markets.values():
+        assert returns.notna().all()
+        assert returns.index.is_monotonic_increasing
+    assert list(datasets.markets("stock")) == ["IBM", "MSFT", "AAPL", "GOOG"]
+    exact = datasets.stock_returns("AAPL", None, None, demean=False)
+    np.testing.assert_allclose(markets["AAPL"], exact, rtol=0, atol=5e-7)
+
+
+def test_no_markets_return_is_so_near_a_tie_that_another_log_could_round_it_differently():
+    folder = datasets.price_file("SP500").parent
+    for file in ("sp500-long", "nasdaq", "ibm", "msft", "aapl", "goog", "euro", "wti"):
+        prices = pd.read_csv(folder / f"{file}.csv", index_col="Date")
+        logs = 100 * np.log(prices.get(["Adj Close"], prices).to_numpy())
+        from_tie = np.abs(1e6 * np.diff(logs, axis=0) % 1 - 0.5) / 1e6
+        assert from_tie.min() > 8 * np.spacing(logs.max())
+
+
 def test_a_range_includes_its_ends_and_keeps_its_first_return():
     whole = datasets.sp500_returns(None, None, demean=False)
     later = datasets.sp500_returns(2013, 2018, demean=False)
@@ -84,7 +115,8 @@ def test_changing_a_result_does_not_change_the_data():
         (datasets.stock_bars, ["SP500"], "choose from IBM, MSFT, AAPL"),
         (datasets.price_file, ["../x"], "choose from SP500"),
         (datasets.sp500_returns, ["2013"], "no data from 2013 to 2012"),
-        (datasets.sp500_index, ["2020"], "runs from 1999-01-04 to 2018-12-31"),
+        (datasets.sp500_index, ["2030"], "runs from 1975-12-31 to 2024-02-16"),
+        (datasets.markets, ["bond"], "choose from index, stock"),
         (datasets.sp500_returns, ["soon"], "must be dates"),
     ],
 )

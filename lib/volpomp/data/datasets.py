@@ -2,7 +2,7 @@
 
 Returns and bars are in percent: 100 times a difference of natural logarithms. They go into the
 keys of cached results, so they are computed in decimal arithmetic, which gives the same bits on
-every platform. A platform's own ``log`` does not.
+every platform. A platform's own ``log`` does not, unless it is rounded, as in :func:`markets`.
 """
 
 import datetime
@@ -12,14 +12,22 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from volpomp._paths import resource
 
-__all__ = ["price_file", "sp500_index", "sp500_returns", "stock_bars", "stock_returns"]
+__all__ = ["markets", "price_file", "sp500_index", "sp500_returns", "stock_bars", "stock_returns"]
 
 _STOCKS = ("IBM", "MSFT", "AAPL")
 _Date = str | datetime.date | None
+# For each kind of asset, the file and the column of each series.
+_MARKETS = {
+    "index": {"S&P 500": ("sp500-long", "Close"), "NASDAQ": ("nasdaq", "Close")},
+    "stock": {name: (name.lower(), "Adj Close") for name in (*_STOCKS, "GOOG")},
+    "currency": {f"EUR/{code}": ("euro", code) for code in ("USD", "JPY", "GBP", "CHF", "AUD")},
+    "commodity": {"WTI oil": ("wti", "Close")},
+}
 
 
 def price_file(name: str) -> Path:
@@ -40,9 +48,10 @@ def sp500_index(start: _Date = None, end: _Date = None) -> pd.Series:
     ----------
     start, end
         First and last date, both included. A year or a month (``"2008"``, ``"2008-10"``) stands
-        for the whole of it, and ``None`` for the end of the data.
+        for the whole of it, and ``None`` for the end of the data. The data are those of 1999-2018,
+        unless a date lies outside those years: then they run from 1976 to 16 February 2024.
     """
-    return _between(_prices("SP500")["Close"], start, end).map(float).rename("SP500")
+    return _between(_sp500(start, end), start, end).map(float).rename("SP500")
 
 
 def sp500_returns(start: _Date = "2002", end: _Date = "2012", *, demean: bool = True) -> pd.Series:
@@ -51,7 +60,7 @@ def sp500_returns(start: _Date = "2002", end: _Date = "2012", *, demean: bool = 
     Parameters
     ----------
     start, end
-        Dates of the first and last return, as in :func:`sp500_index`. The data cover 1999-2018.
+        Dates of the first and last return, as in :func:`sp500_index`: any from 1976 to 2023.
     demean
         Subtract the mean of the returns in this range. To score forecasts, pass ``False`` and
         subtract the mean of the training period: the mean of the test period lies in the future.
@@ -60,8 +69,40 @@ def sp500_returns(start: _Date = "2002", end: _Date = "2012", *, demean: bool = 
     --------
     >>> len(sp500_returns()), len(sp500_returns("2013", "2018", demean=False))
     (2769, 1510)
+    >>> len(sp500_returns("1988", "2012"))
+    6302
     """
-    return _returns(_prices("SP500")["Close"], start, end, demean).rename("SP500")
+    return _returns(_sp500(start, end), start, end, demean).rename("SP500")
+
+
+def markets(kind: str | None = None) -> dict[str, pd.Series]:
+    """Return the daily percent log returns of twelve markets, by name.
+
+    Each series has its own trading days and no missing value: a return that follows a holiday
+    spans it. The mean is not removed, and the returns are rounded to six decimals.
+
+    Parameters
+    ----------
+    kind
+        Only the series of this kind: ``"index"`` (S&P 500, 1976 to February 2024; NASDAQ,
+        1999-2018), ``"stock"`` (IBM, MSFT and AAPL from 2000 and GOOG from 2004, to March 2013),
+        ``"currency"`` (the euro in five currencies, 1999-2025) or ``"commodity"`` (oil, 1986-2018).
+
+    Examples
+    --------
+    >>> crash = markets("index")["S&P 500"]["1987-10-19"]
+    >>> len(markets()), round(float(crash), 1)
+    (12, -22.9)
+    """
+    if kind not in (None, *_MARKETS):
+        raise ValueError(f"no markets of kind {kind!r}: choose from {', '.join(_MARKETS)}")
+    found = {}
+    for group in _MARKETS if kind is None else [kind]:
+        for name, (file, column) in _MARKETS[group].items():
+            # Decimal logarithms would take seconds. No return is near a tie in this rounding.
+            logs = 100 * np.log(_prices(file)[column].map(float))
+            found[name] = (logs.diff().iloc[1:].round(6) + 0.0).rename(name)
+    return found
 
 
 def stock_returns(
@@ -106,9 +147,18 @@ def _one_of(name: str, choices: tuple[str, ...]) -> str:
     return name.upper()
 
 
+def _sp500(start: _Date, end: _Date) -> pd.Series:
+    try:
+        years = [pd.Timestamp(str(day)).year for day in (start, end) if day is not None]
+    except ValueError:
+        years = []  # The date is refused, by name, where it is used.
+    longer = any(year < 1999 or year > 2018 for year in years)
+    return _prices("sp500-long" if longer else "sp500")["Close"]
+
+
 @functools.cache
 def _prices(name: str) -> pd.DataFrame:
-    table = pd.read_csv(price_file(name), dtype=str, index_col="Date")
+    table = pd.read_csv(resource("data") / f"{name.lower()}.csv", dtype=str, index_col="Date")
     return table.set_axis(pd.DatetimeIndex(table.index, name="date").as_unit("ns"))
 
 
