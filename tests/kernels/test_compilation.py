@@ -57,7 +57,11 @@ def test_an_edited_callee_in_another_file_is_recompiled(tmp_path):
         if value:
             (tmp_path / "callee.py").write_text(f"{header}@jit\ndef inner():\n    return {value}\n")
         found.append(python("-B", "-c", code, **env))
-    assert found == ["1 0", "1 1", "2 0"]
+    (tmp_path / "copy").mkdir()
+    for path in tmp_path.glob("*.py"):
+        shutil.copyfile(path, tmp_path / "copy" / path.name)
+    found.append(python("-B", "-c", code, **env | {"PYTHONPATH": str(tmp_path / "copy")}))
+    assert found == ["1 0", "1 1", "2 0", "2 1"]
 
 
 def test_an_edited_model_is_never_served_stale_code(tmp_path):

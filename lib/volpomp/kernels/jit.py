@@ -9,11 +9,23 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import UserProvidedCacheLocator
 
 from volpomp._paths import user_cache
 
 #: numba's settings, whose attributes exist only at run time.
 CONFIG: Any = numba.config
+
+
+class Locator(UserProvidedCacheLocator):
+    """Lets copies of the same sources share compiled code, where numba would go by their paths."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return f"{numba.__version__}-{CONFIG.CPU_NAME or 'host'}"
+
+    def get_source_stamp(self) -> Any:
+        return None  # The folder's name is the stamp.
 
 
 @functools.cache
@@ -46,10 +58,10 @@ def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
     folder = _cache_folder(function)
     if folder is not None:
-        usual = CONFIG.CACHE_DIR
-        CONFIG.CACHE_DIR = str(folder)
+        usual = CONFIG.CACHE_DIR, CONFIG.CACHE_LOCATOR_CLASSES
+        CONFIG.CACHE_DIR, CONFIG.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}.Locator"
         try:
             compiled.enable_caching()
         finally:
-            CONFIG.CACHE_DIR = usual
+            CONFIG.CACHE_DIR, CONFIG.CACHE_LOCATOR_CLASSES = usual
     return compiled
