@@ -25,9 +25,9 @@ def install(session: nox.Session) -> None:
         session.install("-r", "requirements.txt", "-e", ".", env={"UV_COMPILE_BYTECODE": "1"})
 
 
-def build_and_check(session: nox.Session, level: int, out: str, **env: str) -> None:
+def build_and_check(session: nox.Session, level: int, out: str, *more: str, **env: str) -> None:
     options = ["--level", str(level), "--out", out]
-    session.run("volpomp", "build", *options, *session.posargs, env=env)
+    session.run("volpomp", "build", *options, *more, *session.posargs, env=env)
     session.run("volpomp", "check", *options)
 
 
@@ -67,6 +67,27 @@ def book(session: nox.Session) -> None:
     """Build the book in _build/html; options after -- go to `volpomp build`."""
     install(session)
     session.run("volpomp", "build", *session.posargs)
+
+
+@nox.session
+def lab(session: nox.Session) -> None:
+    """Open the chapters in JupyterLab, as notebooks/; options after -- go to `jupyter lab`."""
+    install(session)
+    pages = [page for page in Path("book").glob("*.md") if b"{code-cell}" in page.read_bytes()]
+    folder, built = Path("notebooks"), Path("_build/html/_sources")
+    # A notebook that is there already may hold the reader's work.
+    wanted = {f"{page.stem}.ipynb" for page in pages} - {path.name for path in folder.glob("*")}
+    if len(wanted) < len(pages):
+        session.log(f"Keeping what is in {folder}/; delete a notebook to have it made again.")
+    if not all((built / name).exists() for name in wanted):
+        session.log("Building the book first, for the numbers in the notebooks' text.")
+        session.run("volpomp", "build")
+    folder.mkdir(exist_ok=True)
+    for name in wanted:
+        shutil.copyfile(built / name, folder / name)
+    # Without this a `python3` kernel from the user's home would be chosen over this environment's.
+    env = {**ONE_THREAD, "JUPYTER_PREFER_ENV_PATH": "1"}
+    session.run("jupyter", "lab", f"--notebook-dir={folder}", *session.posargs, env=env)
 
 
 @nox.session
@@ -118,14 +139,13 @@ def quick(session: nox.Session) -> None:
 
 @nox.session
 def reproduce(session: nox.Session) -> None:
-    """Recompute level 3 from nothing in _build/reproduce, and check its claims."""
+    """Recompute level 3 from nothing, with another seed, in _build/reproduce, and check it."""
     install(session)
     saved = Path("_build/reproduce/unfinished")  # Outlives only an interrupted or failed run.
     if saved.exists():
         session.log(f"Resuming an unfinished run; delete {saved} to start again.")
-    build_and_check(
-        session, 3, str(saved.parent), VOLPOMP_CACHE=str(saved), VOLPOMP_BUNDLED_CACHE=""
-    )
+    env = {"VOLPOMP_CACHE": str(saved), "VOLPOMP_BUNDLED_CACHE": ""}
+    build_and_check(session, 3, str(saved.parent), "--seed=2026", **env)
     shutil.rmtree(saved)
 
 
@@ -154,13 +174,13 @@ def cache(session: nox.Session) -> None:
 
 @nox.session
 def site(session: nox.Session) -> None:
-    """Open every page of _build/html in Chromium, offline, at desktop and phone width."""
-    pytest(session, "-m", "site", "tests/publish/test_site.py")
+    """Test the pages of _build/html, in Chromium, offline, at desktop and phone width."""
+    pytest(session, "-m", "site", "tests/publish")
 
 
 @nox.session
 def wheel(session: nox.Session) -> None:
-    """Install the package outside the checkout, and run its commands there."""
+    """Install the package elsewhere; run its commands there, and the code in _build/html."""
     pytest(session, "-m", "wheel", "tests/project/test_wheel.py")
 
 
@@ -172,7 +192,9 @@ def lowest(session: nox.Session) -> None:
     session.run("uv", "venv", "--quiet", "--clear", "--python=3.11", str(folder))
     add = ["uv", "pip", "install", "--quiet", f"--python={folder}"]
     session.run(*add, "--resolution=lowest-direct", "--editable=.[dask]")
-    session.run(*add, "pytest", "pytest-xdist", "hypothesis", "mpmath", "playwright")
+    session.run(
+        *add, "pytest", "pytest-xdist", "hypothesis", "mpmath", "playwright", "beautifulsoup4"
+    )
     python = str(folder / ("Scripts" if os.name == "nt" else "bin") / "python")
     tests = ["pytest", "--numprocesses=auto", *session.posargs]
     session.run(python, "-m", *tests, env=FOR_TESTS, external=True)
@@ -193,7 +215,7 @@ def pins(session: nox.Session) -> None:
     """Rewrite requirements.txt from pyproject.toml; `-- --upgrade` takes newer versions."""
     install(session)
     session.run(
-        *("uv", "pip", "compile", "pyproject.toml", "--extra=dask", "--group=dev", "--quiet"),
+        *("uv", "pip", "compile", "pyproject.toml", "--all-extras", "--group=dev", "--quiet"),
         *("--universal", "--python-version=3.11", "--no-annotate", "-o", "requirements.txt"),
         "--custom-compile-command=python tasks.py pins",
         *session.posargs,

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import pytest
 from books import ROOT
+from pages import CHAPTERS, article, shown_cells
 
 pytestmark = pytest.mark.wheel
 
 UV = [sys.executable, "-m", "uv", "--quiet"]
 SCRIPTS = "Scripts" if os.name == "nt" else "bin"
+INHERITED = {k: v for k, v in os.environ.items() if not k.startswith(("VOLPOMP", "PYTHON"))}
 #: It reads the level-3 cache and shows the library's source.
 CHAPTER = "06-if2"
 
@@ -48,10 +50,9 @@ def installation(tmp_path_factory, wheel):
 @pytest.fixture
 def volpomp(installation, tmp_path):
     """Runs the installed command in an empty folder, and sees that it leaves its home alone."""
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("VOLPOMP", "PYTHON"))}
 
     def command(*arguments, cwd=tmp_path, cache=tmp_path / "results"):
-        env = inherited | {"VOLPOMP_CACHE": str(cache)}
+        env = INHERITED | {"VOLPOMP_CACHE": str(cache)}
         return run(installation / SCRIPTS / "volpomp", *arguments, cwd=cwd, env=env)
 
     before = files_in(installation)
@@ -79,6 +80,15 @@ def test_build_needs_only_the_shipped_cache(volpomp, tmp_path):
     volpomp("build", CHAPTER, cache=os.devnull)
     assert "run level 3" in (tmp_path / f"_build/html/{CHAPTER}.html").read_text(encoding="utf-8")
     assert " 0 missed" in volpomp("check", CHAPTER)
+
+
+@pytest.mark.parametrize("page", CHAPTERS)
+def test_the_cells_that_a_built_page_shows_run_as_a_script(installation, tmp_path, page):
+    (tmp_path / "pasted.py").write_text("\n\n".join(shown_cells(article(page))), encoding="utf-8")
+    # With nowhere to save, the script must also find the same shipped results as the chapter.
+    env = {**INHERITED, "VOLPOMP_CACHE": os.devnull, "MPLBACKEND": "agg", "PYTHONUTF8": "1"}
+    run(installation / SCRIPTS / "python", "pasted.py", cwd=tmp_path, env=env)
+    assert [path.name for path in tmp_path.iterdir()] == ["pasted.py"]
 
 
 def test_an_edited_copy_builds(volpomp, tmp_path):

@@ -4,11 +4,13 @@ import json
 import subprocess
 import sys
 
+import jupytext
 import nbformat
 import pytest
 from books import cell, chapter, claim, notebook, volpomp, write_book
 
 from volpomp.cli import main
+from volpomp.publish.arrangement import arrange
 from volpomp.publish.book import Book
 from volpomp.publish.output import Output
 
@@ -24,6 +26,24 @@ plt.plot([0, 1])
 plt.show()
 ```
 """
+EXERCISE = f"""\
+```{{exercise}}
+:label: ex-sum
+Add them.
+```
+
+```{{solution-start}} ex-sum
+:class: dropdown
+```
+
+{cell("print(1 + 1)")}
+So it is two.
+
+```{{solution-end}}
+```
+
+After the exercise.
+"""
 FIRST = chapter(
     "First",
     cell("page.glue(x=-1.25 * run_level, seed=seed)"),
@@ -31,6 +51,7 @@ FIRST = chapter(
     "after {cite:t}`breto2014`.\n",
     "See {numref}`fig-line`, {doc}`02-second`, {ref}`sec-later` and {eq}`eq-later`.\n",
     FIGURE,
+    EXERCISE,
     "```{literalinclude} ../lib/volpomp/models/basic.py\n:pyobject: basic_sv.step\n```\n",
 )
 SECOND = chapter(
@@ -52,7 +73,7 @@ def test_named_builds_add_up_to_a_site_and_spare_the_users_files(tmp_path):
     for path in own:
         path.write_text("mine")
 
-    done = volpomp("build", "first", "--level", 1, "--out", html.parent, cwd=source)
+    done = volpomp("build", "first", "--level=1", "--seed=7", "--out", html.parent, cwd=source)
     assert done.returncode == 0, done.stderr
     assert "not part of this build" in read(html / "02-second.html")
     assert volpomp("check", "--out", html.parent, cwd=source).returncode == 0
@@ -74,10 +95,12 @@ def test_named_builds_add_up_to_a_site_and_spare_the_users_files(tmp_path):
     download = nbformat.read(html / "_sources" / "01-first.ipynb", 4)
     nbformat.validate(download)
     text = "\n".join(cell.source for cell in download.cells)
-    assert text.count("run_level = ") == 1 and "run_level = 1" in text
+    assert text.count("run_level = ") == 1 and "run_level = 1\nseed = 7" in text
     assert "Here -1.25 and there <b>, after Bretó (2014)." in text
     assert "See Figure 1.1, *Second*, *Later* and (2.1)." in text
     assert "```python\ndef step(" in text
+    order = ["pip install", "# First", "Add them.", "After the", "to Exercise 1.1", "1 + 1", "two."]
+    assert sorted(order, key=text.index) == order
     assert str(tmp_path) not in json.dumps(download)
 
 
@@ -108,6 +131,14 @@ def test_plain_jupyter_book_builds_the_same_sources(tmp_path):
     assert "0 held, 1 missed" in read(html / "book" / "C-claims.html")
     assert (html / "book" / "01-first.html").exists() and (html / "index.html").exists()
     Output(html.parent).require_free(["html/index.html"])  # `volpomp build` may follow it.
+
+
+@pytest.mark.parametrize(("shown", "kept"), [("print(seed)", False), ("print(hidden)", True)])
+def test_a_download_has_hidden_cells_only_if_the_others_need_them(shown, kept):
+    text = notebook("One", cell("hidden = 1", "remove-cell"), cell(shown))
+    cells = arrange(jupytext.reads(text, "md:myst").cells, str)
+    code = [each.source for each in cells if each.cell_type == "code"]
+    assert code == ["run_level = 3\nseed = 531", *["hidden = 1"] * kept, shown]
 
 
 def test_a_chapter_must_state_its_run_level(tmp_path, capsys):
@@ -147,6 +178,7 @@ def test_a_chapter_has_several_spellings(tmp_path, name):
         (["build", "third"], "choose from index, 01-first"),
         (["build", "--out", "_toc.yml"], "is a file"),
         (["build", "--out", "book/site"], "inside the book's sources"),
+        (["build", "--seed=-1"], "cannot be negative"),
         (["build", "--source", "book"], "does not hold the book's sources"),
         (["check"], "holds no build"),
         (["copy", "book"], "not an empty folder"),

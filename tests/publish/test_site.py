@@ -8,14 +8,11 @@ from urllib.parse import unquote, urlparse
 from urllib.request import url2pathname
 
 import pytest
-from books import PHONE, ROOT, SITE
+from books import PHONE, SITE
+from pages import BOOK
 from playwright.sync_api import expect
 
-from volpomp.publish.book import Book
-
 pytestmark = pytest.mark.site
-
-BOOK = Book.find(ROOT)
 
 UNFOLD = """async () => {
     await window.MathJax?.startup?.promise;
@@ -51,6 +48,9 @@ LAYOUT_FAULTS = """() => {
     return document.documentElement.scrollWidth > width ? [...faults, `sideways scroll at ${width}px`] : faults;
 }"""  # noqa: E501
 
+CLIPPED_EQUATIONS = """[...document.querySelectorAll("div.math")].filter(
+    e => e.scrollWidth > e.clientWidth + 4).map(e => e.id || e.textContent.slice(0, 80))"""
+
 
 @functools.cache
 def anchors(path):
@@ -81,6 +81,8 @@ def faults_of(tab, path):
 def test_page(tab, page):
     assert faults_of(tab, SITE / f"{page}.html") == []
     assert "not part of this build" not in tab.content()
+    tab.set_viewport_size({**PHONE, "width": 390})
+    assert tab.evaluate(CLIPPED_EQUATIONS) == []
     if BOOK.is_notebook(page):
         assert "run level" in tab.inner_text(".run-level")
         assert tab.locator(f"a[href='_sources/{page}.ipynb']").count() == 1

@@ -9,12 +9,9 @@ from docutils import nodes
 from myst_nb.core.variables import format_plain_text
 from sphinx.application import Sphinx
 
+from volpomp.publish import arrangement
 from volpomp.publish.claims_page import values_of
 
-_NOTE = (
-    "*The numbers in this notebook's text are those of the build that it came from. Running it "
-    "again changes the cells' outputs, but not the text.*"
-)
 _ROLE = re.compile(r"\{([\w:]+)\}`([^`]+)`")
 _DIRECTIVE = re.compile(
     r"(?ms)^(`{3,}|:{3,})\{([\w:-]+)\} *([^\n]*)\n((?::\w[^\n]*\n)*)(.*?)^\1 *$"
@@ -84,8 +81,8 @@ class _Translator:
             return f"```python\n{next(self._listings, title).rstrip()}\n```"
         if kind == "math":
             return f"$$\n{body}$$"
-        if kind.startswith("solution"):
-            return "" if kind.endswith("-end") else f"**Solution**\n\n{body}"
+        if kind == "play":
+            return "*The chapter's web page has a figure to play with here.*"
         label = re.search(r":(?:label|name): *(\S+)", options)
         if label and label[1] in self._numbers:
             kind = self.name(label[1])
@@ -104,7 +101,7 @@ def _rewrite(app: Sphinx, docname: str, path: Path) -> None:
     env: Any = app.env
     notebook = nbformat.read(Path(env.mystnb_config.output_folder, f"{docname}.ipynb"), 4)
     cells = []
-    for cell in notebook.cells:
+    for cell in arrangement.arrange(notebook.cells, translator.name):
         if cell.cell_type == "markdown":
             cell.source = translator.markdown(cell.source)
         cells += [cell] if cell.source else []
@@ -113,7 +110,9 @@ def _rewrite(app: Sphinx, docname: str, path: Path) -> None:
             cells.append(
                 nbformat.v4.new_markdown_cell(f"**{name}** {translator.markdown(caption)}")
             )
-    notebook.cells = [*cells[:1], nbformat.v4.new_markdown_cell(_NOTE), *cells[1:]]
+        arrangement.strip(cell)
+    notebook.cells = cells
+    notebook.metadata.pop("jupytext", None)  # It would pair the file with a text copy.
     nbformat.write(notebook, path)
 
 

@@ -82,6 +82,17 @@ def _typeset_minus(app: Sphinx, doctree: nodes.document, docname: str) -> None:
             node[:] = [nodes.Text("\N{MINUS SIGN}" + text[1:])]
 
 
+def _letter_appendices(app: Sphinx, env: Any) -> list[str]:
+    """Number what is in ``B-NAME.md`` as B.1, B.2; Sphinx would count through all appendices."""
+    lettered = []
+    for docname, kinds in env.toc_fignumbers.items():
+        if letter := re.match(r"([A-Z])-", docname.rpartition("/")[2]):
+            lettered.append(docname)
+            for labels in kinds.values():
+                labels.update({label: (letter[1], n) for n, label in enumerate(labels, 1)})
+    return lettered
+
+
 def _load_mathjax(app: Sphinx, name: str, template: str, context: dict[str, Any], _: Any) -> None:
     """Sphinx does not see the mathematics in a cell's table."""
     if 'class="math' in context.get("body", ""):
@@ -93,6 +104,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_css_file("volpomp.css", priority=900)
     register_plugin("sphinxcontrib.bibtex.style.referencing", "author_year_round", _RoundBrackets)
     app.connect("config-inited", _configure, priority=950)  # After _toc.yml has set root_doc.
+    app.connect("env-get-updated", _letter_appendices, priority=900)  # After Sphinx numbers.
     app.connect("doctree-resolved", _require_alt_and_caption)
     app.connect("doctree-resolved", _typeset_minus)
     app.connect("html-page-context", _load_mathjax, priority=400)
