@@ -28,6 +28,12 @@ USUAL = ("basic-sv", "fixed-leverage", "heavy-tails", "jumps", "leverage")
 SLOW = ("two-factor", "news-impact")
 #: Stands, in a list of models, for iid normal and each GARCH model with each law of errors.
 FAMILY = "garch-family"
+#: Stands for the strongest form of each model in :func:`volpomp.garch.field`.
+FIELD = "garch-field"
+_NARROW = (
+    "Stronger GARCH models were not tried: "
+    f'extra=["{FIELD}"] adds more lags and more kinds of equation.'
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,14 +44,17 @@ class Comparison:
     ----------
     fits : dict of Fit
         By name, in order of AIC, except that those which did not converge come last.
+    narrow : bool
+        Whether the GARCH family was asked for without the field, and so may lack its best.
     """
 
     fits: dict[str, Fit]
+    narrow: bool = False
 
     def __getitem__(self, name: str) -> Fit:
         if name in self.fits:
             return self.fits[name]
-        usual = {"p": 1, "q": 1}
+        usual = {"p": 1, "o": 1, "q": 1}
         for key, fit in self.fits.items():
             settings = [garch_settings(each) for each in (name, key)]
             if fit.garch and all(settings) and usual | settings[0] == usual | settings[1]:
@@ -81,7 +90,8 @@ class Comparison:
     def summary(self) -> display.Summary:
         """Return the table as text, or for a notebook."""
         count = len(self.best.sample.raw)
-        return display.Summary.of([f"All on the same {count:,} returns.", ranking(self.fits)])
+        parts = [f"All on the same {count:,} returns.", ranking(self.fits)]
+        return display.Summary.of(parts + [_NARROW] * self.narrow)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -139,11 +149,20 @@ def compare(
     models : list, optional
         Names or models that :func:`fit` can start by itself, and finished fits to the same
         returns. By default five stochastic volatility models (at level 3, the two-factor ones
-        too) and ``"garch-family"``, which stands for iid normal and nine GARCH models.
+        too) and ``"garch-family"``, which stands for iid normal and nine GARCH models
+        of first order. ``"garch-field"`` stands for the eight stronger rivals that
+        :func:`volpomp.garch.field` chooses, in a few seconds more.
     extra : list, optional
         More of the same, such as the fit of a model of your own, to rank beside the default ones.
     missing, level, seed, run
         As for :func:`fit`.
+
+    Examples
+    --------
+    >>> import volpomp as vp
+    >>> y = vp.datasets.sp500_returns()
+    >>> vp.compare(y, ["garch", "tarch-skew-t"]).best.name
+    'TARCH(1,1) skew-t'
     """
     from volpomp import garch
 
@@ -157,13 +176,16 @@ def compare(
     ]
     fitters: dict[float, Fitter] = {}
     fits: list[Fit] = []
-    for model in dict.fromkeys([*lists[0], *lists[1]]):
+    grouped: set[str] = set()
+    for model in (wanted := dict.fromkeys([*lists[0], *lists[1]])):
         if isinstance(model, Fit):
             _require_same_returns(model, sample)
             fits.append(model)
-        elif model == FAMILY:
-            family = garch.fit_all(**keywords(basic_sv(), sample.data))
-            fits += [from_garch(found, sample, run) for found in family.values()]
+        elif model in (FAMILY, FIELD):
+            fit_group: Any = garch.fit_all if model == FAMILY else garch.field
+            group = fit_group(**keywords(basic_sv(), sample.data))
+            fits += [from_garch(group[name], sample, run) for name in group if name not in grouped]
+            grouped.update(group)
         elif (settings := garch_settings(model)) is not None:
             fits.append(fit_garch(settings, sample, run))
         else:
@@ -182,4 +204,6 @@ def compare(
     order = sorted(
         named, key=lambda n: (not named[n].converged, np.nan_to_num(named[n].aic, nan=math.inf))
     )
-    return Comparison({name: named[name] for name in order})
+    return Comparison(
+        {name: named[name] for name in order}, FAMILY in wanted and FIELD not in wanted
+    )

@@ -132,8 +132,10 @@ def fit(
     ----------
     model : str or Model
         ``"basic-sv"``, ``"fixed-leverage"``, ``"heavy-tails"``, ``"jumps"``, ``"leverage"``,
-        ``"two-factor"`` or ``"news-impact"``; ``"garch"``, ``"gjr"`` or ``"egarch"``, each also
-        with ``"-t"`` or ``"-skew-t"``; or any :class:`Model`.
+        ``"two-factor"`` or ``"news-impact"``; ``"garch"``, ``"gjr"``, ``"tarch"``, ``"aparch"``,
+        ``"egarch"``, ``"two-component-egarch"``, ``"beta-t-egarch"`` or
+        ``"two-component-beta-t-egarch"``, each also with ``"-t"`` or ``"-skew-t"``; a name from a
+        table, such as ``"EGARCH(3,3,1) skew-t"``; or any :class:`Model`.
     y : array-like
         The observations, oldest first, in any units.
     start, box : mapping, optional
@@ -148,6 +150,13 @@ def fit(
         As for :class:`Run`: by default 2 and 531.
     run : Run, optional
         In their place, to choose the workers, the cache or a Dask cluster as well.
+
+    Examples
+    --------
+    >>> import volpomp as vp
+    >>> fit = vp.fit("basic-sv", vp.datasets.sp500_returns())
+    >>> print(round(fit.loglik, 1), round(fit.params["phi"], 3), fit.converged)
+    -3996.4 0.99 True
     """
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")

@@ -27,7 +27,8 @@ def named_model(model: Any) -> Model:
     if build := NAMED.get({"basic": "basic-sv"}.get(name, name)):
         return build()
     raise ValueError(
-        f"there is no model {model!r}; choose from {', '.join(NAMED)}, or garch, gjr or egarch "
+        f"there is no model {model!r}; choose from {', '.join(NAMED)}, or garch, gjr, tarch, "
+        "aparch, egarch, two-component-egarch, beta-t-egarch or two-component-beta-t-egarch, "
         "with an optional -t or -skew-t"
     )
 

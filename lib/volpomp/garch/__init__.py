@@ -5,15 +5,25 @@ reported in the units of the data: multiplying the returns by ``c`` lowers each 
 ``N log c``, and the optimiser sees the same problem.
 """
 
-from volpomp.garch.family import parse
-from volpomp.garch.fits import benchmarks, conditional_loglik, fit, fit_all, fit_conditional, table
+from volpomp.garch.family import FIELD, parse
+from volpomp.garch.fits import (
+    benchmarks,
+    conditional_loglik,
+    field,
+    fit,
+    fit_all,
+    fit_conditional,
+    table,
+)
 from volpomp.garch.results import ArchFit, GarchFit, restore
 
 __all__ = [
+    "FIELD",
     "ArchFit",
     "GarchFit",
     "benchmarks",
     "conditional_loglik",
+    "field",
     "fit",
     "fit_all",
     "fit_conditional",

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from volpomp.garch import checks
-from volpomp.garch.family import ERRORS, MODELS, Likelihood, Member, first_variance
+from volpomp.garch.family import ERRORS, FIELD, Member
+from volpomp.garch.likelihood import Likelihood, first_variance
 from volpomp.garch.results import ArchFit, GarchFit, checked_returns, headline, paths_of
 from volpomp.garch.search import Searcher, region
+from volpomp.garch.selection import strongest
 from volpomp.inference.inputs import count
 
 _Fit = TypeVar("_Fit", bound=GarchFit)
-_CONSTANT = Member(False, 0, 0, 0, "normal")
+_CONSTANT = Member.constant()
 
 
 class _Fitter:
@@ -29,8 +31,9 @@ class _Fitter:
         self._unit = float(np.nanmean(self._y**2)) if standardise else 1.0
         # Rounded, as the last bits differ between units and could lead to different peaks.
         scaled = (self._y / math.sqrt(self._unit)).astype(np.float32).astype(float)
+        early = scaled[~np.isnan(scaled)][:75] if initial == "backcast" else None
         self._searcher = Searcher(
-            Likelihood(_CONSTANT, scaled, first_variance(scaled, initial), given)
+            Likelihood(_CONSTANT, scaled, first_variance(scaled, initial), given, early)
         )
 
     def _held(self, member: Member, fixed: Mapping[str, float]) -> dict[int, float]:
@@ -42,7 +45,7 @@ class _Fitter:
                     f"unknown parameter {name}; {member.name} has {', '.join(member.names)}"
                 )
             k = member.names.index(name)
-            unit = self._unit if k == 0 else 1
+            unit = self._unit ** (0.5 if member.equation == "TARCH" else 1) if k == 0 else 1
             low, high = limits.low[k] * unit, limits.high[k] * unit
             if not (isinstance(value, Real) and low <= value <= high and math.isfinite(value)):
                 raise ValueError(f"parameter {name} must be from {low:g} to {high:g}, not {value}")
@@ -65,11 +68,14 @@ class _Fitter:
 
         params = member.rescaled(peak.params, self._unit)
         params[list(held)] = list(fixed.values())
-        moved = [member.rescaled(peak.params + each, self._unit) for each in np.eye(len(names))]
-        slopes = np.array(moved) - member.rescaled(peak.params, self._unit)
+        up, down = (
+            np.array([member.rescaled(peak.params + each, self._unit) for each in shifts])
+            for shifts in (1e-4 * np.eye(len(names)), -1e-4 * np.eye(len(names)))
+        )
+        slopes = (up - down) / 2e-4
         covariance = slopes.T @ covariance @ slopes
         covariance[list(reasons), :] = covariance[:, list(reasons)] = math.nan
-        first = first_variance(self._y, self._initial)
+        first = first_variance(self._y, self._initial, member.power(params))
         likelihood = Likelihood(member, self._y, first, scaled.given)
         return {
             "name": member.name,
@@ -86,6 +92,9 @@ class _Fitter:
         fields, likelihood = self.fields(member, fixed)
         return ArchFit(**fields, initial=self._initial, likelihood=likelihood)
 
+    def strongest(self, model: str, highest: int) -> ArchFit:
+        return self.fit(strongest(self._searcher, model, highest), {})
+
 
 def fit(
     y: Any,
@@ -100,21 +109,23 @@ def fit(
     missing: str = "raise",
     warn: bool = True,
 ) -> ArchFit:
-    """Fit one model to all the returns by maximum likelihood, as the arch package defines it.
+    """Fit one model to all the returns by maximum likelihood.
 
     Parameters
     ----------
     y
         Demeaned returns, oldest first, in any units.
     model
-        ``"GARCH"``; ``"GJR"`` or ``"EGARCH"``, which add one term for leverage; or ``"iid"``.
+        ``"GARCH"``; ``"GJR"``, ``"TARCH"``, ``"APARCH"`` or ``"EGARCH"``, which add a term for
+        leverage; ``"two-component EGARCH"``, ``"Beta-t-EGARCH"`` or
+        ``"two-component Beta-t-EGARCH"``, which have no orders to choose; or ``"iid"``.
     errors
-        ``"normal"``, ``"t"`` or ``"skew-t"``.
+        ``"normal"``, ``"t"`` or ``"skew-t"``. The Beta-t models need one of the last two.
     p, q
         Numbers of past returns and of past variances in the variance equation. ``q=0`` is ARCH.
     o
-        The number of leverage terms in GJR or EGARCH, by default 1. With more, the fit's name gives
-        the orders as (p, o, q).
+        The number of leverage terms, by default 1. With more, the fit's name gives the orders as
+        (p, o, q).
     initial
         The variance before the first return: ``"backcast"``, arch's weighted mean square of the
         first 75 returns, or ``"mean-square"``, that of them all, as in published benchmarks.
@@ -129,26 +140,83 @@ def fit(
     -----
     RuntimeWarning
         If the fit is not a maximum that can be believed.
+
+    References
+    ----------
+    Bollerslev (1986), Journal of Econometrics 31, 307-327. :func:`field` lists the others.
+
+    Examples
+    --------
+    >>> import volpomp as vp
+    >>> fit = vp.garch.fit(vp.datasets.sp500_returns())
+    >>> print(fit.name, round(fit.loglik, 1))
+    GARCH(1,1) normal -4020.3
     """
     returns, member = checked_returns(y, missing), Member.chosen(model, errors, p, q, o)
     if fixed and not isinstance(fixed, Mapping):
         raise ValueError(f"fixed must give values, as in {{'nu': 8}}, not {fixed!r}")
     fixed = fixed or {}
-    # EGARCH's omega in other units depends on the betas, and so could not be held.
-    fitter = _Fitter(returns, initial, standardise=not (member.exponential and "omega" in fixed))
+    # In other units such an omega depends on the betas or the power, and so could not be held.
+    tied = member.exponential or member.equation == "APARCH"
+    fitter = _Fitter(returns, initial, standardise=not (tied and "omega" in fixed))
     result = fitter.fit(member, fixed)
     return _reported(result) if warn else result
 
 
 def fit_all(y: Any, *, initial: str = "backcast", missing: str = "raise") -> dict[str, ArchFit]:
-    """Fit the ten benchmarks, keyed by name: iid normal, and each model with each law of errors.
+    """Fit the ten benchmarks, keyed by name: iid normal, and nine first-order models.
 
+    These are GARCH, GJR and EGARCH with each law of errors; :func:`field` has stronger rivals.
     A fit that fails to converge says so in its ``converged`` and ``warnings``, and issues none.
     The options are those of :func:`fit`.
     """
     fitter = _Fitter(checked_returns(y, missing), initial)
-    family = [Member.chosen(model, errors, 1, 1, None) for model in MODELS[1:] for errors in ERRORS]
+    models = "GARCH", "GJR", "EGARCH"
+    family = [Member.chosen(model, errors, 1, 1, None) for model in models for errors in ERRORS]
     return {member.name: fitter.fit(member, {}) for member in [_CONSTANT, *family]}
+
+
+def field(
+    y: Any, models: Sequence[str] = FIELD, *, highest: int = 3, missing: str = "raise"
+) -> dict[str, ArchFit]:
+    """Fit the field of rivals: the strongest form of each of eight models, keyed by name.
+
+    GARCH, GJR, TARCH, APARCH and EGARCH may have any orders from 1 to 3. Two-component EGARCH and
+    Beta-t-EGARCH, with one component and with two, have none to choose. The errors may be normal
+    (except in Beta-t), t or skewed t. Each model enters with the orders and errors that give it
+    the lowest AIC among its sound fits, and the strongest comes first. A model with no sound fit
+    comes last, in its simplest form and with ``converged`` false.
+
+    Parameters
+    ----------
+    y, missing
+        As for :func:`fit`.
+    models
+        Some of ``FIELD``, to fit only those.
+    highest
+        The highest order to try.
+
+    References
+    ----------
+    GJR: Glosten, Jagannathan and Runkle (1993), Journal of Finance 48, 1779-1801.
+    TARCH: Zakoian (1994), Journal of Economic Dynamics and Control 18, 931-955.
+    APARCH: Ding, Granger and Engle (1993), Journal of Empirical Finance 1, 83-106.
+    EGARCH: Nelson (1991), Econometrica 59, 347-370.
+    Beta-t-EGARCH: Harvey and Sucarrat (2014), Computational Statistics and Data Analysis 76,
+    320-338.
+
+    Examples
+    --------
+    >>> import volpomp as vp
+    >>> list(vp.garch.field(vp.datasets.sp500_returns(), ["GARCH"]))
+    ['GARCH(2,1) skew-t']
+    """
+    wanted, highest = [models] if isinstance(models, str) else models, count("highest", highest)
+    if not len(wanted) or any(model not in FIELD for model in wanted):
+        raise ValueError(f"models must be some of {', '.join(FIELD)}, not {models!r}")
+    fitter = _Fitter(checked_returns(y, missing), "backcast")
+    fits = [fitter.strongest(model, highest) for model in FIELD if model in wanted]
+    return {fit.name: fit for fit in sorted(fits, key=lambda fit: (not fit.converged, fit.aic))}
 
 
 def table(fits: Mapping[str, GarchFit]) -> pd.DataFrame:

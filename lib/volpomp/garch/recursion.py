@@ -17,10 +17,14 @@ RUNAWAY = 50.0
 
 
 @jit
-def garch(c: Array, p: int, o: int, y: Array, first: float, given: int, v: Array, d: Array) -> None:
-    """Fill ``v`` with variances, and ``d``, unless it is empty, with their derivatives in ``c``."""
+def garch(c: Array, p: int, o: int, y: Array, x: Array, given: int, v: Array, d: Array) -> None:
+    """Fill ``v`` with a power of the volatility, and ``d``, unless empty, with its derivatives.
+
+    ``x[0]`` holds that power of the size of each return, then of the first volatility, then its
+    mean for an error. ``x[1]`` holds their derivatives in the power, for any last column of ``d``.
+    """
     for n in range(given):
-        v[n] = first
+        v[n] = x[0, -2]
     for n in range(given, len(v)):
         total = c[0]
         if d.size:
@@ -29,16 +33,22 @@ def garch(c: Array, p: int, o: int, y: Array, first: float, given: int, v: Array
             m = n - (k if k <= p else k - p if k <= p + o else k - p - o)
             share = 0.5 if p < k <= p + o else 1.0
             if m < 0:
-                term, share = share * first, 0.0
-            elif k > p + o or np.isnan(y[m]):
+                term, by_power, share = share * x[0, -2], share * x[1, -2], 0.0
+            elif k > p + o:
+                term, by_power = v[m], 0.0
+            elif np.isnan(y[m]):
+                by_power, share = share * x[1, -1] * v[m], share * x[0, -1]
                 term = share * v[m]
             else:
-                term, share = y[m] ** 2 if k <= p or y[m] < 0 else 0.0, 0.0
+                counts = k <= p or y[m] < 0
+                term, by_power, share = counts * x[0, m], counts * x[1, m], 0.0
             total += c[k] * term
             if d.size:
                 d[n, k] += term
+                if d.shape[1] > len(c):
+                    d[n, -1] += c[k] * by_power
                 if share:
-                    for j in range(len(c)):
+                    for j in range(d.shape[1]):
                         d[n, j] += c[k] * share * d[m, j]
         v[n] = total
 
@@ -78,6 +88,62 @@ def _skew_t(nu: float, lam: float) -> tuple[float, float, float]:
     mean = 4 * lam * math.exp(peak) * (nu - 2) / (nu - 1)
     sd = math.sqrt(1 + 3 * lam**2 - mean**2)
     return peak + math.log(sd), mean, sd
+
+
+@jit
+def components(c: Array, y: Array, first: float, nu: float, lam: float, h: Array, d: Array) -> None:
+    """As :func:`egarch`, for a sum of first-order components, the first of which holds the level.
+
+    They respond to the size of the error or, if ``nu`` is finite, to the score of its skewed t
+    density. Any columns of ``d`` after those of ``c`` are for ``nu`` and ``lam``.
+    """
+    count, width, tiny = len(c) // 3, d.shape[1], 1e-5 * nu**1.5
+    _, mean, sd = _skew_t(nu, lam)
+    more, fewer = _skew_t(nu + tiny, lam), _skew_t(nu - tiny, lam)
+    right, left = _skew_t(nu, lam + 1e-6), _skew_t(nu, lam - 1e-6)
+    parts, slopes, by = np.zeros(count), np.zeros((count, width)), np.zeros(width + 2)
+    parts[0], size, centre, sign = first, 0.0, 0.0, 0.0
+    for n in range(len(h)):
+        total = 0.0
+        for k in range(count):
+            alpha, gamma, beta = c[1 + k], c[1 + count + k], c[1 + 2 * count + k]
+            if d.size:
+                for j in range(width):
+                    slopes[k, j] = beta * slopes[k, j] + (alpha + gamma * sign) * by[j]
+                slopes[k, 0] += k == 0
+                slopes[k, 1 + k] += size - centre
+                slopes[k, 1 + count + k] += sign * size
+                slopes[k, 1 + 2 * count + k] += parts[k]
+                for j in range(width):
+                    d[n, j] += slopes[k, j]
+            news = alpha * (size - centre) + gamma * sign * size
+            parts[k] = (k == 0) * c[0] + news + beta * parts[k]
+            total += parts[k]
+        h[n] = min(max(total, first - RUNAWAY), first + RUNAWAY)
+        z = y[n] * math.exp(-h[n] / 2) if n < len(y) else math.nan
+        sign, by_z, by_nu, by_lam = 1.0 if z > 0 else -1.0, 0.0, 0.0, 0.0
+        if np.isnan(z):
+            size, centre, z = 0.0, 0.0, 0.0
+        elif nu == math.inf:
+            size, centre, by_z = abs(z), MEAN_SIZE, sign
+        else:
+            w = mean + sd * z
+            side = 1.0 if w > 0 else -1.0
+            spread = (nu - 2) * (1 + side * lam) ** 2
+            below = spread + w * w
+            size, centre = (nu + 1) * w * sd * z / below, 1.0
+            by_mean = ((nu + 1) * sd * z - 2 * w * size) / below
+            by_stretch = by_mean + (nu + 1) * w / below
+            by_z, by_spread = by_stretch * sd, -size * spread / below
+            by_nu = by_mean * (more[1] - fewer[1]) + by_stretch * z * (more[2] - fewer[2])
+            by_nu = by_nu / (2 * tiny) + size / (nu + 1) + by_spread / (nu - 2)
+            by_lam = by_mean * (right[1] - left[1]) + by_stretch * z * (right[2] - left[2])
+            by_lam = by_lam / 2e-6 + by_spread * 2 * side / (1 + side * lam)
+        if d.size:
+            for j in range(width):
+                by[j] = -by_z * z / 2 * d[n, j]
+            by[len(c)] += by_nu
+            by[len(c) + 1] += by_lam
 
 
 @jit

@@ -1,6 +1,7 @@
 """Fitted models of the GARCH family."""
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -9,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from volpomp.garch.family import Likelihood, Member, first_variance
-from volpomp.inference.inputs import Seed, observations
+from volpomp.garch.family import Member
+from volpomp.garch.likelihood import Likelihood, first_variance
+from volpomp.inference.inputs import Seed, count, observations, require_memory, settled
 from volpomp.inference.results import Result
 from volpomp.models import basic_sv
 from volpomp.models.interface import Array
@@ -130,18 +132,19 @@ class _ArchOnDemand:
     def __get__(self, fit: "ArchFit | None", _owner: type) -> Any:
         if fit is None:
             return None
-        if vars(fit)["arch"] is None:
+        if vars(fit)["arch"] is None and not fit.likelihood.member.components:
             from arch import arch_model
 
             m, first = fit.likelihood.member, fit.likelihood.first
-            process = {"iid": "Constant", "GJR": "GARCH"}.get(m.model, m.model)
+            process = "EGARCH" if m.exponential else "GARCH" if m.p else "Constant"
             settings: dict[str, Any] = {"vol": process, "dist": m.errors.replace("-", "")}
+            settings["power"] = power = m.power(fit.params.to_numpy())
             y = pd.Series(fit.likelihood.y, fit.volatility.index, name="y")
             model: Any = arch_model(y, mean="zero", p=m.p, o=m.o, q=m.q, rescale=False, **settings)
-            start = math.log(first) if m.exponential else first
+            start = math.log(first) if m.exponential else first ** (power / 2)
             model.volatility.backcast = functools.partial(_always, start)
-            params = fit.params.to_numpy().copy()
-            for k, (_, highest) in enumerate(model.distribution.bounds(y), m.size):
+            params = fit.params.drop("delta", errors="ignore").to_numpy().copy()
+            for k, (_, highest) in enumerate(model.distribution.bounds(y), 1 + m.p + m.o + m.q):
                 params[k] = min(params[k], highest)
             vars(fit)["arch"] = model.fix(params)
         return vars(fit)["arch"]
@@ -155,7 +158,7 @@ class ArchFit(GarchFit):
     ----------
     arch
         arch's result at these estimates, in the units of the data, for its ``forecast``,
-        ``std_resid`` and ``model``.
+        ``std_resid`` and ``model``. None for the two-component and Beta-t models, which it lacks.
     initial
         How the variance was started.
     likelihood
@@ -181,7 +184,8 @@ class ArchFit(GarchFit):
         returns = checked_returns(y, missing)
         other = replace(self.likelihood, y=returns.to_numpy(copy=True))
         if self.initial == "backcast":  # A new mean square would look ahead.
-            other = replace(other, first=first_variance(other.y, self.initial))
+            power = other.member.power(self.params.to_numpy())
+            other = replace(other, first=first_variance(other.y, self.initial, power))
         paths = paths_of(other, self.params.to_numpy(), returns.index)
         return replace(self, arch=None, likelihood=other, **paths)
 
@@ -194,15 +198,35 @@ class ArchFit(GarchFit):
         values = self._cdf(self.likelihood.y / self.volatility.to_numpy())
         return pd.Series(values, self.volatility.index, name="pit")
 
-    def quantile(self, probability: float) -> pd.Series:
-        """Return a quantile of each return given the earlier ones."""
+    def _error_quantile(self, probability: float) -> float:
         from scipy.optimize import brentq
 
         if not 0 < probability < 1:
             raise ValueError(f"probability must lie between 0 and 1, not {probability!r}")
         reach = math.asinh(min(probability, 1 - probability) ** -0.5)  # Chebyshev's bound.
-        root = brentq(lambda t: self._cdf(math.sinh(t)) - probability, -reach, reach)
-        return (self.volatility * math.sinh(root)).rename(probability)
+        return math.sinh(brentq(lambda t: self._cdf(math.sinh(t)) - probability, -reach, reach))
+
+    def quantile(self, probability: float) -> pd.Series:
+        """Return a quantile of each return given the earlier ones."""
+        return (self.volatility * self._error_quantile(probability)).rename(probability)
+
+    def shortfall(self, probability: float) -> pd.Series:
+        """Return each day's expected shortfall: the mean loss beyond that :meth:`quantile`."""
+        from scipy.integrate import quad
+
+        edge = self._error_quantile(probability)
+        beyond = quad(lambda z: float(self._cdf(z)), -math.inf, edge)[0] / probability
+        return (self.volatility * (beyond - edge)).rename(probability)
+
+    def simulate(self, horizon: int, paths: int = 1, seed: Seed = None) -> Array:
+        """Simulate the returns that follow the last one: a row per path and a column per step."""
+        from volpomp.garch.futures import futures
+
+        horizon, paths = count("horizon", horizon), count("paths", paths)
+        require_memory(8 * paths * (2 * horizon + 3 * len(self.params) + 12), f"{paths:,} paths")
+        rng = np.random.default_rng(settled(seed))
+        steps = futures(self.likelihood, self.params.to_numpy(), paths, rng)
+        return np.column_stack(list(itertools.islice(steps, horizon)))
 
     def forecast(
         self,
