@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.typing import NDArray
 
 import volpomp as vp
 from volpomp.runs import keys, origins
@@ -236,3 +237,8 @@ def test_keys_are_the_same_with_every_package_on_pythonpath():
     # Outside its virtual environment, this Python regards none of the packages as its own.
     paths = os.pathsep.join([str(Path(vp.__file__).parents[1]), *filter(None, sys.path)])
     assert key(sys._base_executable, "-S", PYTHONPATH=paths) == key(sys.executable)
+
+
+def test_type_aliases_have_keys():
+    aliases = [list[int], list[float], NDArray[np.float64], int | None, float | None]
+    assert len({keys.digest(alias) for alias in aliases}) == len(aliases)

@@ -150,6 +150,10 @@ def _plainly(value: Any, each: Any) -> Any:
             return ["library", value.__name__]
         case enum.Enum():
             return [type(value).__name__, *each(value.name, value.value)]
+        case types.GenericAlias():  # Named in the annotations of an inner function.
+            return ["alias", *each(value.__origin__, value.__args__)]
+        case types.UnionType():
+            return ["union", *each(value.__args__)]
         case types.SimpleNamespace():
             return ["namespace", *each(vars(value))]
     return _object(value, each)
