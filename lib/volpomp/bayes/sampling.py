@@ -121,12 +121,21 @@ def posterior(
     run : Run, optional
         In place of ``seed`` and ``level``, to choose the workers, the cache or a Dask cluster.
 
+    References
+    ----------
+    Andrieu, C., Doucet, A. and Holenstein, R. (2010). Particle Markov chain Monte Carlo methods.
+    *Journal of the Royal Statistical Society, Series B* 72, 269-342.
+
+    Vehtari, A., Simpson, D., Gelman, A., Yao, Y. and Gabry, J. (2024). Pareto smoothed importance
+    sampling. *Journal of Machine Learning Research* 25(72), 1-58.
+
     Examples
     --------
-    >>> import volpomp as vp
-    >>> post = vp.posterior("basic-sv", vp.datasets.sp500_returns()[:500], {"phi": (0.9, 1)})
-    >>> list(post.draws), post.converged
-    (['mu', 'phi', 'sigma'], True)
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> prior = {"mu": 0, "phi": (0.9, 1)}  # Known; uniform; sigma has its default.
+    >>> post = vp.posterior("basic-sv", y, prior, seed=1, ess=300)
+    >>> print(list(post.draws), 0.95 < post.draws.phi.median() < 0.98)
+    ['phi', 'sigma'] True
     """
     if not isinstance(method, str) or method not in _METHODS:
         raise ValueError(f"method must be one of {', '.join(_METHODS)}, not {method!r}")

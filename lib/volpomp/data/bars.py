@@ -39,6 +39,15 @@ def read_bars(path: FilePath, **options: Any) -> pd.DataFrame:
     ------
     ReadError
         As :func:`read_returns` does, and for an impossible bar, with its line and date.
+
+    Examples
+    --------
+    >>> bars = vp.read_bars(vp.datasets.price_file("IBM"), start="2012", end="2012")
+    >>> print((100 * bars.head(2)).round(2))
+                 low  high  close
+    date
+    2012-01-03 -0.39  1.05  -0.23
+    2012-01-04 -0.34  0.41  -0.02
     """
     bars, source = load_bars(path, ReadOptions(**options))
     raise_warnings(source)

@@ -64,6 +64,12 @@ def read_returns(path: FilePath, **options: Any) -> pd.Series:
     ------
     ReadError
         A ``ValueError``, if the file is invalid or could be read in more than one way.
+
+    Examples
+    --------
+    >>> y = vp.read_returns(vp.datasets.price_file("IBM"), start="2012", end="2012")
+    >>> print(y.attrs["column"], len(y), f"{y.std():.2f}")
+    Adj Close 249 1.02
     """
     returns, source = load_returns(path, ReadOptions(**options))
     raise_warnings(source)

@@ -194,6 +194,22 @@ def auxiliary_filter(
     ------
     FilterError
         If at some observation every particle's weight is zero.
+
+    References
+    ----------
+    Pitt, M. K. and Shephard, N. (1999). Filtering via simulation: auxiliary particle filters.
+    *Journal of the American Statistical Association* 94, 590-599.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> model, theta = vp.models.basic_sv(), dict(mu=0, phi=0.97, sigma=0.2)
+    >>> ahead = vp.auxiliary_filter(model, y, theta, particles=5000, seed=1)
+    >>> print(abs(ahead.loglik - vp.grid_filter(model, y, theta).loglik) < 1.5)
+    True
+    >>> plain = vp.pfilter(model, y, theta, particles=5000, seed=1)
+    >>> print(ahead.ess.mean() > plain.ess.mean())  # The weights are more even.
+    True
     """
     data, seed = observations(model, y, covariates, missing), settled(seed)
     levels = probabilities(quantiles)

@@ -23,6 +23,17 @@ def logmeanexp(logliks: Any) -> Estimate:
     ----------
     logliks : array-like
         Independent log-likelihood estimates.
+
+    References
+    ----------
+    King, A. A., Nguyen, D. and Ionides, E. L. (2016). Statistical inference for partially observed
+    Markov processes via the R package pomp. *Journal of Statistical Software* 69(12), 1-43.
+
+    Examples
+    --------
+    >>> estimate, se = vp.logmeanexp([-101.2, -100.4, -103.0, -100.9])
+    >>> print(f"{estimate:.2f} ({se:.2f})")
+    -101.03 (0.37)
     """
     x = np.array(list(logliks), dtype=float)
     if x.ndim != 1 or x.size == 0:

@@ -152,6 +152,16 @@ def forecast(
         follow the last observation.
     covariates, missing
         As for :func:`pfilter`.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> model, theta = vp.models.basic_sv(), dict(mu=0, phi=0.97, sigma=0.2)
+    >>> risk = vp.forecast(model, y, theta, seed=1, horizon=10)
+    >>> list(risk.cumulative)
+    ['volatility', 'VaR 1%', 'VaR 5%', 'ES 1%', 'ES 5%']
+    >>> print(7.5 < risk.cumulative.loc[10, "VaR 1%"] < 8.5)  # In percent, like y.
+    True
     """
     data, seed = observations(model, y, covariates, missing), settled(seed)
     theta, levels = model.checked(theta), tail_probabilities(model, probabilities)

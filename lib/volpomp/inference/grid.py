@@ -128,6 +128,22 @@ def grid_filter(
     -----
     FilterWarning
         If the log-likelihood may be off by more than 0.001.
+
+    References
+    ----------
+    Kitagawa, G. (1987). Non-Gaussian state-space modeling of nonstationary time series. *Journal of
+    the American Statistical Association* 82, 1032-1041.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> model, theta = vp.models.basic_sv(), dict(mu=0, phi=0.97, sigma=0.2)
+    >>> exact = vp.grid_filter(model, y, theta, smooth=True)
+    >>> print(f"{exact.loglik:.1f}")
+    -709.6
+    >>> volatility = np.exp(exact.means.X / 2)
+    >>> print(f"{volatility.max():.1f}% on {volatility.idxmax():%Y-%m-%d}")
+    2.8% on 2011-08-09
     """
     data, levels = observations(model, y, covariates, missing), probabilities(quantiles)
     theta = model.checked(theta)

@@ -143,6 +143,20 @@ def grid_fit(
     -----
     FilterWarning
         If the search ends without reaching a peak, or where the grid is not exact.
+
+    References
+    ----------
+    Kitagawa, G. (1987). Non-Gaussian state-space modeling of nonstationary time series. *Journal of
+    the American Statistical Association* 82, 1032-1041.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> fit = vp.grid_fit(vp.models.basic_sv(), y, dict(mu=0, phi=0.9, sigma=0.3))
+    >>> print(f"{fit.loglik:.1f}", fit.converged)
+    -709.3 True
+    >>> print(f"{fit.params['phi']:.2f} ({fit.se['phi']:.2f})")
+    0.97 (0.02)
     """
     data, (start, names) = observations(model, y, covariates, missing), held(start, fixed)
     model.require_known(names)

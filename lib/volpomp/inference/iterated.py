@@ -207,6 +207,25 @@ def if2(
     -----
     FilterWarning
         If the swarm collapses, or the search ends further below its start than luck explains.
+
+    References
+    ----------
+    Ionides, E. L., Nguyen, D., Atchadé, Y., Stoev, S. and King, A. A. (2015). Inference for dynamic
+    and latent variable models via iterated, perturbed Bayes maps. *Proceedings of the National
+    Academy of Sciences* 112, 719-724.
+
+    Examples
+    --------
+    From a poor start, the search ends close to the exact maximum.
+
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> model, start = vp.models.basic_sv(), dict(mu=1, phi=0.8, sigma=0.5)
+    >>> search = vp.if2(model, y, start, particles=1000, iterations=50, seed=1)
+    >>> top = vp.grid_fit(model, y, start).loglik
+    >>> print(round(top - vp.grid_filter(model, y, start).loglik))
+    51
+    >>> print(top - vp.grid_filter(model, y, search.params).loglik < 4)
+    True
     """
     data, seed = inputs.observations(model, y, covariates, missing), inputs.settled(seed)
     theta, held = inputs.held(theta, fixed)

@@ -256,6 +256,20 @@ def liu_west(
     -----
     FilterWarning
         If the weight ever falls on too few particles to describe the parameters.
+
+    References
+    ----------
+    Liu, J. and West, M. (2001). Combined parameter and state estimation in simulation-based
+    filtering. In *Sequential Monte Carlo Methods in Practice*, 197-223. Springer.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> prior = dict(mu=0, phi=0.97, sigma=(0.05, 1))  # Only sigma is unknown.
+    >>> found = vp.liu_west(vp.models.basic_sv(), y, prior, seed=1, quantiles=[0.5])
+    >>> median = found.trace["sigma", 0.5]  # By date, given the returns so far.
+    >>> print(median.iloc[0] > 0.3, 0.15 < median.iloc[-1] < 0.3)
+    True True
     """
     data, seed = observations(model, y, covariates, missing), settled(seed)
     levels = probabilities(quantiles)

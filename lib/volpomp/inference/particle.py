@@ -105,6 +105,24 @@ def pfilter(
     ------
     FilterError
         If at some observation every particle's weight is zero.
+
+    References
+    ----------
+    Gordon, N. J., Salmond, D. J. and Smith, A. F. M. (1993). Novel approach to
+    nonlinear/non-Gaussian Bayesian state estimation. *IEE Proceedings F* 140, 107-113.
+
+    Kitagawa, G. (1996). Monte Carlo filter and smoother for non-Gaussian nonlinear state space
+    models. *Journal of Computational and Graphical Statistics* 5, 1-25.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> model, theta = vp.models.basic_sv(), dict(mu=0, phi=0.97, sigma=0.2)
+    >>> found = vp.pfilter(model, y, theta, particles=5000, seed=1, means=True)
+    >>> print(abs(found.loglik - vp.grid_filter(model, y, theta).loglik) < 1.5)
+    True
+    >>> print(f"{found.means.X.idxmax():%B %Y}")  # When volatility was highest.
+    August 2011
     """
     data, seed = observations(model, y, covariates, missing), settled(seed)
     levels = probabilities(quantiles)

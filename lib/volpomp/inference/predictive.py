@@ -110,6 +110,20 @@ def predictive(
     covariates, missing
         As for :func:`pfilter`. A day's covariates are taken as known beforehand. A skipped day has
         its risk figures, a log score of 0 and no ``pit``.
+
+    References
+    ----------
+    Diebold, F. X., Gunther, T. A. and Tay, A. S. (1998). Evaluating density forecasts with
+    applications to financial risk management. *International Economic Review* 39, 863-883.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> model, theta = vp.models.basic_sv(), dict(mu=0, phi=0.97, sigma=0.2)
+    >>> days = vp.predictive(model, y, theta, seed=1, start="2012")
+    >>> breached = y["2012":] < -days.value_at_risk[0.05]
+    >>> print(len(breached), 7 <= breached.sum() <= 14)  # The model expects 12.5.
+    250 True
     """
     data, seed = observations(model, y, covariates, missing), settled(seed)
     model.require_unchanged()

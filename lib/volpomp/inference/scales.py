@@ -17,6 +17,7 @@ from volpomp.inference.inputs import Observations
 from volpomp.inference.probing import probe, shifted
 from volpomp.models.guide import guide_of
 from volpomp.models.interface import Array, Model
+from volpomp.models.purity import is_built_in
 
 _PARTICLES, _OBSERVATIONS, _FIRST_FEW = 256, 1000, 25
 # A change matters once it moves the conditional log-likelihoods by this root mean square.
@@ -127,12 +128,6 @@ def _roughly_fitted(
                     break
                 theta, best = moved, found
     return theta
-
-
-def is_built_in(model: Model) -> bool:
-    """Whether the model's functions are all the library's own, whose habits are known."""
-    functions = (model.initial, model.step, model.log_density)
-    return all(str(getattr(f, "__module__", "")).startswith("volpomp.models.") for f in functions)
 
 
 def _known_to_suit(model: Model, name: str) -> bool:

@@ -112,6 +112,14 @@ def simulate(
         By default a fresh seed, which the result records.
     covariates : table, optional
         ``n`` rows of the model's covariates. The simulation takes their index.
+
+    Examples
+    --------
+    >>> model, theta = vp.models.basic_sv(), dict(mu=0, phi=0.97, sigma=0.2)
+    >>> series = vp.simulate(model, theta, n=1000, seed=1)
+    >>> errors = series.y / np.exp(series.states.X / 2)  # These are standard normal.
+    >>> print(len(errors), abs(errors.std() - 1) < 0.1)
+    1000 True
     """
     return simulate_many(model, theta, n, 1, seed, covariates=covariates)[0]
 
@@ -125,7 +133,16 @@ def simulate_many(
     *,
     covariates: Any = None,
 ) -> list[Simulation]:
-    """As :func:`simulate`, for ``paths`` independent series at little more than the cost of one."""
+    """As :func:`simulate`, for ``paths`` independent series at little more than the cost of one.
+
+    Examples
+    --------
+    >>> model, theta = vp.models.basic_sv(), dict(mu=0, phi=0.97, sigma=0.2)
+    >>> many = vp.simulate_many(model, theta, n=500, paths=100, seed=1)
+    >>> kurtosis = [series.y.kurt() for series in many]  # 0 for normal returns.
+    >>> print(len(many), np.median(kurtosis) > 1)
+    100 True
+    """
     theta, n, seed = model.checked(theta), count("n", n), settled(seed)
     model.require_unchanged()
     index = pd.RangeIndex(1, n + 1, name="n")

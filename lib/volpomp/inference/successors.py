@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from volpomp.inference.scales import is_built_in
 from volpomp.inference.swarm import Swarm
 from volpomp.models import arrays
 from volpomp.models.interface import Array, Model
+from volpomp.models.purity import is_built_in
 from volpomp.models.trace import INPUTS, Program
 
 _FEWEST_BITS = 15

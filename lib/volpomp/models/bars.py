@@ -16,6 +16,13 @@ def bar_sv() -> Model:
     :func:`basic_sv`. During day :math:`n` the log price is a Brownian motion with variance
     :math:`e^{X_n}`, and its ``low``, ``high`` and ``close`` relative to the open are observed.
     Pass recorded bars through :func:`volpomp.ohlc.continuity_correction` first.
+
+    Examples
+    --------
+    >>> bars = vp.ohlc.continuity_correction(vp.datasets.stock_bars("IBM", "2012"))
+    >>> theta = dict(mu=0, phi=0.95, sigma=0.3)
+    >>> print(f"{vp.grid_filter(vp.models.bar_sv(), bars, theta).loglik:.1f}")
+    -195.9
     """
     from volpomp import ohlc  # Not needed, and so not loaded, for the other models.
 

@@ -40,10 +40,23 @@ def basic_sv() -> Model:
 
     .. math::
 
-        Y_n = e^{X_n / 2} \epsilon_n, \qquad X_n = \mu + \phi (X_{n-1} - \mu) + \sigma \eta_n,
+        Y_n &= e^{X_n / 2} \epsilon_n, \\
+        X_n &= \mu + \phi (X_{n-1} - \mu) + \sigma \eta_n,
 
     and :math:`X_0` has the stationary distribution. The parameters are ``mu``, ``phi`` and
     ``sigma``; the state ``X`` is the log-variance.
+
+    References
+    ----------
+    Kastner, G. (2016). Dealing with stochastic volatility in time series using the R package
+    stochvol. *Journal of Statistical Software* 69(5), 1-30.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> theta = dict(mu=0, phi=0.97, sigma=0.2)
+    >>> print(f"{vp.grid_filter(vp.models.basic_sv(), y, theta).loglik:.1f}")
+    -709.6
     """
 
     def initial(p: Named, normal: Normal) -> Value:

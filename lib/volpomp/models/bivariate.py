@@ -58,11 +58,12 @@ def bivariate_sv(
 
     .. math::
 
-        S_n = \alpha + \theta (S_{n-1} - \alpha) + \tau \eta_n,
+        X_n = \mu + \phi (X_{n-1} - \mu) + \sigma_\text{step}\, \eta_n,
 
-    with its own parameters: ``alpha_x``, ``theta_x``, ``tau_x``, and likewise with ``_y`` and
-    ``_rho``. A volatility's shock :math:`\eta_n` has correlation ``rho_x`` or ``rho_y`` with that
-    asset's standardised close of the day before. :math:`\rho_n` is held within :math:`\pm 0.95`.
+    with its own parameters. :math:`\mu`, :math:`\phi` and :math:`\sigma_\text{step}` are named
+    ``alpha_x``, ``theta_x`` and ``tau_x``, and likewise with ``_y`` and ``_rho``. A volatility's
+    shock :math:`\eta_n` has correlation ``rho_x`` or ``rho_y`` with that asset's standardised close
+    of the day before. :math:`\rho_n` is held within :math:`\pm 0.95`.
 
     Parameters
     ----------
@@ -80,6 +81,17 @@ def bivariate_sv(
         Add to each log-volatility a normal shock that lasts for one day. The two have standard
         deviations ``kappa_x`` and ``kappa_y`` and correlation ``rho_kappa``. They are the further
         states ``shock_x`` and ``shock_y``, and ``log_sigma_x`` and ``log_sigma_y`` include them.
+
+    Examples
+    --------
+    >>> theta = dict(alpha_x=0, theta_x=0.95, tau_x=0.1, rho_x=-0.3)
+    >>> theta |= dict(alpha_y=0, theta_y=0.95, tau_y=0.1, rho_y=-0.3)
+    >>> theta |= dict(alpha_rho=1.4, theta_rho=0.9, tau_rho=0.1)  # rho is near 0.6.
+    >>> bars = vp.simulate(vp.models.bivariate_sv(), theta, n=250, seed=1).y
+    >>> list(bars)
+    ['low_x', 'high_x', 'close_x', 'low_y', 'high_y', 'close_y']
+    >>> print(0.3 < bars.close_x.corr(bars.close_y) < 0.8)
+    True
     """
     from volpomp import ohlc  # Not needed, and so not loaded, for the other models.
 

@@ -45,14 +45,15 @@ def cdf(y: Value, x: Named, p: Named) -> Value:
 def leverage(lag: int = 1) -> Model:
     r"""The model of Bretó (2014), in which leverage follows a random walk.
 
-    With independent standard normal :math:`\epsilon_n, u_n, v_n` and
-    :math:`k = \sigma_\eta \sqrt{1 - \phi^2}`,
+    With independent normal :math:`\epsilon_n, \xi_n, \nu_n` of mean 0 and standard deviations 1, 1
+    and :math:`\sigma_\nu`, and with :math:`b = \sigma_\eta \sqrt{1 - \phi^2}`,
 
     .. math::
 
-        G_n &= G_{n-1} + \sigma_\nu u_n, \qquad R_n = \tanh G_n, \\
-        H_n &= \mu_h (1 - \phi) + \phi H_{n-1}
-            + k \big(R_n Y_{n-1} e^{-H_{n-1}/2} + \sqrt{1 - R_n^2}\, v_n\big), \\
+        G_n &= G_{n-1} + \nu_n, \\
+        R_n &= \tanh G_n, \\
+        \eta_n &= R_n \epsilon_{n-1} + \sqrt{1 - R_n^2}\, \xi_n, \\
+        H_n &= \mu_h + \phi (H_{n-1} - \mu_h) + b \eta_n, \\
         Y_n &= e^{H_n/2} \epsilon_n.
 
     The parameters are ``sigma_nu`` (0 fixes the leverage), ``mu_h``, ``phi``, ``sigma_eta`` and
@@ -63,6 +64,20 @@ def leverage(lag: int = 1) -> Model:
     lag : int
         Which past return enters :math:`H_n`. 1 is the model above; 2 is what the code in
         Ionides' lecture computes on real data.
+
+    References
+    ----------
+    Bretó, C. (2014). On idiosyncratic stochasticity of financial leverage effects. *Statistics &
+    Probability Letters* 91, 20-26.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> theta = dict(sigma_nu=0.01, mu_h=0, phi=0.97, sigma_eta=0.9, G_0=-1, H_0=-1)
+    >>> found = vp.pfilter(vp.models.leverage(), y, theta, seed=1, quantiles=[0.5])
+    >>> R = np.tanh(found.quantiles["G", 0.5])  # The median leverage, by date.
+    >>> print(R.max() < -0.5)
+    True
     """
 
     def initial(p: Named, normal: Normal) -> Value:
@@ -114,6 +129,21 @@ def fixed_leverage(lag: int = 1) -> Model:
     ----------
     lag : int
         As for :func:`leverage`.
+
+    References
+    ----------
+    Harvey, A. C. and Shephard, N. (1996). Estimation of an asymmetric stochastic volatility model
+    for asset returns. *Journal of Business & Economic Statistics* 14, 429-434.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> model = vp.models.fixed_leverage()
+    >>> for R in (0, -0.8):
+    ...     theta = dict(mu_h=0, phi=0.97, sigma_eta=0.9, G_0=np.arctanh(R), H_0=-1)
+    ...     print(R, f"{vp.grid_filter(model, y, theta).loglik:.1f}")
+    0 -708.4
+    -0.8 -694.2
     """
 
     def initial(p: Named, normal: Normal) -> Value:

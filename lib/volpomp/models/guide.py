@@ -149,7 +149,18 @@ def returns_in(model: Model, y: Any) -> np.ndarray:
 
 
 def starting_box(model: Model, y: Any) -> dict[str, tuple[float, float]]:
-    """Return a range for each parameter of a model that has a guide, in the units of ``y``."""
+    """Return a range for each parameter of a model that has a guide, in the units of ``y``.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> box = vp.models.starting_box(vp.models.basic_sv(), y)
+    >>> for name, (low, high) in box.items():
+    ...     print(f"{name} from {low:.2f} to {high:.2f}")
+    mu from -0.72 to 0.28
+    phi from 0.93 to 0.99
+    sigma from 0.10 to 0.40
+    """
     if (guide := guide_of(model)) is None:
         raise ValueError(f"model {model.name!r} has no guide, so give start= or box=")
     squares = returns_in(model, y) ** 2

@@ -27,6 +27,19 @@ def untraced(log_density: _Function) -> _Function:
 
     Use it for series, tables or anything else beyond elementary functions. It is called once per
     observation, with float64 arrays over the particles, and returns one value per particle.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> from scipy import stats
+    >>> @vp.models.untraced
+    ... def log_density(y, x, p):
+    ...     return stats.norm.logpdf(y, scale=np.exp(x.X / 2))
+    >>> model = replace(vp.models.basic_sv(), log_density=log_density)
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> theta = dict(mu=0, phi=0.97, sigma=0.2)
+    >>> print(f"{vp.grid_filter(model, y, theta).loglik:.1f}")
+    -709.6
     """
     log_density.untraced = True  # type: ignore[attr-defined]
     return log_density
@@ -87,6 +100,30 @@ class Model:
         Each parameter's range, with ``to_real`` and ``from_real`` for the scale of searches.
     programs : dict
         The operations that each compiled function performs.
+
+    References
+    ----------
+    King, A. A., Nguyen, D. and Ionides, E. L. (2016). Statistical inference for partially observed
+    Markov processes via the R package pomp. *Journal of Statistical Software* 69(12), 1-43.
+
+    Examples
+    --------
+    The model of :func:`~volpomp.models.basic_sv`, with a mean log-variance of 0:
+
+    >>> model = vp.Model(
+    ...     "my SV",
+    ...     states=["X"],
+    ...     params={"phi": "unit", "sigma": "positive"},
+    ...     initial=lambda p, rng: rng.normal(0, p.sigma / np.sqrt(1 - p.phi**2)),
+    ...     step=lambda x, y, p, rng: p.phi * x.X + p.sigma * rng.normal(),
+    ...     log_density=lambda y, x, p: (
+    ...         -0.5 * (np.log(2 * np.pi) + x.X + y**2 * np.exp(-x.X))
+    ...     ),
+    ...     draw=lambda x, p, rng: np.exp(x.X / 2) * rng.normal(),
+    ... )
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> print(f"{vp.grid_filter(model, y, dict(phi=0.97, sigma=0.2)).loglik:.1f}")
+    -709.6
     """
 
     name: str

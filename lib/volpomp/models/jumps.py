@@ -24,15 +24,28 @@ def sv_jumps() -> Model:
     r"""The basic stochastic volatility model, with a normal jump in some returns.
 
     With the log-variance :math:`X_n` of :func:`basic_sv` and standard normal
-    :math:`\epsilon_n` and :math:`\xi_n`,
+    :math:`\epsilon_n`,
 
     .. math::
 
-        Y_n = e^{X_n / 2} \epsilon_n + J_n (m + s\, \xi_n),
+        Y_n = e^{X_n / 2} \epsilon_n + \text{jump}_n.
 
-    where :math:`J_n` is 1 with probability ``jump_prob`` and otherwise 0, :math:`m` is
-    ``jump_mean`` and :math:`s` is ``jump_sd``. A jump leaves no trace in later days, so it is
-    summed out of the density: the only state is ``X``, and the likelihood is exact.
+    With probability ``jump_prob`` the jump is normal, with mean ``jump_mean`` and standard
+    deviation ``jump_sd``, and otherwise it is 0. It leaves no trace in later days, so it is summed
+    out of the density: the only state is ``X``, and the likelihood is exact.
+
+    References
+    ----------
+    Chib, S., Nardari, F. and Shephard, N. (2002). Markov chain Monte Carlo methods for stochastic
+    volatility models. *Journal of Econometrics* 108, 281-316.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> theta = dict(mu=0, phi=0.97, sigma=0.2)
+    >>> theta |= dict(jump_prob=0.02, jump_mean=-1, jump_sd=2)
+    >>> print(f"{vp.grid_filter(vp.models.sv_jumps(), y, theta).loglik:.1f}")
+    -710.9
     """
 
     def log_density(y: Value, x: Named, p: Named) -> Value:

@@ -22,7 +22,7 @@ _DRAWS = {"rvs", "urandom", *np.random.__all__, *random.__all__} - {"seed", "pow
 _MOST_ITEMS = 200
 
 
-def in_library(value: Any) -> bool:
+def _in_library(value: Any) -> bool:
     name = value.__name__ if isinstance(value, types.ModuleType) else value.__module__
     return (name or "").split(".")[0] in _LIBRARIES
 
@@ -70,7 +70,7 @@ class Reach:
             ):
                 if cell != types.CellType():
                     yield label, cell.cell_contents
-            if not in_library(value):
+            if not _in_library(value):
                 used = _code_names(value.__code__)
                 self.names |= dict.fromkeys(used)
                 yield from ((n, value.__globals__[n]) for n in used if n in value.__globals__)
@@ -87,7 +87,7 @@ class Reach:
                 yield from (
                     (name, v) for v in (value.values() if isinstance(value, dict) else value)
                 )
-        elif not in_library(value if isinstance(value, types.ModuleType | type) else type(value)):
+        elif not _in_library(value if isinstance(value, types.ModuleType | type) else type(value)):
             for owner in (value, *(value if isinstance(value, type) else type(value)).__mro__[:-1]):
                 members = getattr(owner, "__dict__", {})
                 wanted = [n for n in (*self.names, "__call__") if n in members]
@@ -119,7 +119,7 @@ class Reach:
     def random_call(self) -> str:
         """Name the outside draw, as well as the code shows it."""
         own = {
-            n: v for n, v in self.values if isinstance(v, types.FunctionType) and not in_library(v)
+            n: v for n, v in self.values if isinstance(v, types.FunctionType) and not _in_library(v)
         }
         functions = [v for n, v in self.values if n in own and hasattr(v, "__code__")]
         outer = [n for f in functions for n in _dotted_names(f.__code__) if n not in own]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from volpomp.models import arrays
-from volpomp.models.outside import Reach, in_library, watched
+from volpomp.models.outside import Reach, watched
 from volpomp.models.trace import Program
 
 if TYPE_CHECKING:
@@ -18,13 +18,14 @@ if TYPE_CHECKING:
 _COVARIATES = "give what changes from day to day in Model(covariates=)"
 
 
-def _built_in(function: Any) -> bool:
-    return hasattr(function, "__code__") and in_library(function)
+def is_built_in(model: Model, *roles: str) -> bool:
+    """Whether these functions of the model, by default the three of a filter, are the library's."""
+    functions = (getattr(model, role) for role in roles or ("initial", "step", "log_density"))
+    return all(str(getattr(f, "__module__", "")).startswith("volpomp.models.") for f in functions)
 
 
 def require_no_iterator(model: Model, role: str) -> None:
-    function = getattr(model, role)
-    if not _built_in(function) and (name := Reach(function).iterator()):
+    if not is_built_in(model, role) and (name := Reach(getattr(model, role)).iterator()):
         raise ValueError(
             f"{role} of model {model.name!r} calls next() on the iterator {name}, but it is not "
             f"called once per observation; {_COVARIATES}"
@@ -33,9 +34,9 @@ def require_no_iterator(model: Model, role: str) -> None:
 
 def repeatable(model: Model, role: str, trace: Callable[[], Program]) -> Program:
     """Trace a function, and make sure that a second call would compute the same."""
-    if _built_in(function := getattr(model, role)):
+    if is_built_in(model, role):
         return trace()
-    reach = Reach(function)
+    reach = Reach(getattr(model, role))
     (first, drew), (second, again) = (watched(trace, reach.generators()) for _ in range(2))
     where = f"{role} of model {model.name!r}"
     if (drew and again) or reach.makes_generator:  # Another thread may have drawn once.
@@ -70,7 +71,7 @@ class _SameForAll:
 
 def require_own_draws(model: Model) -> None:
     """Refuse a ``draw`` that gives all particles one outside random number."""
-    if _built_in(model.draw):
+    if is_built_in(model, "draw"):
         return
     reach, inner = Reach(model.draw), np.random.default_rng(0)
     p = {name: float(support.from_real(1.1)) for name, support in model.supports.items()}
@@ -105,9 +106,6 @@ def require_own_draws(model: Model) -> None:
 
 def live_values(model: Model) -> dict[str, str]:
     """The outside values that the functions which are not compiled read just now."""
-    live = [
-        getattr(model, role)
-        for role in ("draw", "cdf", "log_density")
-        if role not in model.programs
-    ]
-    return Reach(*(f for f in live if f is not None and not _built_in(f))).snapshot()
+    live = (role for role in ("draw", "cdf", "log_density") if role not in model.programs)
+    own = (getattr(model, role) for role in live if not is_built_in(model, role))
+    return Reach(*(function for function in own if function is not None)).snapshot()

@@ -109,6 +109,18 @@ def effective_steps(bars: pd.DataFrame | ArrayLike) -> float:
     -------
     float
         Infinite if no bar opens or closes at an extreme.
+
+    References
+    ----------
+    Sparre Andersen, E. (1953). On the fluctuations of sums of random variables. *Mathematica
+    Scandinavica* 1, 263-285.
+
+    Examples
+    --------
+    >>> walks = np.random.default_rng(1).normal(size=(5000, 100)).cumsum(axis=1)
+    >>> low, high = walks.min(axis=1, initial=0), walks.max(axis=1, initial=0)
+    >>> print(75 < vp.ohlc.effective_steps(np.c_[low, high, walks[:, -1]]) < 135)
+    True
     """
     low, high, close = _frame(bars)[COLUMNS].to_numpy().T
     touches = np.array([(end == low) | (end == high) for end in (0, close)])
@@ -143,6 +155,19 @@ def continuity_correction(
     ------
     ValueError
         For an impossible or incomplete bar, named by its date or position.
+
+    References
+    ----------
+    Asmussen, S., Glynn, P. and Pitman, J. (1995). Discretization error in simulation of
+    one-dimensional reflecting Brownian motion. *The Annals of Applied Probability* 5, 875-896.
+
+    Examples
+    --------
+    >>> recorded = vp.datasets.stock_bars("IBM", "2012", "2012")
+    >>> for bars in (recorded, vp.ohlc.continuity_correction(recorded)):
+    ...     print(f"mean range {(bars.high - bars.low).mean():.2f}%")
+    mean range 1.25%
+    mean range 1.28%
     """
     bars = _frame(bars)
     if steps is None:

@@ -77,6 +77,14 @@ def bivariate_logpdf(
     See Also
     --------
     extrapolated : Whether a value rests on the small-time extension.
+
+    Examples
+    --------
+    >>> x, y = (-0.5, 1.1, 0.7), (-0.3, 1.4, 0.9)  # Low, high and close.
+    >>> print(vp.ohlc.bivariate_logpdf(*x, *y, 1, 1, rho=[-0.5, 0, 0.5]).round(2))
+    [-2.6  -1.97 -1.32]
+    >>> print(f"{vp.ohlc.logpdf(*x, 1) + vp.ohlc.logpdf(*y, 1):.2f}")  # Independent.
+    -1.97
     """
     *bars, sx, sy, r = _checked(
         low_x, high_x, close_x, low_y, high_y, close_y, sigma_x, sigma_y, rho
@@ -135,6 +143,14 @@ def extrapolated(
     Returns
     -------
     bool or ndarray of bool
+
+    Examples
+    --------
+    Bars that go opposite ways lie in the far tail if the correlation is strong.
+
+    >>> x, y = (-0.2, 2.0, 1.8), (-2.0, 0.2, -1.8)
+    >>> print(vp.ohlc.extrapolated(*x, *y, 1, 1, rho=[0.1, 0.9]))
+    [False  True]
     """
     arguments = _checked(low_x, high_x, close_x, low_y, high_y, close_y, sigma_x, sigma_y, rho)
     ax, bx, cx, ay, by, cy, sx, sy, r = np.broadcast_arrays(*arguments)

@@ -104,6 +104,12 @@ def simulate(
     -------
     ndarray of shape (..., 3)
         Low, high and close, relative to the open.
+
+    Examples
+    --------
+    >>> low, high, close = vp.ohlc.simulate(1.0, size=10_000, seed=1).T
+    >>> print(abs(np.mean(high - low) - np.sqrt(8 / np.pi)) < 0.02)  # The mean range.
+    True
     """
     return _simulate(
         [positive(sigma, "sigma")], [finite(drift, "drift")], np.zeros(()), size, steps, seed
@@ -142,6 +148,15 @@ def bivariate_simulate(
     -------
     ndarray of shape (..., 6)
         Low, high and close of x, then of y: the first arguments of :func:`bivariate_logpdf`.
+
+    Examples
+    --------
+    >>> pairs = vp.ohlc.bivariate_simulate(1.0, 1.5, rho=0.6, size=1000, seed=1)
+    >>> pairs.shape
+    (1000, 6)
+    >>> close_x, close_y = pairs[:, 2], pairs[:, 5]
+    >>> print(abs(np.corrcoef(close_x, close_y)[0, 1] - 0.6) < 0.1)
+    True
     """
     correlation = np.asarray(rho, dtype=float)
     require(np.abs(correlation) <= 1, rho, "rho", "must lie between -1 and 1")

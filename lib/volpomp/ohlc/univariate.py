@@ -124,6 +124,22 @@ def logpdf(
     ------
     ValueError
         For a bar that is impossible or has no range, or a volatility that is not positive.
+
+    References
+    ----------
+    Feller, W. (1951). The asymptotic distribution of the range of sums of independent random
+    variables. *Annals of Mathematical Statistics* 22, 427-432.
+
+    Examples
+    --------
+    >>> print(f"{vp.ohlc.logpdf(low=-0.5, high=1.1, close=0.7, sigma=1):.3f}")
+    -0.973
+
+    One bar says a good deal about the volatility:
+
+    >>> sigmas = np.linspace(0.2, 3, 15)
+    >>> print(f"{sigmas[vp.ohlc.logpdf(-0.5, 1.1, 0.7, sigmas).argmax()]:.1f}")
+    1.2
     """
     a, b, c = checked_bars(low, high, close)
     scale, mean = positive(sigma, "sigma"), finite(drift, "drift")

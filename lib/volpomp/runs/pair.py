@@ -257,10 +257,22 @@ def pair_posterior(
     warn : bool
         Whether a failed diagnostic raises a ``FilterWarning``, besides its entry in ``warnings``.
 
+    References
+    ----------
+    Shephard, N. and Pitt, M. K. (1997). Likelihood analysis of non-Gaussian measurement time
+    series. *Biometrika* 84, 653-667.
+
     Examples
     --------
-    >>> post = vp.pair_posterior(bars, wild=0.01, shocks=True)  # doctest: +SKIP
-    >>> post.summary(), post.log_evidence()  # doctest: +SKIP
+    These chains are too short to pass their diagnostics. A real fit leaves out ``chains``,
+    ``sweeps`` and ``warn``.
+
+    >>> recorded = [vp.datasets.stock_bars(name, "2012-07") for name in ("IBM", "MSFT")]
+    >>> x, y = map(vp.ohlc.continuity_correction, recorded)
+    >>> bars = x.add_suffix("_x").join(y.add_suffix("_y"))
+    >>> post = vp.pair_posterior(bars, wild=0.01, chains=2, sweeps=30, warn=False)
+    >>> print(0.3 < post.smoothed["rho", "median"].mean() < 0.7)
+    True
     """
     here, run = run is False, run or Run(seed=seed)
     replicate = partial(_in_turn, run.seed) if here else run.replicate

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from volpomp.inference.data import require_oldest_first
-from volpomp.inference.scales import is_built_in
 from volpomp.inference.successors import may_hide_rare_events
 from volpomp.models.interface import Model
+from volpomp.models.purity import is_built_in
 from volpomp.models.trace import INPUTS, Program
 from volpomp.runs import reach, sources
 

@@ -59,6 +59,18 @@ class Run:
     ----------
     particles, iterations, evaluations, local_searches, global_searches : int
         The level's defaults, which each method can override.
+
+    Examples
+    --------
+    >>> run = vp.Run(level=1, seed=1)
+    >>> run.particles, run.evaluations
+    (100, 4)
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> model, theta = vp.models.basic_sv(), dict(mu=0, phi=0.97, sigma=0.2)
+    >>> first = run.evaluate(model, y, theta)
+    >>> again = run.evaluate(model, y, theta)  # Read from the cache.
+    >>> print(first.loglik == again.loglik)
+    True
     """
 
     def __init__(
@@ -96,7 +108,13 @@ class Run:
         return vars(self) | {"_scheduler": None, "_cache": None}  # Neither can follow to a worker.
 
     def by_level(self, first: _Choice, second: _Choice, third: _Choice) -> _Choice:
-        """Return the argument that belongs to this run's level."""
+        """Return the argument that belongs to this run's level.
+
+        Examples
+        --------
+        >>> vp.Run(level=2).by_level(100, 1000, 10_000)
+        1000
+        """
         return (first, second, third)[self.level - 1]
 
     def replicate(self, function: Task, count: int, /, **arguments: Any) -> list[dict[str, Any]]:
@@ -109,17 +127,49 @@ class Run:
             code, and the variables and functions that it reads, are part of the cache key.
         count : int
             Raising it later reuses the replicates already made.
+
+        Examples
+        --------
+        >>> def worst_day(seed, n):
+        ...     theta = dict(mu=0, phi=0.97, sigma=0.2)
+        ...     y = vp.simulate(vp.models.basic_sv(), theta, n, seed).y
+        ...     return {"loss": -y.min()}
+        >>> run = vp.Run(seed=1)
+        >>> years = run.replicate(worst_day, 5, n=250)
+        >>> len(years), years[:3] == run.replicate(worst_day, 3, n=250)
+        (5, True)
         """
         return self.map(function, [{}] * inputs.count("count", count), **arguments)
 
     def map(
         self, function: Task, cases: Iterable[Mapping[str, Any]], /, **arguments: Any
     ) -> list[dict[str, Any]]:
-        """As :meth:`replicate`, with one replicate for each dict of further arguments."""
+        """As :meth:`replicate`, with one replicate for each dict of further arguments.
+
+        Examples
+        --------
+        >>> def loglik(seed, y, phi):
+        ...     model, theta = vp.models.basic_sv(), dict(mu=0, phi=phi, sigma=0.2)
+        ...     return {"value": vp.pfilter(model, y, theta, seed=seed).loglik}
+        >>> y = vp.datasets.sp500_returns("2011", "2012")
+        >>> low, high = vp.Run(seed=1).map(loglik, [{"phi": 0.5}, {"phi": 0.97}], y=y)
+        >>> print(high["value"] - low["value"] > 40)
+        True
+        """
         return self._compute(label_of(function), function, list(cases), arguments)
 
     def once(self, function: Task, /, **arguments: Any) -> dict[str, Any]:
-        """As one :meth:`replicate`, but in the calling thread, so that it may itself use a run."""
+        """As one :meth:`replicate`, but in the calling thread, so that it may itself use a run.
+
+        Examples
+        --------
+        >>> def filtered(seed, y):
+        ...     model, theta = vp.models.basic_sv(), dict(mu=0, phi=0.97, sigma=0.2)
+        ...     return {"ess": vp.pfilter(model, y, theta, seed=seed).ess.to_numpy()}
+        >>> y = vp.datasets.sp500_returns("2011", "2012")
+        >>> vp.Run(seed=1).once(filtered, y=y)["ess"].shape
+        (502,)
+        """
         return compute(label_of(function), function, [{}], arguments, self.seed, self._cache)[0]
 
     def evaluate(
@@ -133,7 +183,17 @@ class Run:
         covariates: Any = None,
         missing: str = "raise",
     ) -> Evaluation:
-        """Estimate the log-likelihood, and its standard error, from replicated filters."""
+        """Estimate the log-likelihood, and its standard error, from replicated filters.
+
+        Examples
+        --------
+        >>> y = vp.datasets.sp500_returns("2011", "2012")
+        >>> model, theta = vp.models.basic_sv(), dict(mu=0, phi=0.97, sigma=0.2)
+        >>> found = vp.Run(level=2, seed=1).evaluate(model, y, theta)
+        >>> exact = vp.grid_filter(model, y, theta)
+        >>> print(len(found.logliks), abs(found.loglik - exact.loglik) < 1.5)
+        10 True
+        """
         given = inputs.observations(model, y, covariates, missing).options
         theta, particles = model.checked(theta), self.size("particles", particles)
         cases: list[dict[str, Any]] = [{}] * self.size("evaluations", evaluations)
@@ -146,7 +206,17 @@ class Run:
     def local_search(
         self, model: Model, y: Any, start: Mapping[str, float], **options: Any
     ) -> Search:
-        """Run IF2 repeatedly from one start. The options are those of :meth:`global_search`."""
+        """Run IF2 repeatedly from one start. The options are those of :meth:`global_search`.
+
+        Examples
+        --------
+        >>> y = vp.datasets.sp500_returns("2011", "2012")
+        >>> model, start = vp.models.basic_sv(), dict(mu=1, phi=0.8, sigma=0.5)
+        >>> found = vp.Run(level=1, seed=1).local_search(model, y, start, particles=300)
+        >>> gain = found.loglik - vp.grid_filter(model, y, start).loglik
+        >>> print(len(found.table), gain > 45)
+        10 True
+        """
         options["searches"] = self.size("local_searches", options.get("searches"))
         start, options["fixed"] = inputs.held(start, options.get("fixed", ()))
         return self.global_search(model, y, model.checked(start), **options)
@@ -177,6 +247,17 @@ class Run:
             By default, the level's.
         rw_sd, cooling_fraction_50, fixed, covariates, missing
             As for :func:`if2`.
+
+        Examples
+        --------
+        >>> y = vp.datasets.sp500_returns("2011", "2012")
+        >>> model = vp.models.basic_sv()
+        >>> box = dict(mu=(-1, 1), phi=(0.8, 0.99), sigma=(0.1, 0.5))
+        >>> found = vp.Run(level=1, seed=1).global_search(model, y, box, particles=300)
+        >>> list(found.table)
+        ['loglik', 'se', 'mu', 'phi', 'sigma']
+        >>> print(vp.grid_fit(model, y, found.params).loglik - found.loglik < 5)
+        True
         """
         data = inputs.observations(model, y, covariates, missing)
         box, held = inputs.held(box, fixed)
@@ -216,7 +297,16 @@ class Run:
         covariates: Any = None,
         missing: str = "raise",
     ) -> "GridFit":
-        """Return :func:`grid_fit` through the cache. The level makes no difference."""
+        """Return :func:`grid_fit` through the cache. The level makes no difference.
+
+        Examples
+        --------
+        >>> y = vp.datasets.sp500_returns("2011", "2012")
+        >>> model, start = vp.models.basic_sv(), dict(mu=0, phi=0.9, sigma=0.3)
+        >>> fit = vp.Run().grid_fit(model, y, start)
+        >>> print(f"{fit.loglik:.1f}")
+        -709.3
+        """
         from volpomp.runs import exact  # SciPy is slow to import.
 
         given = inputs.observations(model, y, covariates, missing).options
