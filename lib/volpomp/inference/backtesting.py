@@ -10,6 +10,8 @@ import pandas as pd
 from volpomp.inference.inputs import describe
 from volpomp.models.interface import Array
 
+_RUNGS = 64  # The depth of a breach is counted in this many steps.
+
 
 def _paired(**series: Any) -> list[Array]:
     """Two finite series over the same dates."""
@@ -42,7 +44,29 @@ def _bernoulli_loglik(hits: Any, probability: float | None = None) -> float:
     return float(xlogy(hits.sum(), p) + xlogy((~hits).sum(), 1 - p))
 
 
-def backtest(y: Any, value_at_risk: Any, probability: float) -> pd.Series:
+def _shortfall_p(pit: Array, probability: float) -> float:
+    """The exact two-sided p-value of the summed depths of the breaches.
+
+    If the forecasts are right, each day is a breach with the promised probability, and its depth
+    is then uniform. The law of the sum is a power of one day's Fourier transform.
+    """
+    depths = np.ceil(_RUNGS * np.maximum(1 - pit / probability, 0))
+    total, expected = int(depths.sum()), probability * len(pit)
+    one_day = [1 - probability, *[probability / _RUNGS] * _RUNGS]
+    size = total + _RUNGS * math.ceil(expected + 10 * math.sqrt(expected) + 20)
+    size = 1 << size.bit_length()
+    law = np.fft.irfft(np.fft.rfft(one_day, size) ** len(pit), size)
+    return float(np.clip(2 * min(law[: total + 1].sum(), law[total:].sum()), 0, 1))
+
+
+def backtest(
+    y: Any,
+    value_at_risk: Any,
+    probability: float,
+    *,
+    expected_shortfall: Any = None,
+    pit: Any = None,
+) -> pd.Series:
     """Test whether losses exceed their value at risk as often as promised, and at random.
 
     Parameters
@@ -53,6 +77,13 @@ def backtest(y: Any, value_at_risk: Any, probability: float) -> pd.Series:
         The forecast for each of those returns, as a positive loss.
     probability : float
         The promised chance of a breach, such as 0.01.
+    expected_shortfall : array-like, optional
+        The forecast mean loss in a breach. Adds the ``loss ratio``: the mean, over the breaches,
+        of the loss divided by this forecast, which should be near 1.
+    pit : array-like, optional
+        The forecast probability of a return below each one. Adds ``shortfall p``, which tests the
+        whole tail that the expected shortfall averages: each breach counts by its depth,
+        ``1 - pit / probability`` (Du and Escanciano, 2017). This p-value is two-sided and exact.
 
     Returns
     -------
@@ -60,7 +91,27 @@ def backtest(y: Any, value_at_risk: Any, probability: float) -> pd.Series:
         ``expected`` and actual ``breaches``, the ``repeats`` (breaches straight after a breach),
         and three p-values: ``coverage p`` (Kupiec, 1995), ``independence p`` and ``joint p``
         (Christoffersen, 1998). They refer likelihood ratios to the chi-squared distribution, which
-        is rough when breaches are few.
+        is rough when breaches are few. All the tests need returns whose periods do not overlap.
+
+    References
+    ----------
+    Kupiec, P. H. (1995). Techniques for verifying the accuracy of risk measurement models.
+    *Journal of Derivatives* 3(2), 73-84.
+
+    Christoffersen, P. F. (1998). Evaluating interval forecasts. *International Economic Review*
+    39, 841-862.
+
+    Du, Z. and Escanciano, J. C. (2017). Backtesting expected shortfall: accounting for tail risk.
+    *Management Science* 63, 940-958.
+
+    Examples
+    --------
+    A constant value at risk is breached too often in a crisis.
+
+    >>> y = vp.datasets.sp500_returns("2008", "2008")
+    >>> found = vp.backtest(y, np.full(len(y), 3.0), 0.01)
+    >>> print(f"{found['expected']:.1f} expected;", found["coverage p"] < 0.001)
+    2.5 expected; True
     """
     from scipy.special import chdtrc
 
@@ -85,6 +136,18 @@ def backtest(y: Any, value_at_risk: Any, probability: float) -> pd.Series:
         "independence p": float(chdtrc(1, independence)),
         "joint p": float(chdtrc(2, coverage + independence)),
     }
+    if expected_shortfall is not None:
+        _, promised = _paired(y=y, expected_shortfall=expected_shortfall)
+        if np.all(promised < limit):
+            raise ValueError(
+                "expected_shortfall is always below value_at_risk; give both as losses"
+            )
+        figures["loss ratio"] = np.mean(-returns[hits] / promised[hits]) if hits.any() else math.nan
+    if pit is not None:
+        _, chances = _paired(y=y, pit=pit)
+        if not np.all((chances >= 0) & (chances <= 1)):
+            raise ValueError("pit must hold probabilities, from 0 to 1")
+        figures["shortfall p"] = _shortfall_p(chances, probability)
     return pd.Series(figures, name="backtest")
 
 
@@ -101,6 +164,19 @@ def compare_scores(first: Any, second: Any) -> pd.Series:
     pandas.Series
         The total ``difference``, first minus second, its standard error ``se`` and a two-sided
         ``p``. The standard error is Newey and West's, which allows for autocorrelation.
+
+    References
+    ----------
+    Diebold, F. X. and Mariano, R. S. (1995). Comparing predictive accuracy. *Journal of Business
+    and Economic Statistics* 13, 253-263.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> scores = [vp.garch.fit(y, model).cond_loglik for model in ("GARCH", "iid")]
+    >>> found = vp.compare_scores(*scores)
+    >>> print(found["difference"] > 2 * found["se"])
+    True
     """
     from statsmodels.stats.sandwich_covariance import S_hac_simple
 
