@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # For editors, which cannot follow the tables below.
     from volpomp.errors import FilterWarning as FilterWarning
     from volpomp.fitting.comparison import compare as compare
     from volpomp.fitting.fitter import fit as fit
+    from volpomp.fitting.rolling import rolling as rolling
     from volpomp.fitting.storage import load as load
     from volpomp.inference.auxiliary import auxiliary_filter as auxiliary_filter
     from volpomp.inference.averaging import logmeanexp as logmeanexp
@@ -52,6 +53,7 @@ _MODULES = {
 _NAMES = {
     "fit": "fitting.fitter",
     "compare": "fitting.comparison",
+    "rolling": "fitting.rolling",
     "load": "fitting.storage",
     "Model": "models.interface",
     "simulate": "inference.simulation",

@@ -82,11 +82,19 @@ def futures(
     swarm.start()
     swarm.advance(len(data))
     swarm.warn_of_invalid()
-    due: list[Any] = list(np.concatenate([np.zeros((model.lag, 1)), data.values])[-model.lag :])
+    yield from onward(swarm, paths, rng, ahead)
+
+
+def onward(
+    swarm: Swarm, paths: int, rng: np.random.Generator, ahead: Mapping[str, Array]
+) -> Iterator[Array]:
+    """Yield simulated returns step by step, from the last observation that ``swarm`` has seen."""
+    model, theta, seen = swarm.model, swarm.theta, swarm.data.values[: swarm.seen]
+    due: list[Any] = list(np.concatenate([np.zeros((model.lag, 1)), seen])[-model.lag :])
     if swarm.gaps.rows:  # Only the resampled particles carry their stand-ins.
         rows = swarm.parents[:, rng.integers(swarm.particles, size=paths)].astype(float)
-        for back in range(1, min(model.lag, len(data)) + 1):
-            for row in swarm.gaps.rows_of(len(data) - back).values():
+        for back in range(1, min(model.lag, len(seen)) + 1):
+            for row in swarm.gaps.rows_of(len(seen) - back).values():
                 due[-back] = rows[[row]]
     else:
         rows = swarm.states[:, rng.choice(swarm.particles, paths, p=swarm.weights)].astype(float)

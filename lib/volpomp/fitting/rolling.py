@@ -1,0 +1,231 @@
+"""Rolling evaluation: refit at given dates on the past alone, and judge the forecasts."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from volpomp.fitting.fitter import garch_settings
+from volpomp.fitting.inputs import Sample, make_run, named_model
+from volpomp.fitting.outlooks import Terms
+from volpomp.fitting.refits import GROUPS, Recipe, refit, unpacked
+from volpomp.fitting.result import Fit
+from volpomp.fitting.searching import name_of
+from volpomp.fitting.track_record import TrackRecord, confidence_set
+from volpomp.inference.inputs import count, describe, observations
+from volpomp.inference.risk import require_paths, risk_columns, tail_probabilities
+from volpomp.models import Model, basic_sv
+from volpomp.models.guide import guide_of
+from volpomp.runs.run import Run
+
+USUAL = ("garch", "garch-t", "tarch-skew-t", "heavy-tails")
+#: The fewest returns for any refit, and the number before the first of evenly spaced ones.
+FEWEST, FIRST = 250, 1000
+
+
+def _returns(y: Any) -> pd.Series:
+    data = observations(basic_sv(), y, None, "skip")
+    if (gaps := np.flatnonzero(data.skipped)).size:
+        raise ValueError(
+            f"the return at {data.label(gaps[0])} is missing; drop the {gaps.size} missing "
+            "one(s), as with y.dropna()"
+        )
+    if not data.index.is_unique:
+        raise ValueError(f"{data.label(int(data.index.duplicated().argmax()))} repeats a label")
+    return pd.Series(data.values[:, 0], data.index)
+
+
+def _checked(recipe: Any) -> str:
+    """Refuse now what would fail at the first refit, and return its name."""
+    if isinstance(recipe, Fit):
+        raise ValueError(f"a finished fit has seen the future; give its model, {recipe.name!r}")
+    if isinstance(recipe, str):
+        if recipe not in GROUPS and garch_settings(recipe) is None:
+            named_model(recipe)
+        return recipe
+    if isinstance(recipe, Model):
+        tail_probabilities(recipe, ())
+        if recipe.covariates:
+            raise ValueError(f"model {recipe.name!r} has covariates, whose future is not known")
+        if not guide_of(recipe):
+            raise ValueError(
+                f"model {recipe.name!r} needs a start, so give a function that fits it: "
+                "lambda past, seed: vp.fit(model, past, start={...}, seed=seed)"
+            )
+        return name_of(recipe)
+    if not callable(recipe):
+        raise ValueError(f"a model is a name, a Model or a function that fits one, not {recipe!r}")
+    name = getattr(recipe, "__name__", "<lambda>")
+    if getattr(recipe, "__module__", "").startswith("volpomp.models"):
+        raise ValueError(f"{name} builds a model; call it, to get the model")
+    return "own model" if name == "<lambda>" else name
+
+
+def _named(models: Any) -> dict[str, Recipe]:
+    if isinstance(models, Mapping):
+        named = {str(name): recipe for name, recipe in models.items() if _checked(recipe)}
+    else:
+        several = isinstance(models, Iterable) and not isinstance(models, str)
+        named = {}
+        for recipe in models if several else [models]:
+            if (name := _checked(recipe)) in named:
+                raise ValueError(f"two models are called {name!r}; name them, in a dict")
+            named[name] = recipe
+    if not named:
+        raise ValueError("there are no models to evaluate")
+    return named
+
+
+def _position(index: pd.Index, label: Any) -> int:
+    """Where the first return on or after a date lies; any other label must be present."""
+    try:
+        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            pd.Timestamp(str(label)).normalize()
+            at = index.slice_indexer(str(label)).start  # As text, so that 2008 is a year.
+        else:
+            at = index.get_loc(label)
+        if at < len(index):
+            return int(at)
+    except (AttributeError, KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
+        pass
+    first, last = (str(end).removesuffix(" 00:00:00") for end in index[[0, -1]])
+    raise ValueError(f"refits must be dates or labels of y, from {first} to {last}, not {label!r}")
+
+
+def _positions(index: pd.Index, refits: Any, window: int) -> list[int]:
+    if isinstance(refits, Real):
+        first = min(window, FIRST)
+        if len(index) <= first:
+            raise ValueError(
+                f"the first refit takes {first:,} returns, and y has only {len(index):,}; give a "
+                f"shorter window or the dates of the refits, with at least {FEWEST} returns before"
+            )
+        return list(range(first, len(index), count("refits, as a spacing,", refits)))
+    labels = (
+        list(refits) if isinstance(refits, Iterable) and not isinstance(refits, str) else [refits]
+    )
+    if not (found := [_position(index, label) for label in labels]):
+        raise ValueError("refits is empty; give at least one date")
+    for label, (before, at) in zip(labels[1:], itertools.pairwise(found), strict=True):
+        if at <= before:
+            raise ValueError(f"refits must be in order and on different days, which {label} is not")
+    if found[0] < FEWEST:
+        raise ValueError(
+            f"a refit takes at least {FEWEST} earlier returns, and {labels[0]} has {found[0]}"
+        )
+    return found
+
+
+def rolling(
+    y: Any,
+    models: Any = USUAL,
+    *,
+    refits: Any = 500,
+    window: int | None = 2000,
+    horizon: int = 10,
+    probabilities: Sequence[float] = (0.01, 0.025),
+    paths: int = 5000,
+    level: int | None = None,
+    seed: int | None = None,
+    run: Run | None = None,
+) -> TrackRecord:
+    """Refit models as time passes, forecast from the past alone, and judge the forecasts.
+
+    Each refit, of the mean as well as the parameters, sees only earlier returns and serves until
+    the next. Refits run in parallel and are cached, so an interrupted evaluation resumes. A fit
+    that did not converge is used as it is. Where a model has no forecast, because its fit failed
+    or its filter broke down, GARCH(1,1) with t errors stands in. The result reports both.
+
+    Parameters
+    ----------
+    y : array-like
+        The returns, oldest first, in any units, with none missing.
+    models : list or dict
+        Names or models, as for :func:`compare`; a dict gives them labels. The name of a family
+        stands for the member that AIC prefers at each refit. A function ``f(past, seed)`` that
+        returns a :func:`fit` to ``past`` serves for a model that needs a start or its own search.
+    refits : int or list
+        The dates from which each new fit is used; or the number of returns between refits, the
+        first of which comes after 1,000 returns (or ``window``, if that is fewer).
+    window : int or None
+        A refit uses at most this many of the latest returns, or with None all of them.
+    horizon : int
+        The length of the longer forecasts. Their periods follow each other from each refit; the
+        days left over before the next refit belong to none.
+    probabilities : sequence of float
+        Tail probabilities of the value at risk and the expected shortfall.
+    paths : int
+        The number of simulated futures behind each longer forecast.
+    level, seed, run
+        As for :func:`fit`. Level 3 adds particles and resamples, but fits as level 2 does.
+
+    References
+    ----------
+    Hansen, P. R., Lunde, A. and Nason, J. M. (2011). The model confidence set. *Econometrica* 79,
+    453-497.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2005", "2008", demean=False)
+    >>> found = vp.rolling(y, ["iid", "garch"], refits=["2008"], level=1)
+    >>> print(found.scores.shape, found.table.index[0])
+    (253, 2) garch
+    """
+    run, y, named = make_run(level, seed, run), _returns(y), _named(models)
+    window = len(y) + FIRST if window is None else count("window", window)
+    if window < FEWEST:
+        raise ValueError(f"window must be at least {FEWEST} returns, not {window}")
+    if not (levels := tail_probabilities(basic_sv(), probabilities)).size:
+        raise ValueError("probabilities is empty; give at least one, such as 0.01")
+    terms = Terms(
+        probabilities=tuple(levels.tolist()),
+        horizon=count("horizon", horizon),
+        level=min(run.level, 2),
+        particles=run.by_level(200, 2000, 4000),
+        paths=require_paths(paths, levels),
+    )
+    spans = list(itertools.pairwise([*_positions(y.index, refits, window), len(y)]))
+    origins = [n for span in spans for n in terms.origins(*span)]
+    if len(origins) < 2:
+        raise ValueError(
+            f"the refits leave {len(origins)} whole period(s) of {terms.horizon} returns, and a "
+            "backtest needs more; refit earlier and less often, or shorten the horizon"
+        )
+    cases: list[dict[str, Any]] = []
+    for at, stop in spans:
+        begin = max(at - window, 0)
+        try:
+            Sample.read(basic_sv(), y.iloc[begin:at])
+        except ValueError as error:
+            raise ValueError(f"before the refit at {describe(y.index, at)}, {error}") from None
+        cases.append({"y": y.iloc[begin:stop], "first": at - begin})
+
+    later, starts = y.iloc[spans[0][0] :], y.index[[at for at, _ in spans]]
+    sums = pd.Series([y.to_numpy()[n : n + terms.horizon].sum() for n in origins], y.index[origins])
+    daily, periods, fits = {}, {}, {}
+    for name, recipe in named.items():
+        # A call per model, so that its seeds and keys do not depend on which others are listed.
+        records = run.map(refit, cases, recipe=recipe, terms=terms)
+        days, stretches, accounts = zip(*(unpacked(r, terms) for r in records), strict=True)
+        daily[name] = _labelled(later, days, terms)
+        periods[name] = _labelled(sums, stretches, terms).drop(columns="log score")
+        fits[name] = pd.DataFrame(accounts, starts).assign(returns=[c["first"] for c in cases])
+    # Rounded, since these enter a key and their last bits differ between processors.
+    scores = np.column_stack([table["log score"] for table in daily.values()]).round(5) + 0.0
+    p = run.once(confidence_set, scores=scores, resamples=run.by_level(200, 2000, 5000))["p"]
+    return TrackRecord(
+        daily=daily,
+        periods=periods,
+        fits=pd.concat(fits, names=["model", "refit"]),
+        confidence=pd.Series(p, list(named), name="confidence p"),
+        probabilities=terms.probabilities,
+        horizon=terms.horizon,
+    )
+
+
+def _labelled(returns: pd.Series, tables: Sequence[Any], terms: Terms) -> pd.DataFrame:
+    columns = ["return", "log score", "pit", *risk_columns(terms.levels)[1:]]
+    return pd.DataFrame(np.column_stack([returns, np.vstack(tables)]), returns.index, columns)
