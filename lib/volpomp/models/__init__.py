@@ -2,7 +2,7 @@
 
 from volpomp.models.bars import bar_sv
 from volpomp.models.basic import basic_sv
-from volpomp.models.bivariate import bivariate_sv
+from volpomp.models.bivariate import bivariate_sv, from_continuous
 from volpomp.models.breto import fixed_leverage, leverage
 from volpomp.models.factors import news_impact, one_factor, two_factor
 from volpomp.models.guide import Guide, Hint, Nested, starting_box
@@ -29,6 +29,7 @@ __all__ = [
     "basic_sv",
     "bivariate_sv",
     "fixed_leverage",
+    "from_continuous",
     "leverage",
     "news_impact",
     "one_factor",

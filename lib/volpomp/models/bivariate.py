@@ -228,6 +228,14 @@ def from_continuous(hat: Mapping[str, float], interval: float) -> dict[str, floa
         diffusion coefficients, and volatilities are per unit of time.
     interval : float
         The length of one bar in that unit: 1/252 for trading days in years.
+
+    Examples
+    --------
+    >>> annual = dict(alpha_x=np.log(20), alpha_y=np.log(30), alpha_rho=1, rho_x=-0.5, rho_y=-0.3)
+    >>> annual |= dict(theta_x=6, theta_y=12, theta_rho=6, tau_x=1.5, tau_y=2, tau_rho=2.5)
+    >>> daily = vp.models.from_continuous(annual, interval=1 / 252)
+    >>> print(f"{np.exp(daily['alpha_x']):.2f}% a day, persistence {daily['theta_x']:.3f}")
+    1.26% a day, persistence 0.976
     """
     _check_interval(interval)
     theta = dict(hat)
