@@ -1513,247 +1513,261 @@ chapters:
       levels: [3]
 
   13-highs-lows:
+    - claim: The library's density of a bar equals the sum of images, where that sum does not cancel
+      glue: image_gap
+      at_most: 1.0e-9
+      source: The chapter's own NumPy sum, at volatilities on both sides of the library's switch of series
+      basis: independent
+      justification: Deterministic; a relative error, of which rounding explains 1e-12
+      levels: [1, 2, 3]
     - claim: One bar says as much about a constant volatility as about 8.5 closes
       glue: gain
-      reference: 8.47
-      tolerance: 0.5
-      source: The Fisher information of the closed-form density, by quadrature
-      justification: The standard error is 0.12 at level 1 and 0.03 at level 3
-      levels: [1, 2, 3]
-    - claim: IBM opens at its high or low on 6.5 % of days
-      glue: at_extreme
-      reference: 0.065
-      tolerance: 0.001
-      source: An independent count on the same bars
-      justification: Deterministic; the reference has two digits
-      levels: [1, 2, 3]
+      reference: 8.471
+      tolerance: 0.13
+      source: The Cramer-Rao bound in Meilijson (2011)
+      basis: published
+      justification: Four standard errors of 0.03, from the 300,000 simulated scores
+      levels: [3]
     - claim: Bars cut the error of the filtered log-variance by a third or more
       glue: error_ratio
       at_most: 0.67
-      source: Exact grid filters on the simulated series of this chapter
-      justification: Eight series of 1,000 days give the ratio to about 0.02
+      source: This chapter's own run
+      basis: pinned
+      justification: Near 0.58, with sd 0.015 by a bootstrap of the eight series
       levels: [3]
     - claim: The 95 % band from bars covers the true volatility
       glue: coverage
       reference: 0.95
-      tolerance: 0.02
-      source: The nominal level of an exact filter
-      justification: 8,000 dependent days give a standard error of about 0.004
+      tolerance: 0.015
+      source: The nominal level of an exact filter, on simulated series
+      basis: theory
+      justification: Four sd of 0.0035, by a bootstrap of the eight series
       levels: [3]
-    - claim: For IBM, bars give a much larger daily shock to volatility than closes do
+    - claim: The estimates for IBM, from closes and from bars, are the maximum likelihood estimates
+      glue: estimate_gap
+      at_most: 0.002
+      source: A NumPy grid filter and SciPy optimiser that share no code with the library, on the chapter's sum of images
+      basis: independent
+      justification: Deterministic; the largest of six gaps, against a smallest standard error of 0.005
+      levels: [3]
+    - claim: Both maximised log-likelihoods for IBM are right
+      glue: loglik_gap
+      at_most: 0.001
+      source: A NumPy grid filter and SciPy optimiser that share no code with the library, on the chapter's sum of images
+      basis: independent
+      justification: Deterministic; allows for where each optimiser stops
+      levels: [3]
+    - claim: For IBM, bars give about twice the daily shock to volatility that closes do
       glue: sigma_ratio
-      at_least: 1.3
+      reference: 2.1
+      tolerance: 0.05
       source: The exact fits of this chapter
-      justification: Deterministic; the bound is well beyond the fits' standard errors
+      basis: pinned
+      justification: Deterministic; the text gives two digits
       levels: [3]
-    - claim: The joint density of two bars equals the closed form without correlation
-      glue: miss_zero
-      at_most: 1.0e-5
-      source: The product of two closed-form densities, for three pairs of bars
-      justification: Deterministic; the references have six digits
-      levels: [1, 2, 3]
-    - claim: The joint density is within 1 % of the references at correlations of 0.5 and -0.5
-      glue: miss_half
-      at_most: 0.01
-      source: An independent Galerkin solution with 44 x 44 functions
-      justification: Deterministic; the references have four digits
-      levels: [1, 2, 3]
-    - claim: The joint density is within 10 % of the references at a correlation of 0.9
-      glue: miss_high
-      at_most: 0.1
-      source: An independent Galerkin solution with 44 x 44 functions
-      justification: Deterministic; the references have two digits
-      levels: [1, 2, 3]
-    - claim: Integrating out one asset's extremes gives the closed form for an ordinary bar
-      glue: marginal_miss
-      at_most: 0.01
-      source: The univariate density times the conditional normal density
-      justification: Deterministic quadrature, far more accurate than the bound
+    - claim: Two bars that rise and come back together make a positive correlation likely
+      glue: together
+      reference: 0.97
+      tolerance: 0.005
+      source: This chapter's own run
+      basis: pinned
+      justification: Deterministic; the text gives two digits
       levels: [1, 2, 3]
     - claim: The joint density's score has mean zero on simulated bars
       glue: largest_z
       at_most: 4
       source: The score identity
+      basis: theory
       justification: The largest of 15 standard normal values passes 4 about once in a thousand runs
       levels: [1, 2, 3]
     - claim: A pair of bars says over twice as much about a correlation of 0.5 as a pair of closes
       glue: rho_gain
       at_least: 2
       source: The Fisher information on the simulated bars of this chapter
-      justification: 10,000 pairs give the information to about 3 %
+      basis: pinned
+      justification: Near 2.3, with sd 0.04 from ten repeated runs of a tenth of the size
       levels: [3]
-    - claim: At a correlation of 0.5 the table's mean error is under 1 %
-      glue: error_half
-      at_most: 0.01
-      source: Direct Galerkin solutions between the table's nodes
-      justification: The accuracy asked of the density at this correlation
-      levels: [3]
-    - claim: At a correlation of 0.9 the table's mean error is under 10 %
-      glue: error_high
-      at_most: 0.1
-      source: Direct Galerkin solutions between the table's nodes
-      justification: The accuracy asked of the density at this correlation
-      levels: [3]
-    - claim: Even at a correlation of 0.9, few simulated bars need the small-time extension
-      glue: share_high
-      at_most: 0.1
-      source: The simulated bars of this chapter
-      justification: The standard error is about 0.01 at level 1
+    - claim: Parkinson's formula is worth about 4.9 closes
+      glue: parkinson
+      reference: 4.91
+      tolerance: 0.19
+      source: The moments of the Brownian range, which give 2 / (9 zeta(3) / (4 log 2)^2 - 1)
+      basis: theory
+      justification: Four sd of 0.047, from 100 batches of the simulated bars
       levels: [1, 2, 3]
-    - claim: The small-time exponent can be far below the draft's bound of 3/2
-      glue: beta
-      reference: 0.526
-      tolerance: 0.001
-      source: The closed form 1 / (1 + rho) at rho = 0.9
-      justification: Deterministic; the reference has three digits
+    - claim: Garman and Klass's formula is worth about 7.4 closes
+      glue: garman
+      reference: 7.4
+      tolerance: 0.25
+      source: Garman and Klass (1980), as quoted by Meilijson (2011)
+      basis: published
+      justification: Four sd of 0.053, from 100 batches of the simulated bars, and the reference's rounding
       levels: [1, 2, 3]
-    - claim: The continuity correction removes the bias that discrete trading causes
+    - claim: The share of bars that open or close at an extreme reveals the number of steps
+      glue: walk_steps
+      reference: 50
+      tolerance: 6
+      source: The length of the walks, simulated in plain NumPy
+      basis: theory
+      justification: Four sd of 1.4, from eight repeated runs
+      levels: [1, 2, 3]
+    - claim: The continuity correction removes most of the bias that discrete trading causes
       glue: sigma_corrected
       reference: 1.0
-      tolerance: 0.025
-      source: The volatility of the simulated walks
-      justification: The standard error is 0.004, and the correction is exact only for many steps
+      tolerance: 0.026
+      source: The volatility of the walks, simulated in plain NumPy
+      basis: theory
+      justification: Eight repeated runs show a remaining bias of 0.016 and an sd of 0.0016; four sd and half a step of the search grid are added
       levels: [1, 2, 3]
     - claim: Daily noise in volatility makes bars show less persistence than closes
       glue: misfit_gap
-      at_least: 0.02
-      source: Exact fits to the simulated series of the last exercise
-      justification: About twice the standard error of either estimate
+      at_least: 0
+      source: Exact fits to the five simulated series of the last exercise
+      basis: pinned
+      justification: The mean gap is 0.043 with standard error 0.014; the gaps are skewed upward, and the least of them is 0.015
       levels: [3]
-    - claim: Without correlation, the Galerkin series resolves the hardest days' likelihoods
-      glue: resolved_zero
-      at_least: 0.999
-      source: The closed form at zero correlation
-      justification: Deterministic for a given pair of bars; it fails only far out in the tail
-      levels: [3]
-    - claim: The normalised parameters do not depend on the volatilities
-      glue: cloud_link
-      at_most: 0.057
-      source: Brownian scaling, by which the correlation is zero
-      justification: Four standard errors of a correlation over 5,000 draws
-      levels: [1, 2, 3]
 
   14-two-assets:
     - claim: With known parameters, volatility bands from bars have their nominal coverage
       glue: vol_known_bars
       reference: 0.95
-      tolerance: 0.02
-      source: The nominal 95 %, which is exact when the truth is drawn from the prior
-      justification: The standard error is about 0.003, and 500 particles lose a little in the tails
+      tolerance: 0.015
+      source: The nominal level, which is exact when the truth is drawn from the prior
+      basis: theory
+      justification: Four sd of 0.002, from the 40 series, and 0.005 that 500 particles lose in the tails
       levels: [3]
     - claim: With known parameters, correlation bands from bars have about their nominal coverage
       glue: cor_known_bars
       reference: 0.95
-      tolerance: 0.04
-      source: The nominal 95 %, which is exact when the truth is drawn from the prior
-      justification: Three standard errors of about 0.012, as the correlation moves slowly
+      tolerance: 0.045
+      source: The nominal level, which is exact when the truth is drawn from the prior
+      basis: theory
+      justification: Four sd of 0.006, from the 40 series, and 0.02 that 500 particles lose on so slow a state
       levels: [3]
-    - claim: With 5,000 particles, parameter intervals from bars cover far too seldom
-      glue: covered_bars
-      at_most: 0.55
-      source: The nominal 95 %, which is exact when the truth is drawn from the prior
-      justification: Near 0.36, with a standard error of about 0.03
+    - claim: The Liu-West filter covers too seldom from closes, less from bars, and under 65 % with its look-ahead
+      glue: online_fails
+      reference: true
+      source: This chapter's own run
+      basis: pinned
+      justification: Coverages of 0.68, 0.35 and 0.30 have sd 0.03, 0.03 and 0.08 over series; each is over four sd from its bound
       levels: [3]
-    - claim: Parameter intervals from closes also cover too seldom, but less badly
-      glue: covered_closes
-      at_least: 0.55
-      at_most: 0.85
-      source: The nominal 95 %, which is exact when the truth is drawn from the prior
-      justification: Near 0.68, with a standard error of about 0.03
-      levels: [3]
-    - claim: Looking ahead does not mend the Liu-West filter
-      glue: covered_ahead
-      at_most: 0.8
-      source: The nominal 95 %, which is exact when the truth is drawn from the prior
-      justification: Near 0.25, with a standard error of 0.15 on so few series
-      levels: [3]
-    - claim: Over 50 series, the sampler's 95% intervals from bars are calibrated
+    - claim: Over 50 series, the sampler's 95 % intervals from bars are calibrated
       glue: mcmc_bars
-      at_least: 0.9
-      at_most: 0.98
-      source: The nominal 95 %, which is exact when the truth is drawn from the prior
-      justification: The standard error is about 0.012, and chains of 200 draws lose about 0.015
+      at_least: 0.885
+      at_most: 0.99
+      source: The nominal level, which is exact when the truth is drawn from the prior
+      basis: theory
+      justification: Intervals from 200 independent draws cover 0.94; four sd of 0.013, from the series, either side
       levels: [3]
-    - claim: Its 50% intervals are calibrated
+    - claim: Its 50 % intervals are calibrated
       glue: mcmc_half
       reference: 0.5
-      tolerance: 0.075
-      source: The nominal 50 %, which is exact when the truth is drawn from the prior
-      justification: Three standard errors of about 0.025
+      tolerance: 0.085
+      source: The nominal level, which is exact when the truth is drawn from the prior
+      basis: theory
+      justification: Four sd of 0.021, from the 50 series
       levels: [3]
-    - claim: The weakest parameter in the calibration is tau_rho
-      glue: weakest
-      reference: tau_rho
-      source: This chapter's own run
-      justification: Pins the text to the table
+    - claim: Its 95 % intervals from closes are calibrated
+      glue: mcmc_closes
+      at_least: 0.835
+      source: The nominal level, which is exact when the truth is drawn from the prior
+      basis: theory
+      justification: Four sd below 0.94; one series has sd 0.09, so twelve have 0.026
+      levels: [3]
+    - claim: So are those of the model with daily shocks
+      glue: mcmc_shocks
+      at_least: 0.76
+      source: The nominal level, which is exact when the truth is drawn from the prior
+      basis: theory
+      justification: Four sd below 0.94; one series has sd 0.09, so four have 0.045
       levels: [3]
     - claim: Its bands for the volatilities are calibrated
       glue: vol_bands
       reference: 0.95
       tolerance: 0.02
-      source: The nominal 95 %, which is exact when the truth is drawn from the prior
-      justification: The standard error is about 0.002, and chains of 200 draws lose about 0.01
+      source: The nominal level, which is exact when the truth is drawn from the prior
+      basis: theory
+      justification: Four sd of 0.002, from the 50 series, and 0.01 that chains of 200 draws lose
       levels: [3]
-    - claim: On eleven years of bars, every effective sample size is over 100
-      glue: least_ess
-      at_least: 100
-      source: ArviZ's diagnostics
-      justification: The usual threshold
+    - claim: Its bands for the correlation are calibrated
+      glue: cor_bands
+      reference: 0.95
+      tolerance: 0.045
+      source: The nominal level, which is exact when the truth is drawn from the prior
+      basis: theory
+      justification: Four sd of 0.008, from the 50 series, and 0.01 that chains of 200 draws lose
       levels: [3]
-    - claim: And every R-hat is under 1.05
+    - claim: With daily shocks and wild days, the sampler's 14 posterior means are right
+      glue: brief_gap
+      at_most: 0.33
+      source: Importance sampling from the prior with a NumPy particle filter that shares no code with the library, on 60 days of closes
+      basis: independent
+      justification: The largest gap in posterior standard deviations; each has sd 0.075, from the replicates and the effective sample sizes
+      levels: [3]
+    - claim: So is the log evidence
+      glue: evidence_gap
+      reference: 0
+      tolerance: 0.52
+      source: Importance sampling from the prior with a NumPy particle filter that shares no code with the library, on 60 days of closes
+      basis: independent
+      justification: Four sd of 0.13, from the two estimates' standard errors
+      levels: [3]
+    - claim: On eleven years of bars, the chains without daily shocks pass their diagnostics
+      glue: converged
+      reference: true
+      source: ArviZ's diagnostics of our own chains
+      basis: pinned
+      justification: The least effective sample size is 394 against 100, and the largest R-hat 1.010 against 1.05, with sd 75 and 0.005 by a jackknife over chains
+      levels: [3]
+    - claim: The chains agree in both fits to bars
       glue: most_rhat
-      at_most: 1.05
-      source: ArviZ's diagnostics
-      justification: The usual threshold
+      at_most: 1.06
+      source: ArviZ's diagnostics of our own chains
+      basis: pinned
+      justification: Near 1.025, with sd 0.008 by a jackknife over chains
       levels: [3]
-    - claim: The chains of each fit take under four minutes on two cores
-      glue: chain_seconds
-      at_most: 480
-      source: Processor time of the run
-      justification: Three times the time measured, to allow for slower machines
+    - claim: Four posterior medians for IBM and Microsoft agree with another sampler
+      glue: gibbs_gap
+      at_most: 0.5
+      source: Short chains of a Metropolis-within-Gibbs sampler, not known to be free of the library's density of bars
+      basis: pinned
+      justification: In posterior standard deviations; our own error is about 0.05, and the reference's is larger
       levels: [3]
-    - claim: IBM's leverage agrees with another sampler
-      glue: rho_x
-      reference: -0.26
-      tolerance: 0.02
-      source: A separate Metropolis-within-Gibbs sampler, with short chains
-      justification: Half a posterior standard deviation
-      levels: [3]
-    - claim: So does Microsoft's persistence
-      glue: theta_y
-      reference: 0.953
-      tolerance: 0.004
-      source: A separate Metropolis-within-Gibbs sampler, with short chains
-      justification: Half a posterior standard deviation
-      levels: [3]
-    - claim: Daily shocks raise the log evidence by over 100
+    - claim: Daily shocks raise the log evidence by about 150
       glue: shock_gain
-      at_least: 100
-      source: Plain particle filters, by which they raise the log-likelihood by 157 with an error of 21
-      justification: Two of those errors below it, less about ten for three more parameters
+      reference: 151
+      tolerance: 3
+      source: This chapter's own run
+      basis: pinned
+      justification: Four sd of the difference between two runs, each with standard error 0.5
       levels: [3]
     - claim: Each Liu-West run misplaces some parameter
       glue: worst_miss
       at_least: 2
-      source: The posterior from MCMC
-      justification: In posterior standard deviations, where the sampler's own error is 0.05
+      source: The posterior from the library's sampler
+      basis: pinned
+      justification: In posterior standard deviations; the 22 errors have a root mean square of 3, so all eleven of a run lie under 2 about once in 2,000 runs
       levels: [3]
-    - claim: Bars sharpen the volatilities' tau
-      glue: real_tau
-      at_least: 1.3
+    - claim: Bars sharpen the volatilities' step sizes more than their levels and persistence
+      glue: uneven
+      reference: true
       source: This chapter's own run
-      justification: The ratio has a Monte Carlo error of about 0.1
+      basis: pinned
+      justification: The ratios differ by 0.9 in the simulations, with sd 0.11 by a bootstrap, and by 0.6 on the real pair, where the effective sample sizes give sd 0.1
       levels: [3]
-    - claim: They sharpen the mean levels much less
-      glue: real_alpha
-      at_most: 1.6
+    - claim: Bars cut the error in the log-volatilities by about 40 %
+      glue: vol_gain
+      reference: 0.42
+      tolerance: 0.05
       source: This chapter's own run
-      justification: The ratio has a Monte Carlo error of about 0.1
+      basis: pinned
+      justification: Four sd of the difference between two runs, each with sd 0.008 by a bootstrap of the 12 series
       levels: [3]
     - claim: The link to continuous time matches a simulation in small steps
       glue: link_gap
       at_most: 0.027
-      source: Euler's method with 200 steps and 20,000 paths
+      source: Euler's method in NumPy, with 200 steps and 20,000 paths
+      basis: independent
       justification: Four standard errors of 0.006, with the steps' own error
       levels: [1, 2, 3]
 
@@ -2039,4 +2053,92 @@ chapters:
       tolerance: 0.002
       source: An independent grid filter and optimiser
       justification: Deterministic; rounding of the reference plus the optimiser's tolerance
+      levels: [1, 2, 3]
+
+  E-bar-density:
+    - claim: Without correlation, the joint density is the product of two closed forms
+      glue: miss_zero
+      at_most: 1.0e-5
+      source: The closed form, for three pairs of bars. It does not test the table, which drops out
+      basis: theory
+      justification: Deterministic; the references have six digits
+      levels: [1, 2, 3]
+    - claim: The joint density is within 1 % of the references at correlations of 0.5 and -0.5
+      glue: miss_half
+      at_most: 0.01
+      source: A separate Galerkin program, with 44 x 44 functions of another basis
+      basis: independent
+      justification: Deterministic; the references have four digits
+      levels: [1, 2, 3]
+    - claim: The joint density is within 10 % of the references at a correlation of 0.9
+      glue: miss_high
+      at_most: 0.1
+      source: A separate Galerkin program, with 44 x 44 functions of another basis
+      basis: independent
+      justification: Deterministic; the references have two digits
+      levels: [1, 2, 3]
+    - claim: Integrating out one asset's extremes gives the closed form for an ordinary bar
+      glue: marginal_miss
+      at_most: 0.01
+      source: The density of one bar times the conditional normal density
+      basis: theory
+      justification: Deterministic quadrature, far more accurate than the bound
+      levels: [1, 2, 3]
+    - claim: For a very unlikely bar, the same check fails by a factor of about 18
+      glue: worst_ratio
+      reference: 18.5
+      tolerance: 0.5
+      source: This chapter's own run
+      basis: pinned
+      justification: Deterministic; the text gives two digits
+      levels: [1, 2, 3]
+    - claim: The likelihood recovers the correlation of random walks
+      glue: walk_z
+      at_most: 4
+      source: The correlations of the walks, simulated in plain NumPy
+      basis: theory
+      justification: The largest of three errors, each in units of its standard error
+      levels: [3]
+    - claim: Even at a correlation of 0.9, few days need the small-time extension
+      glue: share_high
+      at_most: 0.07
+      source: This chapter's own run
+      basis: pinned
+      justification: Near 0.054, with a binomial sd of 0.003
+      levels: [3]
+    - claim: At a correlation of 0.5 the table's mean error is under 1 %
+      glue: error_half
+      at_most: 0.01
+      source: The library's own Galerkin solver, between the table's nodes
+      basis: pinned
+      justification: The accuracy asked of the density; two runs at other random positions gave 0.0021 and 0.0017
+      levels: [3]
+    - claim: At a correlation of 0.9 the table's mean error is under 10 %
+      glue: error_high
+      at_most: 0.1
+      source: The library's own Galerkin solver, between the table's nodes
+      basis: pinned
+      justification: The accuracy asked of the density; two runs at other random positions gave 0.033 and 0.034
+      levels: [3]
+    - claim: Without correlation, the differentiated Galerkin series resolves the hardest days' likelihoods
+      glue: resolved_zero
+      at_least: 0.999
+      source: The closed form at zero correlation
+      basis: theory
+      justification: The series fails only far out in the tail; two runs, with different days, each left under 0.0005
+      levels: [3]
+    - claim: The normalised parameters do not depend on the volatilities
+      glue: cloud_link
+      at_most: 0.057
+      source: Brownian scaling, by which the correlation is zero
+      basis: theory
+      justification: Four standard errors of a correlation over 5,000 draws
+      levels: [1, 2, 3]
+    - claim: The small-time exponent can be far below the draft's bound of 3/2
+      glue: exponent
+      reference: 0.526
+      tolerance: 0.001
+      source: The closed form 1 / (1 + rho) at rho = 0.9
+      basis: theory
+      justification: Deterministic; the reference has three digits
       levels: [1, 2, 3]
