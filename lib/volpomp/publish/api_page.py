@@ -1,18 +1,23 @@
 """The API reference, which replaces ``<!-- api -->`` and follows the ``__all__`` lists."""
 
 import inspect
+import re
 import typing
 from collections.abc import Iterator
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
 _LOG = logging.getLogger(__name__)
 _MARKER = "<!-- api -->"
 _ROOTS = ("volpomp", "volpomp.publish.page")
+#: Parameters or attributes that share one description, as in ``loglik, se : float``.
+_GROUP = re.compile(r"^\w+(?:, \w+)+(?= : |$)")
 
 
 def _public(module: ModuleType) -> Iterator[tuple[str, Any]]:
@@ -77,9 +82,28 @@ def _link_result(
     """Signatures are shown without types, so the way from a function to its result is a link."""
     if what in ("function", "method") and not any(line.startswith(":rtype:") for line in lines):
         links = [f":class:`~{kind.__module__}.{kind.__name__}`" for kind in _results(member)]
-        lines += ["", f":See: {', '.join(links)}", ""] if links else []
+        closing = (at for at, line in enumerate(lines) if line.startswith(".. rubric::"))
+        at = next(closing, len(lines))  # Before the references and the examples.
+        lines[at:at] = ["", f":rtype: {', '.join(links)}", ""] if links else []
+
+
+def _join_groups(
+    app: Sphinx, what: str, name: str, member: Any, options: Any, lines: list[str]
+) -> None:
+    """Pass a group off as one name.
+
+    Sphinx would repeat the description for each parameter, and take attributes for a type.
+    """
+    lines[:] = [_GROUP.sub(lambda group: group[0].replace(", ", "/"), line) for line in lines]
+
+
+def _part_groups(app: Sphinx, doctree: nodes.document) -> None:
+    for name in doctree.findall(addnodes.literal_strong):
+        name[:] = [nodes.Text(name.astext().replace("/", ", "))]
 
 
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", _join_groups, priority=400)  # Before napoleon.
+    app.connect("doctree-read", _part_groups)
     app.connect("autodoc-process-docstring", _link_result, priority=600)  # After napoleon.
     app.connect("source-read", _expand)
