@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from volpomp.garch.climbing import LEAST_OMEGA, Peak, region
 from volpomp.garch.likelihood import Likelihood
-from volpomp.garch.search import LEAST_OMEGA, Peak, region
 from volpomp.inference.surveys import BOUND, RIDGE
 from volpomp.models.interface import Array
 

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from volpomp.garch import checks
+from volpomp.garch.climbing import region
 from volpomp.garch.family import ERRORS, FIELD, Member
 from volpomp.garch.likelihood import Likelihood, first_variance
 from volpomp.garch.results import ArchFit, GarchFit, checked_returns, headline, paths_of
-from volpomp.garch.search import Searcher, region
+from volpomp.garch.search import Searcher
 from volpomp.garch.selection import strongest
 from volpomp.inference.inputs import count
 

@@ -119,7 +119,13 @@ class Likelihood:
         gradient[: d.shape[1]] += out[1] @ d
         return float(out[0].sum()), gradient
 
+    def scores(self, params: Array) -> Array:
+        """The derivatives of the conditional log-likelihoods: a row per parameter."""
+        out, d = self._evaluate(params, len(self.y) + 1)
+        scores = np.vstack([np.zeros((self.member.size, len(d))), out[2:]])
+        scores[: d.shape[1]] += out[1] * d.T
+        return scores
+
     def information(self, params: Array) -> Array:
         """A rough diagonal of the information: the sum of each parameter's squared scores."""
-        out, d = self._evaluate(params, len(self.y) + 1)
-        return np.concatenate([out[1] ** 2 @ d[:, : self.member.size] ** 2, (out[2:] ** 2).sum(1)])
+        return (self.scores(params) ** 2).sum(axis=1)

@@ -3,132 +3,18 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from volpomp.garch.climbing import LEAST_OMEGA, MOST_DEGREES, Peak, climb, region
 from volpomp.garch.family import Member
 from volpomp.garch.likelihood import Likelihood
-from volpomp.garch.recursion import MEAN_SIZE
 from volpomp.models.interface import Array
 
-_ITERATIONS, _RESTARTS = 60, 8
-#: For returns of variance 1. With the most degrees of freedom, a t is as good as normal.
-LEAST_OMEGA, FEWEST_DEGREES, MOST_DEGREES = 1e-8, 2.05, 1e4
 # Starts as (the sum of the alphas, the sum of the betas), from daily returns to a currency peg.
 _STARTS = ((0.08, 0.9), (0.03, 0.96), (0.15, 0.7), (0.05, 0.5), (0.5, 0.49), (0.95, 0.04))
 # For two components: the two betas, and the second one's share of the response to a return.
 _SPLITS = ((0.995, 0.9, 0.6), (0.98, 0.5, -0.3))
-_POWERS = (0.1, 4.0)
-
-
-class Peak(NamedTuple):
-    """Where a search ended, and whether it could climb no further."""
-
-    loglik: float
-    params: Array
-    settled: bool
-
-
-class Region(NamedTuple):
-    """The parameters' bounds, and further limits ``rows @ params <= tops``."""
-
-    low: Array
-    high: Array
-    rows: Array
-    tops: Array
-
-
-def region(likelihood: Likelihood) -> Region:
-    """Return the constraints. A conditional fit, as in R's tseries, need not be stationary."""
-    m = likelihood.member
-    shape = [(FEWEST_DEGREES, MOST_DEGREES), (-0.99, 0.99)][: len(m.names) - m.size]
-    persistence = np.zeros((1, len(m.names)))
-    if m.components:
-        ends = [(-math.inf, math.inf)] * (1 + m.p + m.o) + [(0, 1)] * m.q
-        persistence[0, m.size - 2 : m.size] = -1, 1  # The first of two is the slower.
-        rows = persistence[: m.q - 1]
-    elif m.exponential:
-        ends = [(-math.inf, math.inf)] * (1 + m.p + m.o) + [(0, m.q)] * m.q
-        persistence[0, 1 + m.p + m.o : m.size] = 1
-        rows = persistence[: m.q]
-    else:
-        ends = [(LEAST_OMEGA, 1e3), *[(0, 100)] * m.p]
-        ends += [(-2 if j < m.p else 0, 100) for j in range(m.o)] + [(0, 1)] * m.q
-        ends += [_POWERS] * (m.equation == "APARCH")
-        # arch weighs a return by 1 at every power, which rules out many a stationary TARCH.
-        size = 1 if m.equation == "GARCH" else MEAN_SIZE
-        persistence[0, 1 : 1 + m.p + m.o + m.q] = [size] * m.p + [size / 2] * m.o + [1] * m.q
-        each = np.eye(len(m.names))
-        falls = [-each[1 + j] - each[1 + m.p + j] for j in range(min(m.p, m.o))]
-        rows = np.vstack([persistence[: bool(m.p and not likelihood.given)], *falls])
-    low, high = np.array(ends + shape, float).T
-    return Region(low, high, rows, (rows.sum(axis=1) > 0).astype(float))
-
-
-def _climb(likelihood: Likelihood, start: Array, free: NDArray[np.bool_]) -> Peak:
-    """Run SLSQP until a fresh run gains nothing, as one run can stop anywhere."""
-    from scipy.optimize import minimize
-
-    m, limits, position = likelihood.member, region(likelihood), np.arange(len(start))
-    # The likelihood is closer to quadratic in the log of omega and the reciprocal of nu.
-    logged, inverted = (position == 0) & (not m.exponential), position == m.size
-    rows = limits.rows[limits.rows[:, free].any(axis=1)]
-    tops = limits.tops[limits.rows[:, free].any(axis=1)] - rows[:, ~free] @ start[~free]
-
-    def straightened(params: Array) -> Array:
-        return np.where(logged, np.log(params), np.where(inverted, -1 / params, params))[free]
-
-    def natural(t: Array) -> Array:
-        full = start.copy()
-        full[free] = t
-        return np.where(logged & free, np.exp(full), np.where(inverted & free, -1 / full, full))
-
-    def slopes(params: Array) -> Array:
-        return np.where(logged, params, np.where(inverted, params**2, 1))[free]
-
-    def cost(x: Array, unit: Array) -> tuple[float, Array]:
-        loglik, gradient = likelihood.with_gradient(params := natural(x * unit))
-        if not (loglik > -1e15 and np.isfinite(gradient).all()):
-            return 1e15, np.zeros(len(x))
-        return -loglik, -gradient[free] * slopes(params) * unit
-
-    def value(params: Array) -> float:
-        return (
-            likelihood.loglik(params)
-            if np.all(limits.rows @ params < limits.tops + 1e-7)
-            else -math.inf
-        )
-
-    def run(params: Array) -> tuple[Array, bool]:
-        unit = np.fmin(
-            np.fmax(likelihood.information(params)[free] ** -0.5 / slopes(params), 1e-7), 1
-        )
-        room = {"type": "ineq", "fun": lambda x: tops - rows[:, free] @ (x * unit)}
-        found = minimize(
-            cost,
-            straightened(params) / unit,
-            args=(unit,),
-            jac=True,
-            method="SLSQP",
-            bounds=list(zip(*(straightened(end) / unit for end in limits[:2]), strict=True)),
-            constraints=[room | {"jac": lambda x: -rows[:, free] * unit}] if len(rows) else [],
-            options={"ftol": 1e-8, "maxiter": _ITERATIONS},
-        )
-        # 8 is a line search that found nothing higher, as happens at a peak.
-        return np.clip(natural(found.x * unit), *limits[:2]), found.status in (0, 8)
-
-    best = Peak(value(start), start, False)
-    with np.errstate(all="ignore"):
-        for _ in range(_RESTARTS):
-            params, finished = run(best.params)
-            if not (gain := (loglik := value(params)) - best.loglik) > 1e-5:
-                return best._replace(settled=finished and gain > -1e-3)
-            best = Peak(loglik, params, False)
-            if not finished and not likelihood.forgets(params):
-                break  # The likelihood of such a filter is chaotic, and has no peak to settle on.
-    return best
 
 
 def _carried(member: Member, other: Member, params: Array) -> Array:
@@ -165,7 +51,7 @@ class Searcher:
             self._peaks[member] = self.held_peak(member, {})
         return self._peaks[member]
 
-    def warm_peak(self, member: Member, others: Collection[Member]) -> Peak:
+    def warm_peak(self, member: Member, others: Collection[Member], roughly: bool) -> None:
         """Climb once, from the best of the peaks of ``others``, and keep that as the peak.
 
         This spares the search of all that ``member`` contains. It cannot end below any of
@@ -173,11 +59,9 @@ class Searcher:
         """
         likelihood, limits = self.likelihood(member), region(self.likelihood(member))
         starts = [_carried(member, other, self._peaks[other].params) for other in others]
-        allowed = [start for start in starts if np.all(limits.rows @ start < limits.tops + 1e-7)]
-        start = max(allowed or starts, key=likelihood.loglik)
-        self._peaks[member] = _climb(likelihood, start, np.ones(len(start), bool))
+        start = max(starts, key=lambda start: (limits.allows(start), likelihood.loglik(start)))
+        self._peaks[member] = climb(likelihood, start, np.ones(len(start), bool), roughly=roughly)
         self._warmed.add(member)
-        return self._peaks[member]
 
     def highest_contained(self, member: Member) -> tuple[float, str]:
         """The highest log-likelihood among the members one step simpler, and whose it is."""
@@ -217,7 +101,7 @@ class Searcher:
         free = ~np.isin(np.arange(starts.shape[1]), list(held))
         peaks: list[Peak] = []
         for start in sorted(starts, key=lambda start: -likelihood.loglik(start)):
-            peaks.append(_climb(likelihood, start, free))
+            peaks.append(climb(likelihood, start, free))
             if not (
                 top := max(peaks, key=lambda peak: peak.loglik)
             ).settled and not likelihood.forgets(top.params):

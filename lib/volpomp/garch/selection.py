@@ -10,7 +10,7 @@ from volpomp.garch.search import Searcher
 
 #: Log-likelihoods this close count as level: a t only tends to the normal that it contains.
 _LEVEL = 0.1
-_NEIGHBOURS = 4
+_NEIGHBOURS = 3
 
 
 def candidates(model: str, highest: int) -> list[Member]:
@@ -32,13 +32,15 @@ def strongest(searcher: Searcher, model: str, highest: int) -> Member:
     contains, distance = (steps >= 0).all(axis=2), np.abs(steps).sum(axis=2)
     # A member that is unsound, or not yet fitted, has no log-likelihood.
     logliks, waiting = np.full(len(members), -np.inf), np.ones(len(members), bool)
+    rough = ~waiting
 
-    def judge(k: int) -> None:
+    def judge(k: int, roughly: bool = True) -> None:
         member, sound = members[k], np.flatnonzero(logliks > -np.inf)
         if k >= len(laws):
             near = sound[np.argsort(distance[k, sound], kind="stable")[:_NEIGHBOURS]]
             within = np.argmax(np.where(contains[k], logliks, -np.inf))
-            searcher.warm_peak(member, [members[j] for j in sorted({within, *near})])
+            searcher.warm_peak(member, [members[j] for j in sorted({within, *near})], roughly)
+            rough[k] = roughly
         peak, contained = searcher.peak(member), searcher.highest_contained(member)
         flawed = checks.flaw(searcher.likelihood(member), peak, contained)
         logliks[k], waiting[k] = -np.inf if flawed else peak.loglik, False
@@ -50,7 +52,11 @@ def strongest(searcher: Searcher, model: str, highest: int) -> Member:
         ceilings = np.where(contains.T & (logliks > -np.inf), logliks, np.inf).min(axis=1)
         hopeful = np.flatnonzero(waiting & (ceilings - sizes > (logliks - sizes)[leader] + 0.005))
         if not hopeful.size:
-            return members[leader]
+            close = np.flatnonzero(rough & (logliks - sizes > (logliks - sizes)[leader] - _LEVEL))
+            if not close.size:
+                return members[leader]
+            judge(close[0], roughly=False)
+            continue
         # A step up from the leader may lower the best AIC; a large member raises many floors.
         k = max(hopeful, key=lambda j: (contains[j, leader] and distance[j, leader] == 1, sizes[j]))
         judge(k)
