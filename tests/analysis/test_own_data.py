@@ -73,6 +73,14 @@ def test_every_likelihood_is_that_of_the_returns_in_their_own_units(study, retur
     assert study.rival_cond_loglik.sum() == pytest.approx(rival, abs=0.01)
 
 
+def test_the_rival_is_the_strongest_of_the_field(study):
+    rivals = {name: fit for name, fit in study.comparison.fits.items() if fit.garch}
+    assert {fit.garch.specification["model"] for fit in rivals.values()} >= set(vp.garch.FIELD)
+    assert all(name == fit.name for name, fit in rivals.items())  # None is listed twice.
+    assert rivals[study.rival].aic == min(fit.aic for fit in rivals.values() if fit.converged)
+    assert "first-order" not in str(findings.conclude(study, NO_OUTLOOK)["ranking"])
+
+
 def test_the_outlook_is_in_the_units_of_the_returns(study, returns):
     y, fixed = returns - returns.mean(), study.estimates["fixed-leverage"]
     standard = fixed.params | {
@@ -110,6 +118,7 @@ def test_the_printed_fit(fit, returns, tmp_path, capsys):
     assert main(["fit", path, "--level", "1", "--model", "basic-sv"]) == 0
     out = capsys.readouterr().out
     wanted = ["Close (prices)", "301, giving 300", "2011-01-04 to", "daily", "GARCH(1,1) normal"]
+    wanted.append("Level 1 tries only first-order GARCH")
     wanted.append("newest first, and was reversed")
     wanted.append(f"{result['loglik']:.2f} (Monte Carlo standard error 0, as it is exact)")
     assert [text for text in wanted if text not in out] == []
@@ -125,7 +134,7 @@ def test_the_best_model_is_chosen_and_a_beaten_one_is_told_so(fit, tmp_path, cap
     assert best["model"] == "heavy-tails" == min(rows, key=rows.get)
     assert {"jumps", "leverage"} < set(rows)
     assert "beaten" not in {warning["code"] for warning in best["warnings"]}
-    assert main(["fit", path, "--model", "basic-sv"]) == 0
+    assert main(["fit", path, "--model", "basic-sv", "--level", "1"]) == 0
     gap, out = rows["basic-sv"] - rows["heavy-tails"], " ".join(capsys.readouterr().out.split())
     assert f"clearly beaten: its AIC is {gap:.1f} above that of heavy-tails" in out
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special, stats
 
 from volpomp.analysis.outlook import TAILS, Outlook
-from volpomp.analysis.study import Study
+from volpomp.analysis.study import NO_FIELD, Study
 from volpomp.fitting.cautions import half_life
 from volpomp.fitting.searching import IID
 from volpomp.inference.backtesting import backtest
@@ -135,11 +135,13 @@ def _tails(study: Study) -> Finding:
 def _ranking(study: Study) -> Finding:
     gain, margin = _gain(study, study.choice, study.rival)
     verdict = "beats" if gain > margin else "loses to" if gain < -margin else "ties with"
-    rival = "constant variance" if study.rival == IID else "the best GARCH model"
+    narrow = study.comparison.narrow
+    best = "the best first-order GARCH model" if narrow else "the best GARCH model"
+    rival = "constant variance" if study.rival == IID else best
     return Finding(
         f"The {study.choice} model {verdict} {rival}",
         f"Its AIC is {abs(gain):.1f} {'below' if gain > 0 else 'above'} that of {study.rival}. "
-        f"The lowest AIC of all belongs to {study.benchmarks.index[0]}.",
+        f"The lowest AIC of all belongs to {study.benchmarks.index[0]}." + f" {NO_FIELD}" * narrow,
     )
 
 

@@ -11,7 +11,7 @@ from volpomp.analysis.cautions import Caution, about_filter, about_rank
 from volpomp.data.reading import Source, source_of
 from volpomp.errors import FilterError
 from volpomp.fitting.cautions import about_edge, about_returns
-from volpomp.fitting.comparison import FAMILY, Comparison, compare
+from volpomp.fitting.comparison import FAMILY, FIELD, Comparison, compare
 from volpomp.fitting.estimate import Estimate
 from volpomp.fitting.fitter import LEVEL_ONE, quietly
 from volpomp.fitting.inputs import FEWEST, named_model
@@ -26,6 +26,7 @@ HORIZON = 20
 FILTER_PARTICLES = 2000
 #: These have one state, so exact likelihoods, and are always fitted for comparison.
 YARDSTICKS = ("basic-sv", "fixed-leverage", "heavy-tails")
+NO_FIELD = "Level 1 tries only first-order GARCH, GJR and EGARCH; level 2 adds stronger rivals."
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,17 +89,18 @@ def effective_sizes(seed: int, **arguments: Any) -> dict[str, Any]:
 
 
 def conduct(returns: pd.Series, model: str, run: Run) -> Study:
-    """Fit ``model``, the yardstick models and the GARCH family to the demeaned returns.
+    """Fit ``model``, the yardstick models and the GARCH rivals to the demeaned returns.
 
     ``"best"`` stands for the first stochastic volatility model in :func:`volpomp.compare`.
     """
     cautions = screen(returns)
+    field = [FIELD] * (run.level > 1)
     if model == "best":
-        comparison = compare(returns, run=run)
+        comparison = compare(returns, extra=field, run=run)
         model = next(name for name, fit in comparison.fits.items() if fit.model)
     else:
         model = name_of(named_model(model))
-        comparison = compare(returns, [*YARDSTICKS, model, FAMILY], run=run)
+        comparison = compare(returns, [*YARDSTICKS, model, FAMILY, *field], run=run)
     fits, fit = comparison.fits, comparison[model]
     assert fit.model is not None and fit.model.guide is not None
     scale, guide = float(returns.std()), fit.model.guide

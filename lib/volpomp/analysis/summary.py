@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.analysis.study import HORIZON, Study
+from volpomp.analysis.study import HORIZON, NO_FIELD, Study
 from volpomp.data.reading import Source
 from volpomp.fitting.comparison import SLOW, ranking
 from volpomp.fitting.display import aligned, estimates_table, loglik_text, printable
@@ -80,6 +80,7 @@ def results_text(study: Study, best: bool = False) -> str:
         parts.append(f"Log-likelihood {loglik}\n{fill(searches_text(study.best))}")
     parts.append(f"Benchmarks, all on the same {len(study.returns):,} returns")
     parts.append(aligned(ranking(study.comparison.fits, study.choice)))
+    parts += [fill(NO_FIELD)] * study.comparison.narrow
     parts += [fill(notice.text) for notice in study.notices]
     if study.cautions:
         parts.append("Warnings: " + ", ".join(dict.fromkeys(c.code for c in study.cautions)))

@@ -1,5 +1,6 @@
 """Several models on the same returns, ranked by AIC."""
 
+import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -130,6 +131,26 @@ def _require_same_returns(fit: Fit, sample: Sample) -> None:
     )
 
 
+def garch_field(seed: int, y: Any) -> dict[str, str]:
+    """The field as text that a run can save. The mean is taken here, to stay out of its key."""
+    from volpomp import garch
+
+    data = Sample.read(basic_sv(), y, None, "skip").data
+    fits = garch.field(**keywords(basic_sv(), data))
+    return {"states": json.dumps([fit.state() for fit in fits.values()])}
+
+
+def _group(name: str, sample: Sample, plan: Plan) -> list[Any]:
+    """The GARCH fits that ``FAMILY`` or ``FIELD`` stands for."""
+    from volpomp import garch
+
+    given = keywords(basic_sv(), sample.data)
+    if name == FAMILY or not plan.save_exact:
+        return list((garch.fit_all(**given) if name == FAMILY else garch.field(**given)).values())
+    saved = plan.run.once(garch_field, y=sample.raw.values[:, 0])
+    return [garch.restore(state=state, **given) for state in json.loads(saved["states"])]
+
+
 def compare(
     y: Any,
     models: Iterable[Any] | None = None,
@@ -151,7 +172,7 @@ def compare(
         returns. By default five stochastic volatility models (at level 3, the two-factor ones
         too) and ``"garch-family"``, which stands for iid normal and nine GARCH models
         of first order. ``"garch-field"`` stands for the eight stronger rivals that
-        :func:`volpomp.garch.field` chooses, in a few seconds more.
+        :func:`volpomp.garch.field` chooses, in a few seconds; a ``run`` saves them.
     extra : list, optional
         More of the same, such as the fit of a model of your own, to rank beside the default ones.
     missing, level, seed, run
@@ -159,13 +180,10 @@ def compare(
 
     Examples
     --------
-    >>> import volpomp as vp
-    >>> y = vp.datasets.sp500_returns()
-    >>> vp.compare(y, ["garch", "tarch-skew-t"]).best.name
-    'TARCH(1,1) skew-t'
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> vp.compare(y, ["garch", "tarch"]).best.name
+    'TARCH(1,1) normal'
     """
-    from volpomp import garch
-
     plan = Plan(make_run(level, seed, run), save_exact=run is not None)
     run, sample = plan.run, Sample.read(basic_sv(), y, None, missing)
     if models is None:
@@ -182,10 +200,9 @@ def compare(
             _require_same_returns(model, sample)
             fits.append(model)
         elif model in (FAMILY, FIELD):
-            fit_group: Any = garch.fit_all if model == FAMILY else garch.field
-            group = fit_group(**keywords(basic_sv(), sample.data))
-            fits += [from_garch(group[name], sample, run) for name in group if name not in grouped]
-            grouped.update(group)
+            group = [found for found in _group(model, sample, plan) if found.name not in grouped]
+            fits += [from_garch(found, sample, run) for found in group]
+            grouped.update(found.name for found in group)
         elif (settings := garch_settings(model)) is not None:
             fits.append(fit_garch(settings, sample, run))
         else:

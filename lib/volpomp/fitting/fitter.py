@@ -153,7 +153,6 @@ def fit(
 
     Examples
     --------
-    >>> import volpomp as vp
     >>> fit = vp.fit("basic-sv", vp.datasets.sp500_returns())
     >>> print(round(fit.loglik, 1), round(fit.params["phi"], 3), fit.converged)
     -3996.4 0.99 True

@@ -168,6 +168,12 @@ def load(path: str | PathLike[str], model: Model | None = None) -> Fit:
     model : Model, optional
         Needed for a model of your own, whose functions the file does not hold. It is checked to
         be the model that was fitted.
+
+    Examples
+    --------
+    >>> vp.fit("garch", vp.datasets.sp500_returns("2011", "2012")).save("fit.npz")
+    >>> vp.load("fit.npz").name
+    'GARCH(1,1) normal'
     """
     about, entries = _read(path := Path(path).expanduser())
     try:

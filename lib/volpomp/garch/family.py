@@ -158,7 +158,6 @@ def parse(name: str) -> dict[str, Any] | None:
 
     Examples
     --------
-    >>> import volpomp as vp
     >>> vp.garch.parse("TARCH(2,1) skew-t")
     {'model': 'TARCH', 'errors': 'skew-t', 'p': 2, 'q': 1}
     """

@@ -11,7 +11,7 @@ import pandas as pd
 
 from volpomp.garch import checks
 from volpomp.garch.climbing import region
-from volpomp.garch.family import ERRORS, FIELD, Member
+from volpomp.garch.family import ERRORS, FIELD, Member, laws_of
 from volpomp.garch.likelihood import Likelihood, first_variance
 from volpomp.garch.results import ArchFit, GarchFit, checked_returns, headline, paths_of
 from volpomp.garch.search import Searcher
@@ -93,8 +93,8 @@ class _Fitter:
         fields, likelihood = self.fields(member, fixed)
         return ArchFit(**fields, initial=self._initial, likelihood=likelihood)
 
-    def strongest(self, model: str, highest: int) -> ArchFit:
-        return self.fit(strongest(self._searcher, model, highest), {})
+    def strongest(self, model: str, highest: int, laws: list[str]) -> ArchFit:
+        return self.fit(strongest(self._searcher, model, highest, laws), {})
 
 
 def fit(
@@ -148,7 +148,6 @@ def fit(
 
     Examples
     --------
-    >>> import volpomp as vp
     >>> fit = vp.garch.fit(vp.datasets.sp500_returns())
     >>> print(fit.name, round(fit.loglik, 1))
     GARCH(1,1) normal -4020.3
@@ -178,7 +177,12 @@ def fit_all(y: Any, *, initial: str = "backcast", missing: str = "raise") -> dic
 
 
 def field(
-    y: Any, models: Sequence[str] = FIELD, *, highest: int = 3, missing: str = "raise"
+    y: Any,
+    models: Sequence[str] = FIELD,
+    *,
+    highest: int = 3,
+    errors: str = "skew-t",
+    missing: str = "raise",
 ) -> dict[str, ArchFit]:
     """Fit the field of rivals: the strongest form of each of eight models, keyed by name.
 
@@ -196,6 +200,8 @@ def field(
         Some of ``FIELD``, to fit only those.
     highest
         The highest order to try.
+    errors
+        The most general law to try. ``"normal"`` leaves out the Beta-t models.
 
     References
     ----------
@@ -208,15 +214,18 @@ def field(
 
     Examples
     --------
-    >>> import volpomp as vp
     >>> list(vp.garch.field(vp.datasets.sp500_returns(), ["GARCH"]))
     ['GARCH(2,1) skew-t']
     """
     wanted, highest = [models] if isinstance(models, str) else models, count("highest", highest)
     if not len(wanted) or any(model not in FIELD for model in wanted):
         raise ValueError(f"models must be some of {', '.join(FIELD)}, not {models!r}")
+    laws = {model: laws_of(model) for model in FIELD if model in wanted}
+    laws = {model: each[: each.index(errors) + 1] for model, each in laws.items() if errors in each}
+    if not laws:
+        raise ValueError(f"errors must be one of {', '.join(laws_of(wanted[0]))}, not {errors!r}")
     fitter = _Fitter(checked_returns(y, missing), "backcast")
-    fits = [fitter.strongest(model, highest) for model in FIELD if model in wanted]
+    fits = [fitter.strongest(model, highest, each) for model, each in laws.items()]
     return {fit.name: fit for fit in sorted(fits, key=lambda fit: (not fit.converged, fit.aic))}
 
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from volpomp.garch import checks
-from volpomp.garch.family import COMPONENTS, Member, laws_of
+from volpomp.garch.family import COMPONENTS, Member
 from volpomp.garch.search import Searcher
 
 #: Log-likelihoods this close count as level: a t only tends to the normal that it contains.
@@ -13,20 +13,20 @@ _LEVEL = 0.1
 _NEIGHBOURS = 3
 
 
-def candidates(model: str, highest: int) -> list[Member]:
+def candidates(model: str, highest: int, laws: list[str]) -> list[Member]:
     """Every member of ``model`` with orders from 1 to ``highest``, the first-order ones first."""
     orders = range(1, 2 if model in COMPONENTS else highest + 1)
-    grid = itertools.product(orders, orders, [None] if model == "GARCH" else orders, laws_of(model))
+    grid = itertools.product(orders, orders, [None] if model == "GARCH" else orders, laws)
     return [Member.chosen(model, errors, p, q, o) for p, q, o, errors in grid]
 
 
-def strongest(searcher: Searcher, model: str, highest: int) -> Member:
+def strongest(searcher: Searcher, model: str, highest: int, laws: list[str]) -> Member:
     """The candidate with the lowest AIC among the sound fits, or the simplest if none is sound.
 
     No member can fit better than one that contains it. That puts a floor under its AIC, and it is
     fitted only if the floor is below the best AIC so far.
     """
-    members, laws = candidates(model, highest), laws_of(model)
+    members = candidates(model, highest, laws)
     orders = np.array([(m.p, m.o, m.q, laws.index(m.errors)) for m in members])
     sizes, steps = orders.sum(axis=1), orders[:, None] - orders
     contains, distance = (steps >= 0).all(axis=2), np.abs(steps).sum(axis=2)
