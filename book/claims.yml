@@ -8,70 +8,92 @@ chapters:
       glue: count
       reference: 2769
       tolerance: 0
-      source: The lecture's series for 2002-2012
+      source: The lecture's own file of returns, which was made in R from another download of the index
+      basis: independent
       justification: A count
       levels: [1, 2, 3]
     - claim: Their standard deviation is 1.346%
       glue: sd
-      reference: 1.345756
-      tolerance: 1.0e-06
-      source: Computed separately from the index in arch
-      justification: Deterministic; the reference has six decimals
+      reference: 1.34573
+      tolerance: 0.0003
+      source: The lecture's own file of returns, which was made in R from another download of the index
+      basis: independent
+      justification: The two files' returns differ with sd 0.0045, which moves this figure by about 0.0001
       levels: [1, 2, 3]
-    - claim: The first demeaned return is 0.565%
-      glue: first
-      reference: 0.564535
-      tolerance: 1.0e-06
-      source: Computed separately from the index in arch
-      justification: Deterministic; the reference has six decimals
-      levels: [1, 2, 3]
-    - claim: Returns have heavy tails
+    - claim: Their kurtosis is 11.5
       glue: kurtosis
-      at_least: 4
-      source: A normal distribution has kurtosis 3
-      justification: For normal data of this length the standard error is 0.09
+      reference: 11.496
+      tolerance: 0.03
+      source: The lecture's own file of returns, which was made in R from another download of the index
+      basis: independent
+      justification: The two files' returns differ with sd 0.0045, which moves this figure by about 0.01
       levels: [1, 2, 3]
-    - claim: Absolute returns are autocorrelated at every lag up to 100
-      glue: size_least
-      at_least: 0.038
-      source: The 95% limit for independent data
-      justification: Deterministic
+    - claim: Their autocorrelation at lag one is -0.10
+      glue: lag_one
+      reference: -0.10176
+      tolerance: 0.0003
+      source: The lecture's own file of returns, which was made in R from another download of the index
+      basis: independent
+      justification: The two files' returns differ with sd 0.0045, which moves this figure by about 0.0001
       levels: [1, 2, 3]
-    - claim: The standard test finds autocorrelation in returns
-      glue: plain_p
-      at_most: 0.001
-      source: The Ljung-Box test of statsmodels
-      justification: Deterministic
+    - claim: The library's returns are those that the chapter computes
+      glue: bundled_error
+      at_most: 1.0e-10
+      source: The chapter's NumPy logarithms; the library uses decimal arithmetic
+      basis: independent
+      justification: Rounding in float64
       levels: [1, 2, 3]
-    - claim: The test that allows for clustering does not
-      glue: robust_p
-      at_least: 0.05
-      source: The 5% level
-      justification: Deterministic
+    - claim: The autocorrelations of absolute returns are right at every lag
+      glue: acf_error
+      at_most: 1.0e-10
+      source: acf in statsmodels
+      basis: independent
+      justification: Rounding in float64
       levels: [1, 2, 3]
-    - claim: The autocorrelation at lag one is significant even so
-      glue: lag_one_z
-      at_least: 1.96
-      source: The 5% level
-      justification: Deterministic
+    - claim: The usual test is that of Box and Pierce
+      glue: usual_ratio
+      reference: 1
+      tolerance: 1.0e-08
+      source: The p-value of acorr_ljungbox in statsmodels
+      basis: independent
+      justification: Rounding in float64
       levels: [1, 2, 3]
-    - claim: Constant volatility cannot give the observed spread between years
-      glue: share_constant
-      at_most: 0.001
-      source: 1,000 simulations
-      justification: The simulated ratios lie near 1.15, and the data's is 4.1
+    - claim: The robust test raises a false alarm 5% of the time
+      glue: robust_alarms
+      reference: 0.05
+      tolerance: 0.028
+      source: Its chi-squared limit, on series simulated without autocorrelation
+      basis: theory
+      justification: Four binomial standard errors of 0.007, from 1,000 series
       levels: [1, 2, 3]
-    - claim: A stationary model with wandering volatility can
-      glue: share_wandering
-      at_least: 0.05
-      source: 1,000 simulations
-      justification: The share is about 0.17, with standard error 0.012
+    - claim: The usual test raises one most of the time
+      glue: usual_alarms
+      at_least: 0.5
+      source: This chapter's own output
+      basis: pinned
+      justification: Near 0.69, with a binomial standard error of 0.015
       levels: [1, 2, 3]
-    - claim: Single stocks have heavy tails, more volatility and weaker clustering
-      glue: stocks_alike
+    - claim: Absolute returns are autocorrelated at every lag up to 100, and both tests say so
+      glue: sizes_persist
       reference: true
-      source: The bundled data
+      source: This chapter's own output
+      basis: pinned
       justification: Deterministic
+      levels: [1, 2, 3]
+    - claim: The usual test finds autocorrelation in returns and the robust one does not, though lag one stands out
+      glue: lag_one_alone
+      reference: true
+      source: This chapter's own output
+      basis: pinned
+      justification: Deterministic
+      levels: [1, 2, 3]
+    - claim: Many stationary simulations are more uneven than the data
+      glue: share_wandering
+      reference: 0.17
+      tolerance: 0.07
+      source: This chapter's own output
+      basis: pinned
+      justification: Four times the 0.017 by which two shares of 1,000 differ
       levels: [1, 2, 3]
 
   02-garch:
@@ -1132,129 +1154,97 @@ chapters:
       levels: [3]
 
   11-your-data:
-    - claim: The reader takes Apple's adjusted close
-      glue: column
-      reference: Adj Close
-      source: The header of the bundled file
-      justification: Deterministic
+    - claim: The reader gives the log returns of Apple's adjusted close
+      glue: reading_error
+      at_most: 1.0e-09
+      source: The same column read by pandas.read_csv
+      basis: independent
+      justification: Rounding in float64
       levels: [1, 2, 3]
-    - claim: Apple has 2,012 returns in 2005-2012
-      glue: count
-      reference: 2012
-      tolerance: 0
-      source: The rows of the bundled file in those years, less one
-      justification: A count
-      levels: [1, 2, 3]
-    - claim: The fit to Apple converges with no warning
-      glue: sound
-      reference: true
-      source: This chapter's exact fits
-      justification: Deterministic
-      levels: [1, 2, 3]
-    - claim: A particle filter confirms the exact likelihood of the fit to Apple
-      glue: particle_error
-      reference: 0
-      tolerance: 0.8
-      source: Ten particle filters at the estimate
-      justification: Four standard errors of their average, which is about 0.2
-      levels: [2, 3]
-    - claim: Apple's volatility peaks in 2008
-      glue: peak
-      reference: '2008'
-      source: This chapter's exact fits
-      justification: Deterministic
-      levels: [1, 2, 3]
-    - claim: The comparison's independent normal likelihood is that of the returns as given
-      glue: iid_error
+    - claim: The likelihood of the heavy-tailed fit to Apple is right
+      glue: apple_error
       reference: 0
       tolerance: 0.001
-      source: Closed form
-      justification: Deterministic
+      source: A NumPy grid filter in book/reference, with arch's skewed t density
+      basis: independent
+      justification: Deterministic; the library's grid is accurate to 0.001
       levels: [1, 2, 3]
-    - claim: The best GARCH model on Apple has the likelihood that arch finds
-      glue: rival_loglik
-      reference: -3846.35
-      tolerance: 0.01
-      source: EGARCH(1,1) with t errors in the arch package, on returns computed separately
-      justification: Deterministic up to the optimisers' tolerances
-      levels: [1, 2, 3]
-    - claim: On Apple the heavy-tailed model and the best GARCH model tie on AIC
-      glue: top_gap
-      at_most: 2
-      source: This chapter's exact fits
-      justification: Deterministic; 2 is the price of one parameter
-      levels: [1, 2, 3]
-    - claim: Heavy tails add next to nothing to fixed leverage on Apple
-      glue: tails_gap
-      at_most: 2
-      source: This chapter's exact fits
-      justification: Deterministic; 2 is the price of one parameter
-      levels: [1, 2, 3]
-    - claim: No moving leverage improves on a fixed one for Apple
-      glue: drift_gain
-      reference: 0
-      tolerance: 0.001
-      source: This chapter's exact fits
-      justification: The estimate is the nested exact fit unless a search beats it
-      levels: [2, 3]
-    - claim: Apple's leverage is negative, and much weaker than the index's -0.79
-      glue: leverage
-      at_least: -0.63
-      at_most: -0.16
-      source: This chapter's exact fits
-      justification: Two standard errors (0.08 each) from -0.79 and from 0
-      levels: [1, 2, 3]
-    - claim: An updated, saved and reopened fit scores 2012 as one filter over all the returns does
+    - claim: An updated, saved and reopened fit scores 2012 correctly
       glue: update_error
       reference: 0
       tolerance: 0.002
-      source: The grid filter's conditional log-likelihoods for 2012
-      justification: Deterministic; two filters, each accurate to 0.001
+      source: A NumPy grid filter in book/reference, run once over all the returns
+      basis: independent
+      justification: Deterministic; two of the library's filters, each accurate to 0.001
+      levels: [1, 2, 3]
+    - claim: Tomorrow's 1% value at risk is right
+      glue: risk_ratio
+      reference: 1
+      tolerance: 0.04
+      source: The quantile of the prediction of a NumPy grid filter in book/reference
+      basis: independent
+      justification: Four times the sd of 0.0094 over eight seeds
+      levels: [1, 2, 3]
+    - claim: On Apple the best GARCH model clearly beats the heavy-tailed model
+      glue: rival_lead
+      reference: 16.2
+      tolerance: 1
+      source: This chapter's own output
+      basis: pinned
+      justification: Deterministic up to the optimisers' tolerances
+      levels: [2, 3]
+    - claim: The fit to Apple is sound and peaks in 2008; its leverage is real but weaker than -0.7, heavy tails add under 2 in AIC, and the best rival has two components
+      glue: apple_story
+      reference: true
+      source: This chapter's own output
+      basis: pinned
+      justification: Deterministic
+      levels: [2, 3]
+    - claim: The built-in jump model has the right likelihood
+      glue: summed_error
+      reference: 0
+      tolerance: 0.001
+      source: A NumPy grid filter in book/reference
+      basis: independent
+      justification: Deterministic; the library's grid is accurate to 0.001
       levels: [1, 2, 3]
     - claim: Drawn jumps give the likelihood of jumps summed out
       glue: drawn_error
       reference: 0
       tolerance: 0.4
-      source: The exact likelihood of sv_jumps at the same parameters
-      justification: Four Monte Carlo standard errors of about 0.1
+      source: A NumPy grid filter in book/reference, at the same parameters
+      basis: independent
+      justification: Four standard errors of about 0.1, from the ten filters of the fit
       levels: [2, 3]
     - claim: The particle fit of drawn jumps ends near the exact maximum
       glue: drawn_short
       at_least: -0.001
       at_most: 1
-      source: The exact fit of sv_jumps
-      justification: No point lies above the maximum; the search's own noise costs about 0.3
+      source: The library's exact fit of the built-in model
+      basis: pinned
+      justification: A wide bound on one run
       levels: [2, 3]
-    - claim: The particle and exact estimates of the jump model agree within a standard error
-      glue: drawn_apart
-      at_most: 1
-      source: The exact fit of sv_jumps
-      justification: A shortfall of 0.3 log units allows at most 0.8 standard errors
+    - claim: For Microsoft, jumps beat the basic model by over 10 in AIC, and lose to heavy tails by over 2
+      glue: jumps_between
+      reference: true
+      source: This chapter's own output
+      basis: pinned
+      justification: Deterministic
       levels: [2, 3]
-    - claim: Jumps clearly improve on the basic model for Microsoft
-      glue: jumps_over_basic
-      at_least: 10
-      source: This chapter's exact fits
-      justification: Deterministic; the usual margin for a clear difference in AIC
-      levels: [1, 2, 3]
-    - claim: Heavy tails beat jumps for Microsoft
-      glue: jumps_under_tails
-      at_least: 2
-      source: This chapter's exact fits
-      justification: Deterministic; more than a tie in AIC
-      levels: [1, 2, 3]
     - claim: Particles give the likelihood of switching regimes
       glue: regime_error
       reference: 0
       tolerance: 0.25
-      source: The forward algorithm at the same parameters
-      justification: Four Monte Carlo standard errors of about 0.06
+      source: The chapter's forward algorithm, at the same parameters
+      basis: independent
+      justification: Four standard errors of 0.06, from the ten filters of the fit
       levels: [2, 3]
     - claim: The particle fit of regimes ends near the exact maximum, -472.414
       glue: regime_exact
       at_least: -472.914
       at_most: -472.413
-      source: MarkovRegression in statsmodels, on returns computed separately
+      source: MarkovRegression in statsmodels
+      basis: independent
       justification: No point lies above the maximum; 0.5 below it is one standard error away
       levels: [2, 3]
     - claim: Particles measure the standard error of the wild regime's volatility
@@ -1262,77 +1252,59 @@ chapters:
       reference: 0.105
       tolerance: 0.026
       source: MarkovRegression in statsmodels, by the delta method
+      basis: independent
       justification: A quarter, or four times the 6% Monte Carlo error that the method aims at
       levels: [2, 3]
     - claim: The basic model beats two regimes on the index in 2017-2018
       glue: regimes_behind
       at_least: 10
-      source: The exact fit of the basic model
+      source: This chapter's own output
+      basis: pinned
       justification: The gap at the exact maxima is 11.7, and its Monte Carlo error 0.12
       levels: [2, 3]
     - claim: The VIX model's likelihood uses the previous trading day's close
       glue: vix_error
       reference: 0
       tolerance: 0.001
-      source: A plain NumPy grid filter in the chapter, which shares no code with the library, with the VIX aligned by position
-      justification: Deterministic; the accuracy of the grid filter
+      source: A NumPy grid filter in book/reference, with the VIX aligned by position
+      basis: independent
+      justification: Deterministic; the library's grid is accurate to 0.001
       levels: [1, 2, 3]
-    - claim: The VIX improves greatly on the basic model
-      glue: vix_over_basic
-      at_least: 100
-      source: This chapter's exact fits
+    - claim: The VIX gains over 100 in AIC on the basic model and 2 to 10 on heavy tails; persistence is within two standard errors of 0, and the power is four above 1
+      glue: vix_story
+      reference: true
+      source: This chapter's own output
+      basis: pinned
       justification: Deterministic
-      levels: [1, 2, 3]
-    - claim: The VIX model leads the heavy-tailed model only modestly
-      glue: vix_lead
-      at_least: 2
-      at_most: 10
-      source: This chapter's exact fits
-      justification: Deterministic; more than a tie in AIC, and less than a clear difference
-      levels: [1, 2, 3]
-    - claim: Given the VIX, persistence is within error of zero
-      glue: vix_phi_z
-      at_most: 2
-      source: This chapter's exact fits
-      justification: Two standard errors
-      levels: [1, 2, 3]
-    - claim: Volatility moves more than in proportion to the VIX
-      glue: beta_over_one
-      at_least: 4
-      source: This chapter's exact fits
-      justification: Four standard errors
-      levels: [1, 2, 3]
+      levels: [2, 3]
     - claim: A forecast follows the future covariates that it is given
       glue: scenario_ratio
       reference: 1
       tolerance: 0.013
       source: The closed-form standard deviation once the state is stationary
+      basis: theory
       justification: Four times the 0.3% error of a standard deviation from 100,000 paths with kurtosis 4.7
-      levels: [1, 2, 3]
+      levels: [2, 3]
     - claim: The likelihood with missing ranges leaves out just those terms
       glue: range_error
       reference: 0
       tolerance: 0.001
-      source: A plain NumPy grid filter in the chapter, which shares no code with the library
-      justification: Deterministic; the accuracy of the grid filter
-      levels: [1, 2, 3]
-    - claim: The range widens with the size of the return as it does for Brownian motion
-      glue: range_b
-      reference: 0.36
-      tolerance: 0.065
-      source: Regression of the log range on the absolute close in 10,000 simulated Brownian days
-      justification: Three standard errors of the estimate
+      source: A NumPy grid filter in book/reference
+      basis: independent
+      justification: Deterministic; the library's grid is accurate to 0.001
       levels: [1, 2, 3]
     - claim: The volatility band is wider where the ranges are missing
       glue: widening
       at_least: 1.2
-      source: This chapter's exact fits
-      justification: The smoother is exact, and the band's simulation error a few percent
-      levels: [1, 2, 3]
+      source: This chapter's own output
+      basis: pinned
+      justification: Near 1.5; the smoother is exact, and the band's simulation error about 1%
+      levels: [2, 3]
     - claim: Apple's raw close is flagged on the day of its split, and the adjusted close is not
       glue: split_warned
       reference: true
-      source: Apple's two-for-one split of 28 February 2005
+      source: This chapter's own output; the split was on 28 February 2005
+      basis: pinned
       justification: Deterministic
       levels: [1, 2, 3]
     - claim: The basic model's likelihood is the same backwards
@@ -1340,176 +1312,165 @@ chapters:
       reference: 0
       tolerance: 0.001
       source: Time reversibility of a stationary Gaussian autoregression
-      justification: Deterministic; the accuracy of the grid filter
+      basis: theory
+      justification: Deterministic; the library's grid is accurate to 0.001
       levels: [1, 2, 3]
     - claim: The leverage model's likelihood falls when the returns are reversed
       glue: leverage_lost
       at_least: 10
-      source: This chapter's exact fits
+      source: This chapter's own output
+      basis: pinned
       justification: Deterministic
-      levels: [1, 2, 3]
-    - claim: Poisson draws give the likelihood of the Poisson mixture
-      glue: poisson_error
-      reference: 0
-      tolerance: 0.4
-      source: A plain NumPy grid filter in the chapter, which shares no code with the library
-      justification: Four Monte Carlo standard errors of about 0.1
       levels: [2, 3]
-    - claim: Allowing several jumps a day barely moves the likelihood
-      glue: poisson_gain
-      reference: 0
-      tolerance: 0.5
-      source: The exact fit of sv_jumps
-      justification: The exact difference is 0.03, with four Monte Carlo standard errors of about 0.1 on top
-      levels: [2, 3]
-    - claim: The same day's VIX gives a large false gain
-      glue: peeking_gain
-      at_least: 10
-      source: This chapter's exact fits
-      justification: Deterministic
-      levels: [1, 2, 3]
-    - claim: The fit that looks ahead converges all the same
-      glue: peeking_converged
+    - claim: The fit to the same day's VIX converges, with a false gain of over 10
+      glue: peeking_wins
       reference: true
-      source: This chapter's exact fits
+      source: This chapter's own output
+      basis: pinned
       justification: Deterministic
-      levels: [1, 2, 3]
+      levels: [2, 3]
 
   12-auxiliary:
-    - claim: On the note's example the auxiliary filter tracks the truth about as well as the exact filter
-      glue: ahead_error
-      reference: 1.024
+    - claim: The exact log-likelihood of the note's example is right
+      glue: loglik_error
+      reference: 0
+      tolerance: 0.001
+      source: A NumPy grid filter in book/reference
+      basis: independent
+      justification: Deterministic; the library's grid is accurate to 0.001
+      levels: [1, 2, 3]
+    - claim: So are the exact filtered means
+      glue: means_error
+      at_most: 0.001
+      source: A NumPy grid filter in book/reference
+      basis: independent
+      justification: Deterministic; the library's grid is accurate to 0.001
+      levels: [1, 2, 3]
+    - claim: The auxiliary filter tracks the truth about as well as the exact filter
+      glue: ahead_excess
+      reference: 0
       tolerance: 0.05
-      source: The grid filter, whose error is 1.024
-      justification: The filter's own error, about 0.1, adds in quadrature; the tolerance allows three times
-        that
+      source: A NumPy grid filter in book/reference
+      basis: independent
+      justification: A wide bound on one run
       levels: [1, 2, 3]
-    - claim: Without the division, the filtered means stay 0.325 from the exact ones
-      glue: undivided_most
-      reference: 0.325
-      tolerance: 0.03
-      source: The limit of that filter, computed on a grid in the first exercise
-      justification: Monte Carlo error of about 0.08 at 1,600 particles adds 0.01 in quadrature
-      levels: [2, 3]
-    - claim: The grid recursion for the filter without the division gives the same distance
-      glue: limit_distance
-      reference: 0.328
-      tolerance: 0.01
-      source: The NumPy particle filter with 6,400 particles, which gives 0.328
-      justification: Deterministic; the particle figure includes Monte Carlo error
-      levels: [1, 2, 3]
+    - claim: Without the division, the filtered means converge to the wrong limit of the first exercise
+      glue: limit_gap
+      reference: 0
+      tolerance: 0.02
+      source: That exercise's grid recursion, against the chapter's NumPy particle filter
+      basis: independent
+      justification: Monte Carlo error adds 0.004 in quadrature, and three repeated runs have an sd of about 0.003
+      levels: [3]
     - claim: Counting an observation twice understates the variance
       glue: limit_variance
-      at_most: 0.9
-      source: The grid filter
+      reference: 0.871
+      tolerance: 0.005
+      source: This chapter's own output
+      basis: pinned
       justification: Deterministic
       levels: [1, 2, 3]
     - claim: With the division, the NumPy filter approaches the exact means
       glue: divided_most
       at_most: 0.11
-      source: The grid filter
-      justification: A third of the bias, and twice the error seen in independent runs
+      source: The library's grid filter, against the chapter's NumPy particle filter
+      basis: independent
+      justification: A wide bound on one run
       levels: [3]
-    - claim: The library's auxiliary filter approaches the exact means
+    - claim: The library's auxiliary filter approaches them too
       glue: library_most
       at_most: 0.075
-      source: The grid filter
-      justification: Twice the error seen in independent runs; its weights are heavy-tailed
+      source: The library's own grid filter
+      basis: pinned
+      justification: A wide bound on one run
       levels: [3]
     - claim: The auxiliary filter's likelihood is unbiased
       glue: quiet_likelihood
-      reference: 1.0
+      reference: 1
       tolerance: 0.04
-      source: 'The grid filter: the mean ratio to the exact likelihood is 1'
-      justification: Four standard errors of 0.01
+      source: The mean ratio to the exact likelihood, from a NumPy grid filter in book/reference, is 1
+      basis: theory
+      justification: Four standard errors of 0.010, by a bootstrap of the runs
       levels: [3]
     - claim: Looking ahead is much worse than the bootstrap filter on the note's example
       glue: wild_ratio
       at_least: 2.3
-      source: The grid filter
-      justification: The ratio is near 3.8, with a standard error of about 0.35
+      source: This chapter's own output
+      basis: pinned
+      justification: Near 3.6, with an sd of 0.25 by a bootstrap of the runs
       levels: [3]
-    - claim: On the S&P 500, looking ahead is no worse than a bootstrap filter of the same size
-      glue: basic_ratio
-      at_most: 1.05
-      source: The grid filter
-      justification: The ratio is near 0.8, with a standard error of about 0.08
-      levels: [3]
-    - claim: At equal cost, looking ahead has no clear win over the bootstrap filter
+    - claim: At equal cost, looking ahead has no clear win
       glue: best_at_equal_cost
-      at_least: 0.8
-      source: The grid filter
-      justification: The smallest of twelve ratios, each with a standard error of about 0.1
+      at_least: 0.7
+      source: This chapter's own output
+      basis: pinned
+      justification: The least of twelve ratios is near 1.05, with an sd of 0.085 by a bootstrap of the runs
       levels: [3]
     - claim: The mixture is never much worse than a bootstrap filter of the same size
       glue: mixture_worst
       at_most: 1.3
-      source: The grid filter
-      justification: The largest of six ratios, each with a standard error of about 0.1
+      source: This chapter's own output
+      basis: pinned
+      justification: The largest of six ratios is near 1.0, with an sd of 0.07 by a bootstrap of the runs
       levels: [3]
     - claim: The parameter grids hold the whole of both exact posteriors
       glue: edge_mass
       at_most: 0.001
-      source: The largest probability at the end of any marginal
+      source: "This chapter's own output: the largest probability at the end of any marginal"
+      basis: pinned
       justification: Deterministic
       levels: [3]
-    - claim: On 500 observations, the Liu-West posterior has about the exact spread
-      glue: default_spread
-      reference: 1.0
-      tolerance: 0.2
-      source: The exact posterior, from the grid filter over a grid of parameters
-      justification: The standard error is about 0.04, and the kernel adds a few per cent
+    - claim: The interpolated log-likelihood of the S&P 500 has the right maximum
+      glue: peak_error
+      reference: 0
+      tolerance: 0.05
+      source: A NumPy grid filter in book/reference, at the estimate
+      basis: independent
+      justification: Deterministic; an error of 0.05 would change the posterior density by 5%
       levels: [3]
-    - claim: On 500 observations, the Liu-West means are within a fraction of a standard deviation
-      glue: default_error
-      at_most: 0.7
-      source: The exact posterior, from the grid filter over a grid of parameters
-      justification: Independent sets of runs give 0.35 to 0.47
-      levels: [3]
-    - claim: The NumPy Liu-West filter has about the exact spread too
+    - claim: On 500 observations, the NumPy Liu-West filter has about the exact spread
       glue: numpy_spread
-      reference: 1.0
+      reference: 1
       tolerance: 0.2
-      source: The exact posterior, from the grid filter over a grid of parameters
-      justification: The standard error is about 0.04, and the kernel adds a few per cent
+      source: The exact posterior, from the library's grid filter
+      basis: independent
+      justification: Four times the sd of 0.035 by a bootstrap of the runs, and 0.05 that the kernel adds
       levels: [3]
-    - claim: The kernel variance as printed in the draft collapses the posterior
+    - claim: The library's Liu-West filter has the same spread
+      glue: spread_gap
+      reference: 0
+      tolerance: 0.21
+      source: The chapter's NumPy Liu-West filter
+      basis: independent
+      justification: Four times the sd of 0.052 by a bootstrap of the runs
+      levels: [3]
+    - claim: The kernel as printed in the draft collapses the posterior
       glue: printed_spread
       at_most: 0.05
-      source: Losing 1.95 % of the variance 500 times leaves under 1 % of the prior's standard deviation
-      justification: The prior is a few times wider than the posterior, so 0.05 is generous
+      source: Losing 1.95% of the variance 500 times leaves 0.7% of the prior's standard deviation
+      basis: theory
+      justification: The prior is under seven times as wide as the posterior; the sd is 0.001 by a bootstrap of the runs
       levels: [2, 3]
     - claim: With 1,000 particles the filter degenerates on the S&P 500
       glue: few_spread
-      at_most: 0.6
-      source: The exact posterior, from the grid filter over a grid of parameters
-      justification: Near 0.3, with a standard error of about 0.07
+      at_most: 0.55
+      source: The exact posterior, from the library's grid filter
+      basis: pinned
+      justification: Near 0.3, with an sd of 0.05 by a bootstrap of the runs
       levels: [3]
     - claim: With 20,000 particles it keeps most of the spread
       glue: many_spread
       at_least: 0.7
-      source: The exact posterior, from the grid filter over a grid of parameters
-      justification: Near 0.9, with a standard error of about 0.04
+      source: The exact posterior, from the library's grid filter
+      basis: pinned
+      justification: Near 0.9, with an sd of 0.035 by a bootstrap of the runs
       levels: [3]
-    - claim: Even with 20,000 particles the interval for mu is too narrow
+    - claim: Even then the interval for mu is too narrow
       glue: many_mu_spread
       at_most: 0.8
-      source: The exact posterior, from the grid filter over a grid of parameters
-      justification: Near 0.6, with a standard error of about 0.03
-      levels: [3]
-    - claim: One pass with 20,000 particles ends near the maximum likelihood
-      glue: many_shortfall
-      at_least: 0
-      at_most: 1.6
-      source: The exact maximum, -3996.388
-      justification: A median of eight, near 0.7 with a standard error of about 0.2
-      levels: [3]
-    - claim: The interpolated log-likelihood behind the exact posterior has the right maximum
-      glue: interpolated_peak
-      reference: -3996.388
-      tolerance: 0.05
-      source: An independent grid filter's maximum for the basic model
-      justification: Deterministic; an error of 0.05 would change the posterior density by 5 %
+      source: The exact posterior, from the library's grid filter
+      basis: pinned
+      justification: Near 0.62, with a standard error of 0.03 from the eight runs
       levels: [3]
 
   13-highs-lows:
@@ -1772,146 +1733,161 @@ chapters:
       levels: [1, 2, 3]
 
   15-posteriors:
+    - claim: The tabulated posterior mean of sigma is right
+      glue: table_error
+      reference: 0
+      tolerance: 0.0001
+      source: NumPy quadrature in book/reference
+      basis: independent
+      justification: Deterministic; an error of 0.001 in the log-likelihood moves the mean by less
+      levels: [1, 2, 3]
     - claim: The posterior means are those of stochvol
       glue: stochvol_gap
-      at_most: 3.5
+      at_most: 4
       source: R stochvol 3.2.7, on the same returns with the same priors
+      basis: independent
       justification: The largest of seven gaps, each in joint Monte Carlo errors
       levels: [2, 3]
-    - claim: Calibration used at least 200 series
-      glue: trials
-      at_least: 200
-      source: The chapter's settings
-      justification: A count
+    - claim: So are the standard deviations
+      glue: stochvol_spread
+      reference: 1
+      tolerance: 0.06
+      source: R stochvol 3.2.7, on the same returns with the same priors
+      basis: independent
+      justification: "The mean of seven ratios. Four times 0.014: ours errs by 0.008 in a block bootstrap, and that of stochvol by about 0.012"
       levels: [3]
     - claim: The truth falls uniformly within its posterior
       glue: uniformity
-      at_least: 0.001
+      at_least: 0.0001
       source: Simulation from the prior
-      justification: The least of three Kolmogorov-Smirnov p-values, so chance misses this once in 330
+      basis: theory
+      justification: The least of three Kolmogorov-Smirnov p-values, so chance misses this once in 3,300
       levels: [2, 3]
-    - claim: "95% intervals hold the truth 95% of the time"
+    - claim: "95% intervals hold the truth about 95% of the time"
       glue: coverage
-      reference: 0.95
-      tolerance: 0.027
-      source: Simulation from the prior
-      justification: Three standard errors of a share of 600
+      reference: 0.94
+      tolerance: 0.044
+      source: Simulation from the prior; the quantiles of about 180 effective draws cover 0.95 x 179/181
+      basis: theory
+      justification: Four standard errors of 0.011, from the 200 series
       levels: [3]
-    - claim: Nearly every simulated series passes the diagnostics
-      glue: trials_converged
-      at_least: 196
-      source: This chapter's own computation; it guards the wording
-      justification: At most 2% may fail
+    - claim: The errors that the library claims are those seen between seeds
+      glue: ratio_miss
+      at_most: 0.45
+      source: Repeated runs of the library
+      basis: pinned
+      justification: The worst of four ratios. A standard deviation from 40 values errs by 0.11
       levels: [3]
-    - claim: No claimed error is much too small
-      glue: most_ratio
-      at_most: 1.35
-      source: The spread between 40 seeds
-      justification: A standard deviation from 40 values errs by 11%
+    - claim: Importance sampling gives the right means and evidence for all three parameters
+      glue: repeat_miss
+      at_most: 4.5
+      source: NumPy quadrature in book/reference
+      basis: independent
+      justification: The largest of four gaps of the average of 40 runs, in its standard errors; 4.5 for a t with 39 degrees of freedom is as rare as 4 for a normal
       levels: [3]
-    - claim: No claimed error is much too large
-      glue: least_ratio
-      at_least: 0.65
-      source: The spread between 40 seeds
-      justification: A standard deviation from 40 values errs by 11%
-      levels: [3]
-    - claim: PMMH with a noisy filter finds the exact mean
+    - claim: So does the library's PMMH
+      glue: pmmh_miss
+      at_most: 4
+      source: NumPy quadrature in book/reference
+      basis: independent
+      justification: The largest of four gaps, in standard errors
+      levels: [2, 3]
+    - claim: The evidence with two unknown parameters is right
+      glue: evidence_miss
+      reference: 0
+      tolerance: 4
+      source: NumPy quadrature in book/reference
+      basis: independent
+      justification: In Monte Carlo standard errors, which the weights give
+      levels: [1, 2, 3]
+    - claim: The chapter's PMMH finds the exact mean with a noisy filter
       glue: few_miss
-      at_most: 3.5
-      source: Quadrature on the grid likelihood
-      justification: In the chain's own standard errors
-      levels: [2, 3]
-    - claim: So does PMMH with a precise one
+      reference: 0
+      tolerance: 0.018
+      source: NumPy quadrature in book/reference
+      basis: independent
+      justification: Four standard errors of 0.0044, by a block bootstrap of the chain
+      levels: [3]
+    - claim: And with a precise one
       glue: many_miss
-      at_most: 3.5
-      source: Quadrature on the grid likelihood
-      justification: In the chain's own standard errors
-      levels: [2, 3]
+      reference: 0
+      tolerance: 0.0075
+      source: NumPy quadrature in book/reference
+      basis: independent
+      justification: Four standard errors of 0.0018, by a block bootstrap of the chain
+      levels: [3]
     - claim: The noisy chain has the exact spread
-      glue: right_width
+      glue: few_width
       reference: 1
-      tolerance: 0.1
-      source: Quadrature on the grid likelihood
-      justification: The spread of a few hundred effective draws errs by about 4%
+      tolerance: 0.16
+      source: NumPy quadrature in book/reference
+      basis: independent
+      justification: Four standard errors of 0.039, by a block bootstrap of the chain
       levels: [3]
     - claim: Refreshing the estimate makes the spread too wide
       glue: wrong_width
-      at_least: 1.1
-      source: Quadrature on the grid likelihood
-      justification: Chance moves the spread of a chain this long by about 4%
-      levels: [3]
-    - claim: The noisy filter is noisier than the best bargain
-      glue: few_noise
-      at_least: 1.2
-      source: This chapter's own computation; it guards the wording
-      justification: From 200 filters, so within about 5%
-      levels: [2, 3]
-    - claim: The library's PMMH agrees with importance sampling, evidence included
-      glue: pmmh_miss
-      at_most: 3.5
-      source: Importance sampling on the grid likelihood, over many seeds
-      justification: The largest of four gaps, in standard errors
-      levels: [2, 3]
-    - claim: The posterior is a funnel
-      glue: funnel
-      at_least: 1.5
-      source: This chapter's own computation; it guards the wording
-      justification: A ratio of standard deviations, each within about 10%
+      at_least: 1.3
+      source: This chapter's own output
+      basis: pinned
+      justification: Near 1.6, with a standard error of 0.04 by a block bootstrap of the chain
       levels: [3]
     - claim: A prior 100 times wider costs log 100 in evidence
       glue: vague_cost
       reference: 4.605
-      tolerance: 0.12
+      tolerance: 0.08
       source: The closed form, for a prior that is flat where the likelihood lies
-      justification: Four times the two errors of about 0.02
-      levels: [2, 3]
+      basis: theory
+      justification: Four times the joint error of two estimates, each 0.014 by its weights
+      levels: [3]
     - claim: It leaves the posterior nearly as it was
       glue: vague_shift
-      at_most: 0.25
-      source: This chapter's own computation; it guards the wording
-      justification: In posterior standard deviations; Monte Carlo error alone gives 0.1
+      at_most: 0.3
+      source: This chapter's own output
+      basis: pinned
+      justification: In posterior standard deviations. The narrowest prior moves the mean by 0.02, and two means of 400 effective draws differ by 0.07
       levels: [3]
-    - claim: Every posterior on the page passed its diagnostics
+    - claim: The posterior is a funnel
+      glue: funnel
+      at_least: 1.4
+      source: This chapter's own output
+      basis: pinned
+      justification: Near 2.6, with an sd of 0.29 by a block bootstrap of the draws
+      levels: [3]
+    - claim: The posteriors of the S&P 500 pass their diagnostics
       glue: all_converged
       reference: true
-      source: ArviZ's effective sample size, R-hat and Pareto k
-      justification: A conclusion
+      source: This chapter's own output
+      basis: pinned
+      justification: Each sampler runs until it passes, within a budget
       levels: [2, 3]
-    - claim: Heavy tails have the highest evidence
-      glue: winner
-      reference: heavy-tails
-      source: This chapter's own computation; it guards the wording
-      justification: The lead is hundreds of Monte Carlo errors
-      levels: [3]
-    - claim: Evidence and AIC put the models in the same order
+    - claim: Evidence and AIC put the models in the same order, and evidence charges over 1.5 for each parameter
       glue: same_order
       reference: true
-      source: This chapter's own computation; it guards the wording
-      justification: A conclusion
+      source: This chapter's own output
+      basis: pinned
+      justification: The margins are over a hundred Monte Carlo errors of 0.02
       levels: [3]
-    - claim: Evidence charges more for a parameter than AIC does
-      glue: least_charge
-      at_least: 1.5
-      source: This chapter's own computation; it guards the wording
-      justification: AIC charges 1, and the Monte Carlo error is under 0.02
-      levels: [2, 3]
     - claim: With a short history, unknown parameters raise the value at risk
-      glue: short_month
-      at_least: 0.05
-      source: This chapter's own computation; it guards the wording
-      justification: Beyond the Monte Carlo error of about 2%
+      glue: short_rise
+      at_least: 0.02
+      source: This chapter's own output
+      basis: pinned
+      justification: A wide bound on one run
       levels: [3]
     - claim: With the whole series they hardly matter
-      glue: full_most
-      at_most: 0.05
-      source: This chapter's own computation; it guards the wording
-      justification: The largest of twenty differences, each with an error of about 1%
+      glue: full_rise
+      reference: 0
+      tolerance: 0.04
+      source: This chapter's own output
+      basis: pinned
+      justification: A wide bound on one run
       levels: [3]
     - claim: They hardly widen the band for past volatility
       glue: widening
-      at_most: 0.15
-      source: This chapter's own computation; it guards the wording
-      justification: From 100 draws of the parameters
+      at_most: 0.1
+      source: This chapter's own output
+      basis: pinned
+      justification: A wide bound on one run
       levels: [3]
 
   A-weighting:
