@@ -43,6 +43,8 @@ sphinx:
     autodoc_typehints: none
     bibtex_default_style: plain
     bibtex_reference_style: author_year_round
+    copybutton_prompt_text: '>>> |\.\.\. '
+    copybutton_prompt_is_regexp: true
     # Summaries are fetched, which a browser forbids for a site opened from disk.
     html_show_search_summary: false
     html_use_index: false

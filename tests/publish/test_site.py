@@ -48,8 +48,8 @@ LAYOUT_FAULTS = """() => {
     return document.documentElement.scrollWidth > width ? [...faults, `sideways scroll at ${width}px`] : faults;
 }"""  # noqa: E501
 
-CLIPPED_EQUATIONS = """[...document.querySelectorAll("div.math")].filter(
-    e => e.scrollWidth > e.clientWidth + 4).map(e => e.id || e.textContent.slice(0, 80))"""
+CLIPPED_EQUATIONS = """[...document.querySelectorAll("div.math mjx-container")].filter(
+    e => e.scrollWidth > e.clientWidth + 4).map(e => e.textContent.slice(0, 80))"""
 
 
 @functools.cache
@@ -104,6 +104,13 @@ def test_each_kind_of_fault_is_found(tab, tmp_path):
         *("raw markup", "stray output", "unresolved glue", "console error", "script error"),
         *("failed request", "sideways scroll at 360px", "past the edge at 360px"),
     }
+
+
+def test_a_clipped_equation_is_found(tab):
+    tab.goto((SITE / "02-garch.html").as_uri())
+    tab.evaluate(UNFOLD)
+    tab.set_viewport_size({**PHONE, "width": 200})
+    assert tab.evaluate(CLIPPED_EQUATIONS)
 
 
 def test_search_leads_to_the_chapter(tab):
