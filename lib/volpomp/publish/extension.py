@@ -17,7 +17,7 @@ from sphinxcontrib.bibtex.style.referencing import BracketStyle
 from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
 
 import volpomp
-from volpomp.publish import api_page, claims_page, downloads
+from volpomp.publish import api_page, claims_page, downloads, play
 
 _LOG = logging.getLogger(__name__)
 _LIBRARY = "../lib/volpomp/"
@@ -111,4 +111,5 @@ def setup(app: Sphinx) -> dict[str, Any]:
     api_page.setup(app)
     claims_page.setup(app)
     downloads.setup(app)
+    play.setup(app)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
