@@ -223,225 +223,338 @@ chapters:
       levels: [1, 2, 3]
 
   03-stochastic-volatility:
-    - claim: The grid filter gives the basic model's log-likelihood
-      glue: exact_loglik
-      reference: -3996.388
-      tolerance: 0.001
-      source: An independent grid filter with 600 nodes
-      justification: Deterministic; the reference has three decimals
-      levels: [1, 2, 3]
-    - claim: The exercise's own grid filter agrees
-      glue: own_grid
-      reference: -3996.388
-      tolerance: 0.001
-      source: An independent grid filter with 600 nodes
-      justification: Deterministic; the reference has three decimals
-      levels: [1, 2, 3]
-    - claim: A hundred grid points are enough
-      glue: own_grid_hundred
-      reference: -3996.388
-      tolerance: 0.001
-      source: An independent grid filter with 600 nodes
-      justification: Deterministic; the reference has three decimals
-      levels: [1, 2, 3]
-    - claim: That point is the maximum
+    - claim: The basic model's maximised log-likelihood is -3996.4
       glue: best_loglik
       reference: -3996.388
       tolerance: 0.002
-      source: An independent grid filter with 600 nodes
+      source: A separately written grid filter with 600 nodes, and its own optimiser
+      basis: independent
       justification: Deterministic; the optimiser stops within 0.001
-      levels: [1, 2, 3]
-    - claim: Simulation without resampling fails
-      glue: blind_error
-      at_least: 200
-      source: The grid filter
-      justification: The shortfall is 400 or more, and varies by tens between seeds
-      levels: [1, 2, 3]
-    - claim: Without resampling the sample collapses in the first year
-      glue: collapse
-      at_most: 252
-      source: The trading days in a year
-      justification: It takes 100 to 200 days with 2,000 paths, and less with fewer
-      levels: [1, 2, 3]
-    - claim: The NumPy filter agrees with the exact log-likelihood
-      glue: numpy_loglik
-      reference: -3996.388
-      tolerance: 1.4
-      source: An independent grid filter with 600 nodes
-      justification: 20 filters of 2,000 particles have a standard error of about 0.35; four of them
-      levels: [3]
-    - claim: The library's filter agrees with the exact log-likelihood
-      glue: library_loglik
-      reference: -3996.388
-      tolerance: 1.4
-      source: An independent grid filter with 600 nodes
-      justification: 20 filters of 2,000 particles have a standard error of about 0.35; four of them
-      levels: [3]
-    - claim: With 32,000 particles it agrees more closely
-      glue: converged_loglik
-      reference: -3996.388
-      tolerance: 0.25
-      source: An independent grid filter with 600 nodes
-      justification: 40 filters have a standard error of about 0.06; four of them
-      levels: [3]
-    - claim: The filter's error falls about as the square root of the particles
-      glue: rate
-      at_least: -0.65
-      at_most: -0.3
-      source: The central limit theorem gives -0.5
-      justification: The slope has a standard error of 0.03, and is shallower with few particles
-      levels: [3]
-    - claim: The mean of log-likelihoods is biased downward
-      glue: bias
-      at_least: 0.5
-      source: Jensen's inequality
-      justification: The bias is about 1.0, with standard error 0.05
-      levels: [3]
-    - claim: The log of the mean likelihood is not
-      glue: unbiased
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: A plain NumPy grid gives the same log-likelihood at that estimate
+      glue: reference_gap
       reference: 0.0
-      tolerance: 0.32
-      source: The likelihood estimate is unbiased
-      justification: 1,000 filters have a standard error of about 0.08; four of them
-      levels: [3]
-    - claim: The effective sample size is lowest on 27 February 2007
-      glue: least_day
-      reference: 27 February 2007
-      source: The filter
-      justification: It is about ten times lower than on any other day
-      levels: [3]
-    - claim: That day supplies the most Monte Carlo variance
-      glue: noisiest_day
-      reference: 27 February 2007
-      source: 200 filters
-      justification: Its variance is about twice the next day's, and each is known to about 15%
-      levels: [3]
+      tolerance: 0.001
+      source: basic_loglik in book/reference/leverage.py
+      basis: independent
+      justification: Deterministic; the library's grid is accurate to 0.001
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: The estimated persistence is 0.9898
+      glue: phi
+      reference: 0.98982
+      tolerance: 0.00015
+      source: A separately written grid filter with 600 nodes, and its own optimiser
+      basis: independent
+      justification: Within 0.001 of the peak is within 0.045 standard errors of 0.0032
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: The estimated size of the shocks is 0.140
+      glue: sigma
+      reference: 0.1403
+      tolerance: 0.0007
+      source: A separately written grid filter with 600 nodes, and its own optimiser
+      basis: independent
+      justification: Within 0.001 of the peak is within 0.045 standard errors of 0.014
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: With a hundred points, the exercise's grid filter agrees with the library's
+      glue: grid_gap
+      reference: 0.0
+      tolerance: 0.001
+      source: The chapter's NumPy grid filter
+      basis: independent
+      justification: Deterministic; the library's grid is accurate to 0.001
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: Stochastic volatility beats GARCH(1,1) by 23.9 units
       glue: gain
       reference: 23.872
       tolerance: 0.01
-      source: An independent grid filter, and arch 9
-      justification: Deterministic; the GARCH reference has two decimals
-      levels: [1, 2, 3]
+      source: Our own output; the GARCH fit is made through arch
+      basis: pinned
+      justification: Deterministic; the accuracy of two optimisers
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: On the evening before, the model did not foresee 27 February 2007
+      glue: sv_expected
+      reference: 0.436
+      tolerance: 0.01
+      source: Our own output; given that day's return too, it would be near 1
+      basis: pinned
+      justification: Deterministic; interpolation on the grid
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: Importance sampling of whole paths fails by hundreds of log units
+      glue: blind_error
+      at_least: 280
+      source: Our own output
+      basis: pinned
+      justification: Eight repeated runs have mean 493 and sd 53; four of them
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: The NumPy filter agrees with the exact log-likelihood
+      glue: numpy_loglik
+      reference: -3996.388
+      tolerance: 1.4
+      source: A separately written grid filter with 600 nodes
+      basis: independent
+      justification: 20 filters of 2,000 particles have a standard error of up to 0.35, by the jackknife; four of them
+      levels:
+      - 3
+    - claim: The library's filter agrees with the exact log-likelihood
+      glue: library_loglik
+      reference: -3996.388
+      tolerance: 1.4
+      source: A separately written grid filter with 600 nodes
+      basis: independent
+      justification: 20 filters of 2,000 particles have a standard error of up to 0.35, by the jackknife; four of them
+      levels:
+      - 3
+    - claim: With 32,000 particles it agrees more closely
+      glue: converged_loglik
+      reference: -3996.388
+      tolerance: 0.25
+      source: A separately written grid filter with 600 nodes
+      basis: independent
+      justification: The 40 filters have sd 0.31, so a standard error of 0.05; five of them
+      levels:
+      - 3
+    - claim: The filter's error falls as the square root of the particles
+      glue: rate
+      reference: -0.5
+      tolerance: 0.15
+      source: The central limit theorem
+      basis: theory
+      justification: Five sds of 40 runs each give the slope a standard error of 0.026; four of them, and 0.04 since the limit is not reached with few particles
+      levels:
+      - 3
+    - claim: The mean of log-likelihoods is too low by half their variance
+      glue: bias_gap
+      reference: 0.0
+      tolerance: 0.28
+      source: The mean of a lognormal variable
+      basis: theory
+      justification: For 1,000 runs of variance 2, the mean and half the variance each have a standard error of 0.05, together 0.07; four of them
+      levels:
+      - 3
+    - claim: The log of the mean likelihood has no such bias
+      glue: unbiased
+      reference: 0.0
+      tolerance: 0.32
+      source: The likelihood estimate is unbiased
+      basis: theory
+      justification: 1,000 lognormal runs of log-variance 2 have a standard error of 0.08; four of them
+      levels:
+      - 3
+    - claim: The effective sample size collapses on 27 February 2007
+      glue: surprise_ess
+      at_most: 25
+      source: Our own output
+      basis: pinned
+      justification: 100 repeated runs have mean 7.4 and sd 3.6, skewed upward; five of them
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: That day supplies about 30% of the Monte Carlo variance
+      glue: surprise_share
+      reference: 0.31
+      tolerance: 0.14
+      source: Our own output
+      basis: pinned
+      justification: Variances from 200 runs give the share an sd of 0.025, and the reference has as much; four of the combined
+      levels:
+      - 3
     - claim: The standard error from two noisy runs is optimistic
       glue: trust_two
-      at_most: 0.9
-      source: An honest standard error would cover about 95%
-      justification: 500 groups give the share a standard error of 0.02
-      levels: [3]
+      at_most: 0.8
+      source: Our own output; an honest standard error would cover about 95%
+      basis: pinned
+      justification: The share is about 0.65, and 500 groups give it a standard error of 0.02
+      levels:
+      - 3
 
   04-leverage:
     - claim: Returns are negatively correlated with the size of all twenty later returns
       glue: all_negative
       reference: true
-      source: The bundled data
+      source: Our own output, on the bundled data
+      basis: pinned
       justification: Deterministic
-      levels: [1, 2, 3]
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: Random signs do not explain this
       glue: flip_p
-      at_most: 0.05
-      source: 2,000 random assignments of signs, at the 5% level
-      justification: The p-value is about 0.012, with standard error 0.0025
-      levels: [1, 2, 3]
-    - claim: The grid filter gives the fixed-leverage log-likelihood
+      at_most: 0.025
+      source: Our own output, from 2,000 random assignments of signs
+      basis: pinned
+      justification: The p-value is about 0.012, with a binomial standard error of 0.0025; five of them
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: The grid filter gives the fixed-leverage log-likelihood at the checkpoint
       glue: checkpoint_loglik
       reference: -3939.7398
       tolerance: 0.001
-      source: An independent grid filter with 600 nodes
+      source: A separately written grid filter with 600 nodes; R pomp 6.4 gives -3939.85, with standard error 0.10
+      basis: independent
       justification: Deterministic; the reference has four decimals
-      levels: [1, 2, 3]
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: With the return a day late it is 14 units lower
       glue: late_loglik
       reference: -3954.0807
       tolerance: 0.001
-      source: An independent grid filter with 600 nodes
+      source: A separately written grid filter with 600 nodes; R pomp 6.4 gives -3954.30, with standard error 0.15
+      basis: independent
       justification: Deterministic; the reference has four decimals
-      levels: [1, 2, 3]
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: Fixed leverage has maximum log-likelihood -3938.9
       glue: best_loglik
       reference: -3938.873
       tolerance: 0.002
-      source: An independent grid filter with 600 nodes
+      source: A separately written grid filter with 600 nodes, and its own optimiser
+      basis: independent
       justification: Deterministic; the optimiser stops within 0.001
-      levels: [1, 2, 3]
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: A plain NumPy grid gives the same log-likelihood at that estimate
+      glue: reference_gap
+      reference: 0.0
+      tolerance: 0.001
+      source: fixed_loglik in book/reference/leverage.py
+      basis: independent
+      justification: Deterministic; the library's grid is accurate to 0.001
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: The estimated leverage is -0.79
       glue: R
       reference: -0.7936
       tolerance: 0.002
-      source: An independent grid filter with 600 nodes
-      justification: The optimiser stops within 0.03 standard errors
-      levels: [1, 2, 3]
-    - claim: AIC prefers fixed leverage to the basic model by 111
-      glue: aic_gain
-      reference: 111.03
-      tolerance: 0.01
-      source: An independent grid filter with 600 nodes
-      justification: Deterministic; twice the error of two maxima
-      levels: [1, 2, 3]
+      source: A separately written grid filter with 600 nodes, and its own optimiser
+      basis: independent
+      justification: Within 0.001 of the peak is within 0.045 standard errors of 0.04
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: Leverage wins in every year
       glue: worst_year_gain
       at_least: 0
       source: The grid filter's daily terms
+      basis: pinned
       justification: Deterministic
-      levels: [1, 2, 3]
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: No single day supplies much of the gain
       glue: best_day_gain
       at_most: 2
       source: The grid filter's daily terms
+      basis: pinned
       justification: Deterministic
-      levels: [1, 2, 3]
-    - claim: The particle filter agrees with the grid when sigma_nu is 0
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: The particle filter gives the exact value when sigma_nu is 0
       glue: filter_loglik
       reference: -3939.7398
       tolerance: 0.8
-      source: An independent grid filter with 600 nodes
-      justification: 20 filters of 2,000 particles have a standard error of about 0.2; four of them
-      levels: [3]
-    - claim: At the checkpoint, moving leverage gains little or nothing
-      glue: slice_gain
-      at_least: -1.2
-      at_most: 1
-      source: The grid filter's value for fixed leverage
-      justification: 20 filters of 2,000 particles have a standard error of about 0.2
-      levels: [3]
-    - claim: Large steps in leverage make the fit worse
-      glue: slice_loss
-      at_least: 4
-      source: The grid filter's value for fixed leverage
-      justification: The loss is many times its standard error
-      levels: [3]
+      source: A separately written grid filter with 600 nodes
+      basis: independent
+      justification: The 20 filters have sd 0.75, so a standard error of 0.2; four of them
+      levels:
+      - 3
+    - claim: At the checkpoint, small steps in leverage gain under 1 unit, and large ones lose over 4
+      glue: slice_falls
+      reference: true
+      source: Our own output
+      basis: pinned
+      justification: Each row has a jackknife standard error of 0.2; the margins are five of them and over thirty
+      levels:
+      - 3
     - claim: The basic model cannot tell falls from rises
       glue: mirror_basic
       at_most: 1.0e-06
       source: Symmetry
+      basis: theory
       justification: Rounding error
-      levels: [1, 2, 3]
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: Negating both the returns and G_0 changes nothing
       glue: mirror_restored
       at_most: 0.0001
       source: Symmetry
+      basis: theory
       justification: Quadrature error
-      levels: [1, 2, 3]
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: Leverage leaves the spread of H unchanged
       glue: simulated_sd
       reference: 0.9321
       tolerance: 0.07
-      source: Closed form
-      justification: 100,000 days have a standard error of 0.018; four of them
-      levels: [3]
+      source: The stationary distribution of an autoregression
+      basis: theory
+      justification: Over 100,000 days of this autoregression the sd has a standard error of 0.018; four of them
+      levels:
+      - 3
     - claim: Simulated shocks have correlation tanh(G_0)
       glue: simulated_leverage
       reference: -0.7819
       tolerance: 0.036
-      source: Closed form
-      justification: Level 1's 2,000 days have a standard error of 0.009; four of them
-      levels: [1, 2, 3]
+      source: The definition of the model
+      basis: theory
+      justification: Level 1's 2,000 days give a correlation a standard error of 0.009; four of them
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: Three single stocks show the effect, more weakly than the index
       glue: stocks_weaker
       reference: true
-      source: The bundled data
+      source: Our own output, on the bundled data
+      basis: pinned
       justification: Deterministic
-      levels: [1, 2, 3]
+      levels:
+      - 1
+      - 2
+      - 3
 
   05-observation-driven:
     - claim: No particle matches a return exactly
@@ -449,148 +562,299 @@ chapters:
       reference: 0
       tolerance: 0
       source: A continuous distribution has no atoms
+      basis: theory
       justification: A count
-      levels: [1, 2, 3]
-    - claim: No measurement error brings the ordinary filter near the exact value
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: No blur brings the naive filter near the exact value
       glue: least_shortfall
       at_least: 10
-      source: The grid filter
-      justification: The best median shortfall is about 28, with a standard error of about 4
-      levels: [1, 2, 3]
+      source: Our own output
+      basis: pinned
+      justification: The best median shortfall is about 28; from the spread of its five runs, its sd is about 4
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: The modified NumPy filter agrees with the grid
       glue: numpy_fixed
       reference: -3939.7398
       tolerance: 0.8
-      source: An independent grid filter with 600 nodes
-      justification: 20 filters of 2,000 particles have a standard error of about 0.2; four of them
-      levels: [3]
+      source: A separately written grid filter with 600 nodes
+      basis: independent
+      justification: Filters of 2,000 particles have sd 0.75, so 20 have a standard error of 0.2; four of them
+      levels:
+      - 3
     - claim: The library's filter agrees with the grid
       glue: library_fixed
       reference: -3939.7398
       tolerance: 0.8
-      source: An independent grid filter with 600 nodes
-      justification: 20 filters of 2,000 particles have a standard error of about 0.2; four of them
-      levels: [3]
+      source: A separately written grid filter with 600 nodes
+      basis: independent
+      justification: Filters of 2,000 particles have sd 0.75, so 20 have a standard error of 0.2; four of them
+      levels:
+      - 3
     - claim: With moving leverage, the NumPy filter agrees with pomp
       glue: numpy_test
       reference: -3955.85
       tolerance: 1.2
       source: R pomp 6.4
-      justification: Standard errors of about 0.25 and 0.17 combine to 0.3; four of them
-      levels: [3]
+      basis: independent
+      justification: Filters have sd 0.9, so 20 have a standard error of 0.25; with pomp's 0.17 that is 0.3; four of them
+      levels:
+      - 3
     - claim: With moving leverage, the library's filter agrees with pomp
       glue: library_test
       reference: -3955.85
       tolerance: 1.2
       source: R pomp 6.4
-      justification: Standard errors of about 0.25 and 0.17 combine to 0.3; four of them
-      levels: [3]
+      basis: independent
+      justification: Filters have sd 0.9, so 20 have a standard error of 0.25; with pomp's 0.17 that is 0.3; four of them
+      levels:
+      - 3
     - claim: The filter tracks the simulated log-variance
       glue: tracking
       at_least: 0.75
-      source: The simulated truth
-      justification: The correlation is about 0.85, and varies by about 0.03 between simulations
-      levels: [1, 2, 3]
+      source: Our own output
+      basis: pinned
+      justification: The series has a seed of its own; the correlation is 0.84, and varies by about 0.03 even between series
+      levels:
+      - 1
+      - 2
+      - 3
     - claim: It learns leverage only vaguely
       glue: leverage_width
       at_least: 0.2
-      source: The filter's 90% band
-      justification: One fixed simulation; Monte Carlo error in the width is a few hundredths
-      levels: [3]
+      source: Our own output
+      basis: pinned
+      justification: The series has a seed of its own; the width is 0.56, and the filter's seed moves it by a few hundredths
+      levels:
+      - 3
     - claim: The 90% bands for the log-variance cover the truth
       glue: coverage_H
       reference: 0.9
       tolerance: 0.016
       source: Bayes' rule, when the model is true
-      justification: 40 simulations have a standard error of about 0.004; four of them
-      levels: [3]
+      basis: theory
+      justification: The 40 simulations have a standard error of 0.004; four of them
+      levels:
+      - 3
     - claim: The 90% bands for leverage cover the truth
       glue: coverage_G
       reference: 0.9
       tolerance: 0.06
       source: Bayes' rule, when the model is true
-      justification: 40 simulations have a standard error of about 0.015; four of them
-      levels: [3]
+      basis: theory
+      justification: The 40 simulations have a standard error of 0.013; over four of them
+      levels:
+      - 3
     - claim: Particles driven by their own returns give the model with no leverage
       glue: mistake_gap
       reference: 0.0
       tolerance: 2.0
-      source: The grid filter with G_0 = 0
-      justification: 20 filters of 2,000 particles have a standard error of about 0.5; four of them
-      levels: [3]
-    - claim: On simulated data the right lag beats the late one
+      source: Their shocks are independent of the data, so the value is the exact one at G_0 = 0
+      basis: theory
+      justification: By the jackknife, 20 filters without leverage have a standard error of 0.3 in chapter 3 and 0.7 here; four times their mean
+      levels:
+      - 3
+    - claim: On simulated data the right lag beats the late one on average
       glue: late_mean
-      at_least: 2.5
-      source: 20 simulations
-      justification: The bound is two standard errors above zero
-      levels: [3]
+      at_least: 0
+      source: Gibbs' inequality
+      basis: theory
+      justification: The 20 simulations have mean 8.2 and a standard error of 1.2, so the bound is over four of them away
+      levels:
+      - 3
 
   06-if2:
     - claim: With a fixed seed the particle filter's slice has several local maxima
       glue: slice_peaks
       at_least: 4
-      source: The exact slice has one
-      justification: Independent noise at 41 points gives 13 peaks, give or take 1.4; the trend removes a few
-      levels: [1, 2, 3]
+      source: Our own output; the exact slice has one
+      basis: pinned
+      justification: Independent noise at 41 points gives 13 peaks, with sd 1.4; the trend removes a few
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: The NumPy IF2 ends within one unit of the exact maximum, on average
+      glue: numpy_shortfall
+      at_least: -0.001
+      at_most: 1
+      source: The library's grid fit, which shares no code with the chapter's IF2
+      basis: independent
+      justification: Repeated searches fall short by 0.25 with sd 0.25, so a mean of eight has sd 0.09 and is skewed upward
+      levels:
+      - 3
+    - claim: So does the library's IF2
+      glue: library_shortfall
+      at_least: -0.001
+      at_most: 1
+      source: The library's own grid fit
+      basis: pinned
+      justification: Repeated searches fall short by 0.25 with sd 0.25, so a mean of eight has sd 0.09 and is skewed upward
+      levels:
+      - 3
+    - claim: The two versions agree on the estimate of sigma
+      glue: sigma_gap
+      reference: 0.0
+      tolerance: 0.05
+      source: The chapter's NumPy IF2
+      basis: independent
+      justification: A shortfall of 0.25 is half a standard error of 0.048 in each parameter, so two means of eight differ with sd 0.012; four of them
+      levels:
+      - 3
     - claim: On simulated data the search ends at least as high as the truth, and not implausibly higher
       glue: recovery_gain
       at_least: -1
       at_most: 11.2
       source: Wilks' theorem; 11.2 is the 99.9% point of half a chi-squared on 6 degrees of freedom
-      justification: The lower bound is zero less four standard errors of the difference
-      levels: [3]
-    - claim: The global search reaches -3940 or better
+      basis: theory
+      justification: The lower bound is zero less four jackknife standard errors of the difference, 0.25
+      levels:
+      - 3
+    - claim: It recovers the persistence
+      glue: recovered_phi
+      reference: 0.98
+      tolerance: 0.02
+      source: The simulation's true value
+      basis: theory
+      justification: On a series of this length the estimate has a standard error of about 0.005; four of them
+      levels:
+      - 3
+    - claim: The global search reaches the maximum of the model that it contains
       glue: best_loglik
       at_least: -3940
       at_most: -3937
-      source: The exact maximum of the nested fixed-leverage model, -3938.87
-      justification: The fresh evaluation has a standard error near 0.15
-      levels: [3]
-    - claim: The typical local search in the main mode ends between -3943 and -3939
+      source: The fixed-leverage maximum, -3938.87, from a separately written grid filter
+      basis: independent
+      justification: The ten best searches have sd 0.18 about -3939.2, and the fresh evaluation a standard error of 0.14
+      levels:
+      - 3
+    - claim: A plain NumPy filter gives the same log-likelihood at that estimate
+      glue: reference_gap
+      reference: 0.0
+      tolerance: 1.1
+      source: varying_filter in book/reference/leverage.py
+      basis: independent
+      justification: Standard errors of 0.2, for 20 filters of 2,000 particles and for 8 of 4,000, combine to 0.28; four of them
+      levels:
+      - 3
+    - claim: The best search agrees with the exact estimate of persistence
+      glue: best_phi
+      reference: 0.98391
+      tolerance: 0.004
+      source: The fixed-leverage maximum, from a separately written grid filter
+      basis: independent
+      justification: The ten best searches have sd 0.00085; over four of them
+      levels:
+      - 3
+    - claim: And with the exact estimate of leverage
+      glue: best_leverage
+      reference: -0.7936
+      tolerance: 0.05
+      source: The fixed-leverage maximum, from a separately written grid filter
+      basis: independent
+      justification: The ten best searches have sd 0.011; over four of them
+      levels:
+      - 3
+    - claim: The typical local search ends about two units below the top
       glue: local_median
-      at_least: -3943
+      at_least: -3943.6
       at_most: -3939
-      source: Twelve level-3 searches with an independent implementation
-      justification: The range of single searches, so a median of about 18 is well inside it
-      levels: [3]
+      source: Twelve level-3 searches by a separately written IF2 ended between -3943 and -3939
+      basis: independent
+      justification: The median is -3941.3, with a bootstrap sd of 0.56; four of them
+      levels:
+      - 3
+    - claim: The perturbed log-likelihood is flat from iteration 20
+      glue: trace_rise
+      reference: 0.0
+      tolerance: 3
+      source: 'Our own output: the median trace in iterations 181 to 200, less that in 21 to 40'
+      basis: pinned
+      justification: It is -0.5, with a bootstrap sd of 0.6; four of them
+      levels:
+      - 3
+    - claim: Over the same iterations phi is still rising
+      glue: phi_rise
+      at_least: 0.014
+      source: Our own output
+      basis: pinned
+      justification: It rises by 0.017, with a bootstrap sd of 0.0006; five of them
+      levels:
+      - 3
     - claim: Searches that run away end near -3980
       glue: runaway_loglik
       reference: -3980
       tolerance: 10
-      source: The second mode as found by R pomp and an independent implementation
-      justification: The reference is rounded to ten, and single runaways scatter by about 4
-      levels: [3]
+      source: Runaway searches by R pomp and by a separately written IF2
+      basis: independent
+      justification: The reference is rounded to ten, and the median has a bootstrap sd of 0.9
+      levels:
+      - 3
+    - claim: Most failed searches began with positive leverage
+      glue: wrong_starts
+      at_least: 0.75
+      source: Our own output
+      basis: pinned
+      justification: It is 31 of 33, with a binomial sd of 0.04; over four of them
+      levels:
+      - 3
     - claim: Many global searches end within 3 units of the best
       glue: within_three
-      at_least: 25
-      source: The searches of this chapter
-      justification: A count out of 100 has a standard deviation of at most 5
-      levels: [3]
-    - claim: Every good search ends with negative leverage
-      glue: all_negative
-      reference: true
-      source: The exact fixed-leverage estimate of G_0, -1.08
-      justification: That estimate is many standard errors below zero
-      levels: [3]
-    - claim: The best search agrees with the exact estimate of persistence
-      glue: best_phi
-      reference: 0.98391
-      tolerance: 0.005
-      source: The exact fixed-leverage maximum, from an independent grid filter
-      justification: A point one log unit below the maximum is at most 1.4 standard errors of 0.003 away
-      levels: [3]
-    - claim: The good searches leave sigma_nu open over several orders of magnitude
+      at_least: 34
+      source: Our own output
+      basis: pinned
+      justification: The count is about 55, with a bootstrap sd of 5; four of them
+      levels:
+      - 3
+    - claim: All of those have strongly negative leverage
+      glue: weakest_leverage
+      at_most: -0.6
+      source: Our own output
+      basis: pinned
+      justification: The weakest is -0.75, with a bootstrap sd of 0.004; at -0.6, fixed leverage is over 3 units below its maximum
+      levels:
+      - 3
+    - claim: They leave sigma_nu open over several orders of magnitude
       glue: sigma_nu_decades
       at_least: 3
-      source: The searches of this chapter
-      justification: On a plateau log sigma_nu is a random walk, which spreads over many more
-      levels: [3]
+      source: Our own output
+      basis: pinned
+      justification: The range is about 5, with a bootstrap sd of 0.2
+      levels:
+      - 3
     - claim: Near the top, smaller steps end higher
-      glue: small_steps_win
-      reference: true
-      source: Exact log-likelihoods at the end points
-      justification: The gap between the two means is several times their standard error
-      levels: [2, 3]
+      glue: small_steps_gain
+      at_least: 0
+      source: Our own output
+      basis: pinned
+      justification: The small steps end with sd 2, and every search with large steps ended over five of those below their mean
+      levels:
+      - 3
+    - claim: The best of 100 equal evaluations is too high by 2.5 standard errors
+      glue: curse_in_errors
+      reference: 2.5076
+      tolerance: 0.055
+      source: The expected maximum of 100 standard normal variables
+      basis: theory
+      justification: That maximum has sd 0.43, so the mean of 1,000 has 0.014; four of them
+      levels:
+      - 1
+      - 2
+      - 3
+    - claim: For large sigma_nu the likelihood is flat
+      glue: plateau_gap
+      reference: 0.0
+      tolerance: 6
+      source: Only the sign of the random walk matters, and its law does not depend on the size of the steps
+      basis: theory
+      justification: Evaluations there have jackknife standard errors of about 1, so a difference has 1.4; four of them
+      levels:
+      - 3
 
   07-benchmarks:
     - claim: Every benchmark is scored on all the returns
