@@ -1819,7 +1819,7 @@ chapters:
       source: The moments of the Brownian range, which give 2 / (9 zeta(3) / (4 log 2)^2 - 1)
       basis: theory
       justification: Four sd of 0.047, from 100 batches of the simulated bars
-      levels: [1, 2, 3]
+      levels: [3]
     - claim: Garman and Klass's formula is worth about 7.4 closes
       glue: garman
       reference: 7.4
@@ -1827,7 +1827,7 @@ chapters:
       source: Garman and Klass (1980), as quoted by Meilijson (2011)
       basis: published
       justification: Four sd of 0.053, from 100 batches of the simulated bars, and the reference's rounding
-      levels: [1, 2, 3]
+      levels: [3]
     - claim: The share of bars that open or close at an extreme reveals the number of steps
       glue: walk_steps
       reference: 50
@@ -1839,10 +1839,10 @@ chapters:
     - claim: The continuity correction removes most of the bias that discrete trading causes
       glue: sigma_corrected
       reference: 1.0
-      tolerance: 0.026
+      tolerance: 0.023
       source: The volatility of the walks, simulated in plain NumPy
       basis: theory
-      justification: Eight repeated runs show a remaining bias of 0.016 and an sd of 0.0016; four sd and half a step of the search grid are added
+      justification: Eight repeated runs show a remaining bias of 0.016 and an sd of 0.0016; the bound is that bias and four sd
       levels: [1, 2, 3]
     - claim: Daily noise in volatility makes bars show less persistence than closes
       glue: misfit_gap
