@@ -1782,7 +1782,7 @@ chapters:
       basis: independent
       justification: Deterministic; allows for where each optimiser stops
       levels: [3]
-    - claim: For IBM, bars give about twice the daily shock to volatility that closes do
+    - claim: For IBM, bars give steps of the log-variance about twice as large as closes do
       glue: sigma_ratio
       reference: 2.1
       tolerance: 0.05
