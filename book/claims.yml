@@ -1839,10 +1839,10 @@ chapters:
     - claim: The continuity correction removes most of the bias that discrete trading causes
       glue: sigma_corrected
       reference: 1.0
-      tolerance: 0.023
+      tolerance: 0.026
       source: The volatility of the walks, simulated in plain NumPy
       basis: theory
-      justification: Eight repeated runs show a remaining bias of 0.016 and an sd of 0.0016; the bound is that bias and four sd
+      justification: Repeated runs show a remaining bias of 0.016; the bound adds four sd of 0.0024, from the Fisher information and the error in the inferred steps
       levels: [1, 2, 3]
     - claim: Daily noise in volatility makes bars show less persistence than closes
       glue: misfit_gap
@@ -2365,7 +2365,7 @@ chapters:
       at_least: 0.999
       source: The closed form at zero correlation
       basis: theory
-      justification: The series fails only far out in the tail; two runs, with different days, each left under 0.0005
+      justification: The series fails only far out in the tail; two runs, with different days, each left 1e-6
       levels: [3]
     - claim: The normalised parameters do not depend on the volatilities
       glue: cloud_link
