@@ -80,11 +80,11 @@ class Searcher:
             yield np.array([np.nanmean(self.base.y[self.base.given :] ** 2) + LEAST_OMEGA, *shape])
         if member.components == 2:
             one = member.contained()[-1]
-            omega, alpha, gamma, beta, *shape = self.peak(one).params
+            omega, alpha, gamma, beta, *tails = self.peak(one).params
             for slow, fast, share in _SPLITS:
                 level = np.clip(omega / max(1 - beta, 1e-3), -3, 3) * (1 - slow)
-                lags = np.outer([alpha, gamma], [1 - share, share]).ravel()
-                yield np.array([level, *lags, slow, fast, *shape])
+                split = np.outer([alpha, gamma], [1 - share, share]).ravel()
+                yield np.array([level, *split, slow, fast, *tails])
             return
         shape = np.append([1.5] * (member.equation == "APARCH"), shape)
         for alpha, beta in _STARTS if member.p else ():

@@ -58,8 +58,9 @@ def strongest(searcher: Searcher, model: str, highest: int, laws: list[str]) -> 
             judge(close[0], roughly=False)
             continue
         # A step up from the leader may lower the best AIC; a large member raises many floors.
-        k = max(hopeful, key=lambda j: (contains[j, leader] and distance[j, leader] == 1, sizes[j]))
+        above = contains[:, leader] & (distance[:, leader] == 1)
+        k = max(hopeful.tolist(), key=lambda j: (above[j], sizes[j]))
         judge(k)
-        for j in np.flatnonzero(contains[:, k]):
+        for j in np.flatnonzero(contains[:, k]).tolist():
             if -np.inf < logliks[j] < logliks[k] - _LEVEL:  # It had stopped on a lower peak.
                 judge(j)
