@@ -97,129 +97,121 @@ chapters:
       levels: [1, 2, 3]
 
   02-garch:
-    - claim: GARCH(1,1) has conditional log-likelihood -4019.4
+    - claim: GARCH(1,1) has log-likelihood -4020.3
       glue: loglik
-      reference: -4019.404
+      reference: -4020.26
       tolerance: 0.002
-      source: R tseries
+      source: arch 9, fitted with its own optimiser
+      basis: independent
       justification: Deterministic; the reference has three decimals
       levels: [1, 2, 3]
-    - claim: The chapter's own likelihood function agrees
-      glue: by_hand
-      reference: -4019.404
-      tolerance: 0.002
-      source: R tseries
-      justification: Deterministic; the reference has three decimals
+    - claim: The chapter's own likelihood function agrees with the library's
+      glue: by_hand_error
+      reference: 0
+      tolerance: 0.000001
+      source: The NumPy function in this chapter
+      basis: independent
+      justification: Deterministic; rounding
       levels: [1, 2, 3]
-    - claim: The estimate of alpha_1 is 0.081
+    - claim: The estimate of alpha_1 is 0.082
       glue: alpha_1
-      reference: 0.081341
+      reference: 0.08177
       tolerance: 0.0001
-      source: R tseries
-      justification: The two optimisers' stopping rules
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the two optimisers' stopping rules
       levels: [1, 2, 3]
-    - claim: The estimate of beta_1 is 0.909
+    - claim: The estimate of beta_1 is 0.908
       glue: beta_1
-      reference: 0.908527
+      reference: 0.90814
       tolerance: 0.0001
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the two optimisers' stopping rules
+      levels: [1, 2, 3]
+    - claim: With the first return unscored, the maximum is -4019.4
+      glue: conditional_loglik
+      reference: -4019.404
+      tolerance: 0.002
       source: R tseries
-      justification: The two optimisers' stopping rules
+      basis: independent
+      justification: Deterministic; the reference has three decimals
       levels: [1, 2, 3]
     - claim: A constant variance has log-likelihood -4750.8
       glue: iid_loglik
       reference: -4750.81
       tolerance: 0.01
-      source: Closed form
+      source: The closed form for independent normal returns
+      basis: theory
       justification: Deterministic; the reference has two decimals
       levels: [1, 2, 3]
-    - claim: GARCH(1,1) on all the returns has log-likelihood -4020.3
-      glue: complete_loglik
-      reference: -4020.26
-      tolerance: 0.01
-      source: arch 9
-      justification: Deterministic; the reference has two decimals
+    - claim: GARCH(2,1) reaches -4000.5
+      glue: larger_loglik
+      reference: -4000.491
+      tolerance: 0.002
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the reference has three decimals
       levels: [1, 2, 3]
-    - claim: Every fit in the table of orders converged
-      glue: all_converged
-      reference: true
-      source: The optimiser's report
-      justification: Deterministic
-      levels: [1, 2, 3]
-    - claim: AIC prefers GARCH(2,1)
-      glue: best_order
-      reference: GARCH(2,1) normal
-      source: The table of orders
-      justification: Deterministic; the margin is 1.9
-      levels: [1, 2, 3]
-    - claim: ARCH(10) is about level with GARCH(1,1)
-      glue: arch_gap
-      at_least: -4
-      at_most: 4
-      source: The table of orders
-      justification: Deterministic; 4 AIC units are 2 of log-likelihood
-      levels: [1, 2, 3]
-    - claim: The ratio test rejects GARCH(1,1) for GARCH(2,1)
-      glue: ratio
-      at_least: 10.83
-      source: The 0.1% point of chi-squared with one degree of freedom
-      justification: Deterministic
+    - claim: ARCH(10) reaches -4009.1, and so overtakes GARCH(1,1) in AIC
+      glue: long_loglik
+      reference: -4009.081
+      tolerance: 0.002
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the reference has three decimals
       levels: [1, 2, 3]
     - claim: GARCH(2,1) gives yesterday's return no weight
       glue: first_weight
-      at_most: 0.0005
-      source: The parameter's lower bound, 0
+      reference: 0
+      tolerance: 0.0005
+      source: arch 9, fitted with its own optimiser
+      basis: independent
       justification: Deterministic; the text gives three decimals
+      levels: [1, 2, 3]
+    - claim: AIC prefers GARCH(2,1)
+      glue: best_order
+      reference: GARCH(2,1)
+      source: This chapter's table of orders
+      basis: pinned
+      justification: Deterministic; the margin is 2
       levels: [1, 2, 3]
     - claim: The interval for the persistence stops just short of 1
       glue: high
       at_least: 0.995
       at_most: 0.9995
-      source: The profile likelihood
+      source: This chapter's profile
+      basis: pinned
       justification: Deterministic
       levels: [1, 2, 3]
-    - claim: The data's autocorrelations lie mostly within the simulated band
-      glue: inside
-      at_least: 0.75
-      source: 400 simulations of the fitted model
-      justification: The data run near the band's upper edge, which has a Monte Carlo error of about 0.01
+    - claim: The data's memory is in the upper part of what the model produces
+      glue: weaker
+      at_least: 0.9
+      at_most: 0.99
+      source: This chapter's 400 simulations
+      basis: pinned
+      justification: The share is 0.945, with a binomial sd of 0.011; the bounds are 4 sd away
       levels: [1, 2, 3]
     - claim: The residuals still have heavy tails
       glue: kurtosis
       at_least: 3.4
-      source: A normal distribution has kurtosis 3
-      justification: Four standard errors above it
+      source: This chapter's fit
+      basis: pinned
+      justification: Deterministic; the bound is four standard errors above the normal's 3
       levels: [1, 2, 3]
     - claim: The worst residual is on 27 February 2007
       glue: worst_day
       reference: 27 February 2007
-      source: The bundled data
+      source: This chapter's fit
+      basis: pinned
       justification: Deterministic
       levels: [1, 2, 3]
     - claim: Units do not change a difference of log-likelihoods
       glue: unit_spread
       at_most: 0.001
       source: Change of variables
-      justification: The optimiser's stopping rule
-      levels: [1, 2, 3]
-    - claim: Student's t errors gain 32.5 units
-      glue: t_gain
-      reference: 32.47
-      tolerance: 0.02
-      source: arch 9
-      justification: A difference of two references with two decimals
-      levels: [1, 2, 3]
-    - claim: The GJR term gains 60.0 units
-      glue: gjr_gain
-      reference: 60.0
-      tolerance: 0.02
-      source: arch 9
-      justification: A difference of two references with two decimals
-      levels: [1, 2, 3]
-    - claim: In GJR, rises do not raise the variance
-      glue: gjr_alpha
-      at_most: 0.0005
-      source: The parameter's lower bound, 0
-      justification: Deterministic; the text gives three decimals
+      basis: theory
+      justification: Deterministic; the optimiser's stopping rule
       levels: [1, 2, 3]
 
   03-stochastic-volatility:
@@ -857,98 +849,144 @@ chapters:
       - 3
 
   07-benchmarks:
-    - claim: Every benchmark is scored on all the returns
-      glue: same_observations
-      reference: true
-      source: The length of the series
-      justification: Exact
-      levels: [1, 2, 3]
-    - claim: Constant variance reaches -4750.81
+    - claim: A constant variance has log-likelihood -4750.8
       glue: iid_loglik
       reference: -4750.81
       tolerance: 0.01
-      source: Closed form
+      source: The closed form for independent normal returns
+      basis: theory
       justification: Deterministic; the reference has two decimals
       levels: [1, 2, 3]
-    - claim: GARCH(1,1) on all returns reaches -4020.26
+    - claim: GARCH(1,1) reaches -4020.26
       glue: garch_loglik
       reference: -4020.26
-      tolerance: 0.01
-      source: arch 9
-      justification: Deterministic; the reference has two decimals
-      levels: [1, 2, 3]
-    - claim: GJR with skewed t errors reaches -3923.68
-      glue: gjr_loglik
-      reference: -3923.68
-      tolerance: 0.01
-      source: arch 9
-      justification: Deterministic; the reference has two decimals
-      levels: [1, 2, 3]
-    - claim: EGARCH with skewed t errors reaches -3920.62
-      glue: egarch_loglik
-      reference: -3920.62
-      tolerance: 0.01
-      source: arch 9
-      justification: Deterministic; the reference has two decimals
-      levels: [1, 2, 3]
-    - claim: Basic SV reaches -3996.388
-      glue: basic_loglik
-      reference: -3996.388
       tolerance: 0.002
-      source: An independent grid filter and optimiser
-      justification: Deterministic; rounding of the reference plus the optimiser's tolerance
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the reference has three decimals
       levels: [1, 2, 3]
-    - claim: Fixed leverage reaches -3938.873
-      glue: fixed_loglik
-      reference: -3938.873
+    - claim: The strongest rival reaches -3883.5
+      glue: rival_loglik
+      reference: -3883.495
       tolerance: 0.002
-      source: An independent grid filter and optimiser
-      justification: Deterministic; rounding of the reference plus the optimiser's tolerance
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the reference has three decimals
+      levels: [1, 2, 3]
+    - claim: Its persistence is 0.985
+      glue: rival_beta
+      reference: 0.98549
+      tolerance: 0.0001
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the two optimisers' stopping rules
+      levels: [1, 2, 3]
+    - claim: It gives yesterday's size a negative weight, -0.21
+      glue: rival_alpha
+      reference: -0.21029
+      tolerance: 0.001
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the two optimisers' stopping rules
+      levels: [1, 2, 3]
+    - claim: Every GARCH model in the table has the log-likelihood that a plain loop gives
+      glue: loops_error
+      at_most: 0.0001
+      source: Plain float64 loops in reference/garch.py
+      basis: independent
+      justification: Deterministic; rounding, and a numerical derivative in the reference
+      levels: [1, 2, 3]
+    - claim: With normal errors the best rival has AIC 7875.9, below that of fixed leverage
+      glue: normal_aic
+      reference: 7875.864
+      tolerance: 0.004
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the reference has three decimals
+      levels: [2, 3]
+    - claim: Basic SV has the log-likelihood that a separate grid gives
+      glue: basic_error
+      reference: 0
+      tolerance: 0.001
+      source: The fixed grid in reference/leverage.py
+      basis: independent
+      justification: Deterministic; the accuracy of the two grids
+      levels: [2, 3]
+    - claim: So has fixed leverage
+      glue: fixed_error
+      reference: 0
+      tolerance: 0.001
+      source: The fixed grid in reference/leverage.py
+      basis: independent
+      justification: Deterministic; the accuracy of the two grids
+      levels: [2, 3]
+    - claim: No parameter of basic SV can be moved to raise that separate likelihood
+      glue: basic_gain
+      at_most: 0.001
+      source: A Newton step in each parameter on reference/leverage.py
+      basis: independent
+      justification: Deterministic; the optimiser's tolerance
+      levels: [2, 3]
+    - claim: Nor can any parameter of fixed leverage
+      glue: fixed_gain
+      at_most: 0.001
+      source: A Newton step in each parameter on reference/leverage.py
+      basis: independent
+      justification: Deterministic; the optimiser's tolerance
+      levels: [2, 3]
+    - claim: Varying leverage has the log-likelihood that a plain NumPy filter gives
+      glue: leverage_error
+      reference: 0
+      tolerance: 1.1
+      source: Four filters of 4,000 particles by reference/leverage.py
+      basis: independent
+      justification: 4 sd; the replicates give standard errors of 0.22 (reference) and 0.14 (library)
+      levels: [3]
+    - claim: The strongest rival is EGARCH(3,3,1) with skewed t errors
+      glue: winner
+      reference: EGARCH(3,3,1) skew-t
+      source: This chapter's table
+      basis: pinned
+      justification: Deterministic; it leads the next model by 6 in AIC
+      levels: [1, 2, 3]
+    - claim: Seven of the eight rivals beat fixed leverage
+      glue: beaten_by
+      reference: 7
+      tolerance: 0
+      source: This chapter's table
+      basis: pinned
+      justification: Deterministic; the closest leads by 38 in AIC
       levels: [1, 2, 3]
     - claim: AIC prefers the leverage model to GARCH(1,1)
       glue: garch_margin
       at_least: 50
-      source: Ionides' lecture, and the exact fixed-leverage maximum, which implies about 157
-      justification: Even a level-1 search, some 20 log units short, leaves a margin above 100
-      levels: [1, 2, 3]
-    - claim: Fixed leverage beats every benchmark with normal errors
-      glue: normal_margin
-      reference: 40.77
-      tolerance: 0.03
-      source: arch 9 for GJR, -3960.26, against the exact -3938.873
-      justification: Deterministic; twice the rounding of the references
+      source: This chapter's table; the lecture draws the same conclusion
+      basis: pinned
+      justification: The margin is 156, and even a level-1 search, some 20 log units short, leaves over 100
       levels: [1, 2, 3]
     - claim: AIC prefers fixed to time-varying leverage
       glue: varying_penalty
       at_least: 0
-      source: The exact fixed-leverage maximum
-      justification: The extra parameter costs 2, against a Monte Carlo error of 0.3 in AIC
+      source: This chapter's table
+      basis: pinned
+      justification: The extra parameter costs 2; the evaluation's replicates give an sd of 0.3 in AIC
       levels: [2, 3]
-    - claim: The best model in the table is a benchmark, EGARCH with skewed t errors
-      glue: winner
-      reference: EGARCH(1,1) skew-t
-      source: arch 9
-      justification: Deterministic; it leads the next model by 6 in AIC
+    - claim: Against GARCH with a second lag, a hidden state adds only 4 units
+      glue: latent_gain
+      reference: 4.1
+      tolerance: 0.05
+      source: This chapter's exact fits
+      basis: pinned
+      justification: Deterministic
       levels: [1, 2, 3]
-    - claim: All four benchmarks with leverage and heavy tails beat the Gaussian leverage model
-      glue: beaten_by
-      reference: 4
-      tolerance: 0
-      source: arch 9, against the exact fixed-leverage maximum
-      justification: Deterministic; the closest leads by 6 in AIC
-      levels: [1, 2, 3]
-    - claim: Rescaling the returns by c moves the log-likelihood by -N log c
-      glue: unit_error
-      at_most: 0.001
-      source: Change of variables
-      justification: Deterministic; the grid filter's accuracy
-      levels: [1, 2, 3]
-    - claim: BIC picks the same winner
-      glue: bic_winner
-      reference: EGARCH(1,1) skew-t
-      source: arch 9
-      justification: Deterministic; the runner-up has as many parameters
-      levels: [1, 2, 3]
+    - claim: Five lags improve the best AIC only a little
+      glue: wider_gain
+      at_least: 0
+      at_most: 6
+      source: This chapter's exercise
+      basis: pinned
+      justification: Deterministic; the gain is 3.8
+      levels: [2, 3]
 
   08-varying-leverage:
     - claim: The exact fixed-leverage maximum is -3938.87
@@ -1140,281 +1178,277 @@ chapters:
       levels: [2, 3]
 
   09-diagnostics:
-    - claim: EGARCH(1,1) with skewed t errors, the benchmark to beat, reaches -3920.62
+    - claim: EGARCH(1,1) with skewed t errors reaches -3920.62
       glue: egarch_loglik
       reference: -3920.62
-      tolerance: 0.02
-      source: arch 9
+      tolerance: 0.01
+      source: arch 9, fitted with its own optimiser
+      basis: independent
       justification: Deterministic; the reference has two decimals
       levels: [2, 3]
-    - claim: A stationary start costs the Gaussian model less than the parameter it saves
-      glue: gaussian_loglik
-      at_least: -3939.87
-      at_most: -3938.87
-      source: Exact maximum with an estimated start, -3938.873, and AIC's charge of one unit
-      justification: The grid filter has no Monte Carlo error
+    - claim: The strongest rival reaches -3883.5
+      glue: rival_loglik
+      reference: -3883.495
+      tolerance: 0.002
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the reference has three decimals
+      levels: [2, 3]
+    - claim: It gives the size of yesterday's error a negative weight
+      glue: rival_alpha_1
+      reference: -0.21029
+      tolerance: 0.001
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the two optimisers' stopping rules
+      levels: [1, 2, 3]
+    - claim: It gives that of the day before a larger positive one
+      glue: rival_alpha_2
+      reference: 0.25597
+      tolerance: 0.001
+      source: arch 9, fitted with its own optimiser
+      basis: independent
+      justification: Deterministic; the two optimisers' stopping rules
+      levels: [1, 2, 3]
+    - claim: The three leaders of the field have the log-likelihoods that plain loops give
+      glue: leaders_error
+      at_most: 0.0001
+      source: Plain float64 loops in reference/garch.py
+      basis: independent
+      justification: Deterministic; rounding, and a numerical derivative in the reference
+      levels: [1, 2, 3]
+    - claim: The Gaussian model has the log-likelihood that a plain NumPy filter gives
+      glue: gaussian_error
+      reference: 0
+      tolerance: 0.8
+      source: Four filters of 4,000 particles by reference/factors.py
+      basis: independent
+      justification: 4 sd; the replicates give the reference a standard error of 0.2
+      levels: [3]
+    - claim: So has one factor with skewed t errors
+      glue: skewed_error
+      reference: 0
+      tolerance: 0.8
+      source: Four filters of 4,000 particles by reference/factors.py
+      basis: independent
+      justification: 4 sd; the replicates give the reference a standard error of 0.2
+      levels: [3]
+    - claim: So has the two-factor model
+      glue: two_error
+      reference: 0
+      tolerance: 1.1
+      source: Four filters of 4,000 particles by reference/factors.py
+      basis: independent
+      justification: 4 sd; the replicates give standard errors of about 0.2 (reference) and 0.17 (library)
+      levels: [3]
+    - claim: So has the news-impact model
+      glue: best_error
+      reference: 0
+      tolerance: 1.1
+      source: Four filters of 4,000 particles by reference/factors.py
+      basis: independent
+      justification: 4 sd; the replicates give standard errors of 0.22 (reference) and 0.17 (library)
+      levels: [3]
+    - claim: Residuals show no correlation of size when the Gaussian model is true
+      glue: largest_when_true
+      at_most: 0.076
+      source: Probability integral transforms are independent under the true model
+      basis: theory
+      justification: 4 sd of an autocorrelation of 2,769 independent values, 0.019
       levels: [2, 3]
     - claim: The Gaussian model loses most on 27 February 2007
       glue: worst_day
       reference: 27 February 2007
       source: This chapter's table of the worst days
-      justification: That day's loss is 4.1 and the next 1.6
+      basis: pinned
+      justification: In two runs that day's loss was 4.1 and 4.6, and the next 1.6 and 1.2
       levels: [3]
-    - claim: The five days on which the Gaussian model loses most are all falls
+    - claim: Its five worst days are all falls, and the largest fall is not among them
       glue: worst_are_falls
       reference: true
       source: This chapter's table of the worst days
-      justification: The model's residuals have a long left tail and a short right one
+      basis: pinned
+      justification: Two runs with different seeds gave the same five days
       levels: [3]
-    - claim: The Gaussian model's residuals are skewed to the left
-      glue: gaussian_skewness
-      at_most: -0.19
-      source: Four standard errors of the skewness of 2,769 normal values
-      justification: The value is -0.31, and Monte Carlo error matters on a few days only
-      levels: [2, 3]
-    - claim: Sizes of the Gaussian model's residuals on successive days are negatively correlated
+    - claim: The sizes of its residuals on successive days are negatively correlated
       glue: gaussian_lag_one
-      at_most: -0.057
-      source: Three standard errors of an autocorrelation of 2,769 independent values
-      justification: The value is -0.125; other models and filters here give -0.123 and -0.124
+      at_most: -0.076
+      source: This chapter's filter
+      basis: pinned
+      justification: The value is -0.125, and three models' filters differ by 0.003; the bound is four sampling errors from 0
       levels: [2, 3]
-    - claim: Skewness gains more than heavy tails do
+    - claim: Skewness gains more than heavy tails, and both together just pass EGARCH(1,1)
       glue: skew_beats_t
       reference: true
       source: This chapter's exact fits
-      justification: The gains differ by 9 units, with no Monte Carlo error
+      basis: pinned
+      justification: Deterministic
       levels: [2, 3]
-    - claim: One factor with skewed t errors is narrowly ahead of the benchmark in AIC
-      glue: skewed_margin
-      at_least: 0
-      at_most: 5
-      source: This chapter's exact fit and arch 9
-      justification: Neither has Monte Carlo error
-      levels: [2, 3]
-    - claim: Two factors with skewed t errors reach about -3901
-      glue: two_loglik
-      reference: -3901.3
-      tolerance: 1.5
-      source: Three independent IF2 searches, which ended at -3901.4 to -3901.5
-      justification: The evaluation's standard error is 0.1; a search may stop a unit short
-      levels: [3]
-    - claim: Two factors with skewed t errors beat the benchmark in AIC
-      glue: two_margin
-      at_least: 20
-      source: This chapter's table of models
-      justification: The margin is 33, and a search may fall short by 2 in AIC
+    - claim: Two factors gain about 18 units on one
+      glue: two_gain
+      reference: 17.9
+      tolerance: 1.7
+      source: This chapter's searches
+      basis: pinned
+      justification: The three searches end within 0.1 of each other, and the evaluation has a standard error of 0.17; a search may stop a unit short
       levels: [3]
     - claim: The fast factor's leverage is near its bound
       glue: two_rho_f
-      at_most: -0.9
-      source: Three independent IF2 searches, which ended at -0.97 to -0.99
-      justification: The bound is several times their spread away
+      at_most: -0.93
+      source: This chapter's searches
+      basis: pinned
+      justification: Three repeated searches ended at -0.97 to -0.99, an sd of 0.01
       levels: [3]
-    - claim: The best of the enlarged EGARCH models has two lags of size and of sign
-      glue: rival_name
-      reference: EGARCH(2,2,1) skew-t
-      source: arch 9
-      justification: Deterministic; the runner-up is the same fit with one idle parameter
-      levels: [2, 3]
-    - claim: The enlarged EGARCH beats the two-factor model in AIC
-      glue: rival_over_two
-      at_least: 10
+    - claim: Both news effects are negative, and that of a rise more so
+      glue: news_lull
+      reference: true
+      source: This chapter's searches
+      basis: pinned
+      justification: Three repeated searches gave -0.15 to -0.24 and -0.46 to -0.56, sds of 0.045 and 0.05, and the estimate pools them
+      levels: [3]
+    - claim: The strongest rival stays ahead of the news-impact model in AIC
+      glue: rival_ahead
+      at_least: 4
+      at_most: 10
       source: This chapter's table of models
-      justification: The margin is 18, and a search may fall short by 2 in AIC
+      basis: pinned
+      justification: The lead is 6.5 and the evaluation's sd 0.35 in AIC; a search may also stop a log unit short
       levels: [3]
-    - claim: The news-impact model reaches about -3888
-      glue: best_loglik
-      reference: -3888.0
-      tolerance: 1.5
-      source: Three independent IF2 searches, whose last iterates reached -3888.4 to -3890.0
-      justification: The evaluation's standard error is 0.1 to 0.3; a search may stop a unit short
-      levels: [3]
-    - claim: The news-impact model has the best AIC of all
-      glue: winner
-      reference: news impact, skew-t
-      source: This chapter's table of models
-      justification: The margin is 10, and a search may fall short by 2 in AIC
-      levels: [3]
-    - claim: The news-impact model beats the benchmark by a wide margin in AIC
-      glue: aic_margin
-      at_least: 45
-      source: This chapter's table of models
-      justification: The margin is 60; a search may fall short by 2 in AIC
-      levels: [3]
-    - claim: Its lead over the benchmark is more than two standard errors
-      glue: lead_ratio
-      at_least: 2
-      source: Diebold and Mariano's test
-      justification: A unit of Monte Carlo error in the lead moves the ratio by under 0.2
-      levels: [3]
-    - claim: Its lead over the enlarged EGARCH is less than two standard errors
-      glue: rival_lead_ratio
+    - claim: That lead is under two standard errors
+      glue: behind_ratio
       at_least: 0
       at_most: 2
-      source: Diebold and Mariano's test
-      justification: A unit of Monte Carlo error in the lead moves the ratio by under 0.2
+      source: This chapter's comparison of daily scores
+      basis: pinned
+      justification: The ratio is 0.8; a log unit of Monte Carlo error moves it by 0.2
       levels: [3]
-    - claim: A rise is followed by a lull
-      glue: news_up
-      at_most: -0.3
-      source: Three independent IF2 searches, which ended at -0.46 to -0.56
-      justification: The bound is several times their spread away
-      levels: [3]
-    - claim: The fast factor also falls after a fall
-      glue: news_down
-      at_most: 0
-      source: Three independent IF2 searches, which ended at -0.15 to -0.24
-      justification: The bound is three times their standard deviation away
-      levels: [3]
-    - claim: The news-impact model removes most, but not all, of that correlation
-      glue: news_lag_one
-      at_least: -0.062
-      at_most: -0.03
-      source: Half of the Gaussian model's correlation, and independence
-      justification: The value is -0.046; the bounds allow about one standard error either way
-      levels: [3]
-    - claim: Residuals show no such correlation when the Gaussian model is true
-      glue: largest_when_true
-      at_most: 0.067
-      source: Independence of probability integral transforms
-      justification: Three and a half standard errors, for the largest of three series
-      levels: [2, 3]
-    - claim: The largest fall is not among the Gaussian model's five worst days
-      glue: largest_among_worst
-      reference: false
-      source: This chapter's table of the worst days
-      justification: It came when predicted volatility was high, and costs little
-      levels: [3]
-    - claim: No simulation of the Gaussian model, or hardly any, has the data's dip at lag one
-      glue: gaussian_dip
-      at_most: 0.01
-      source: This chapter's simulations
-      justification: None of 500 did
-      levels: [3]
-    - claim: The news-impact model also falls short of that dip
+    - claim: The news-impact model falls short of the data's lull
       glue: news_dip
-      at_most: 0.025
+      at_most: 0.04
       source: This chapter's simulations
-      justification: 3 of 500 reached it; the bound is the edge of the 95 % range
-      levels: [3]
-    - claim: BIC also prefers the news-impact model to the benchmark
-      glue: bic_margin
-      at_least: 30
-      source: This chapter's exercise
-      justification: The margin is 42, and a search may fall short by 2
+      basis: pinned
+      justification: 3 of 500 reached it, a binomial sd of 0.004; the bound allows as much again for the estimate
       levels: [3]
 
   10-forecasting:
-    - claim: The test period has 1,510 trading days
-      glue: days
-      reference: 1510
-      tolerance: 0
-      source: The S&P 500 prices of 2013 to 2018 in the arch package
-      justification: A count
-      levels: [2, 3]
     - claim: Altering the returns from day 21 first changes the forecast for day 22
       glue: first_altered
       reference: 22
       tolerance: 0
       source: A forecast may use only earlier returns
+      basis: theory
       justification: Exact, as both filters use the same random numbers
       levels: [1, 2, 3]
+    - claim: The best rival and the field have the log scores that plain loops give
+      glue: rivals_error
+      at_most: 0.0001
+      source: Plain float64 loops in reference/garch.py
+      basis: independent
+      justification: Deterministic; rounding, and a numerical derivative in the reference
+      levels: [2, 3]
+    - claim: The best rival's log score is about -1560
+      glue: rival_score
+      reference: -1560.31
+      tolerance: 0.3
+      source: "arch 9: TARCH(1,1) with skewed t errors, fitted to 2002-2012 and held"
+      basis: independent
+      justification: Deterministic; arch's tighter bound on persistence moves its estimate, and the score by 0.2
+      levels: [2, 3]
+    - claim: The two-factor model has the log score that a plain NumPy filter gives
+      glue: two_error
+      reference: 0
+      tolerance: 4.5
+      source: Four filters of 4,000 particles by reference/factors.py
+      basis: independent
+      justification: 4 sd; one reference filter has an sd of 1.4, which gives 0.7 for four and 0.9 for the library's 10,000 particles
+      levels: [3]
+    - claim: So has the news-impact model
+      glue: news_error
+      reference: 0
+      tolerance: 1.9
+      source: Four filters of 4,000 particles by reference/factors.py
+      basis: independent
+      justification: 4 sd; one reference filter has an sd of 0.57 (pooled with the next claim's), which gives 0.46 for the difference
+      levels: [3]
+    - claim: So has one factor with skewed t errors
+      glue: skewed_error
+      reference: 0
+      tolerance: 2.4
+      source: Four filters of 4,000 particles by reference/factors.py
+      basis: independent
+      justification: 4 sd; one reference filter has an sd of 0.75, which gives 0.6 for the difference
+      levels: [3]
+    - claim: The standard error of a lead is Newey and West's
+      glue: se_error
+      reference: 0
+      tolerance: 0.000001
+      source: The formula, written out in NumPy in this chapter's source
+      basis: independent
+      justification: Deterministic; rounding
+      levels: [1, 2, 3]
+    - claim: The coverage test is the likelihood ratio test of a binomial count
+      glue: kupiec_error
+      reference: 0
+      tolerance: 0.000000001
+      source: SciPy's power_divergence
+      basis: independent
+      justification: Deterministic; rounding
+      levels: [1, 2, 3]
+    - claim: The best rival out of sample is TARCH(1,1) with skewed t errors
+      glue: rival_name
+      reference: TARCH(1,1) skew-t
+      source: This chapter's table of log scores
+      basis: pinned
+      justification: Deterministic; it leads the next rival by 2
+      levels: [2, 3]
+    - claim: The two-factor model leads it by over two standard errors
+      glue: two_ratio
+      at_least: 2
+      source: This chapter's table of log scores
+      basis: pinned
+      justification: The ratio is 3.1; the filter's sd of 0.9, from the reference's replicates, moves it by about 0.2
+      levels: [3]
+    - claim: The news-impact and one-factor models only tie with it
+      glue: ties
+      reference: true
+      source: This chapter's table of log scores
+      basis: pinned
+      justification: The ratios are 0.9 and 1.4; the filters' sds of under 0.5 move them by about 0.1
+      levels: [3]
     - claim: The square-root rule understates the 20-day value at risk from all three dates
       glue: least_root_ratio
       at_least: 1
       source: This chapter's simulated forecasts
-      justification: The least ratio is 1.09, with a Monte Carlo error of about 0.01
+      basis: pinned
+      justification: The least ratio is 1.09; 100,000 paths leave an sd of about 0.01
       levels: [3]
     - claim: The calmest sixty days end on the eve of the fall of 27 February 2007
       glue: calm_day
       reference: 26 February 2007
-      source: The returns
+      source: The bundled returns
+      basis: pinned
       justification: Deterministic
       levels: [2, 3]
-    - claim: The three stochastic volatility models with skewed t errors have the best log scores
-      glue: top_three
-      reference: true
-      source: This chapter's table of log scores
-      justification: The third leads the fourth by 18, against a Monte Carlo error of 0.5 to 1.5
-      levels: [3]
-    - claim: The news-impact model leads the benchmark, but by less than two standard errors
-      glue: news_ratio
-      at_least: 0
-      at_most: 2
-      source: Diebold and Mariano's test
-      justification: The ratio is 1.7; the filter's Monte Carlo error moves it by up to 0.2
-      levels: [3]
-    - claim: The two-factor model has the best log score
-      glue: winner
-      reference: two factors, skew-t
-      source: This chapter's table of log scores
-      justification: Its margin is 18, against a Monte Carlo error of 0.5 to 1.5
-      levels: [3]
-    - claim: The two-factor model's lead survives allowance for picking the best entrant
-      glue: two_ratio
-      at_least: 2.9
-      source: Bonferroni's bound for 13 two-sided comparisons at the 5 % level
-      justification: The ratio is 5.4; Monte Carlo error moves it by up to 0.2
-      levels: [3]
-    - claim: The enlarged EGARCH forecasts worse than the plain one
-      glue: enlarged_lead
-      at_most: -10
-      source: arch 9
-      justification: Deterministic; the difference is -18
-      levels: [2, 3]
-    - claim: Every model has more breaches of its 1 % value at risk than expected
-      glue: all_too_many
-      reference: true
-      source: This chapter's backtests
-      justification: The fewest is 18 against 15, for a model with no Monte Carlo error
-      levels: [3]
-    - claim: Every model with normal errors fails the coverage test at 1 %
+    - claim: Every entrant with normal errors fails the coverage test at 1 %
       glue: normal_all_fail
       reference: true
-      source: Kupiec's test
-      justification: The Gaussian leverage model has 30 breaches, and 24 would fail
-      levels: [2, 3]
-    - claim: The stochastic volatility models with skewed t errors pass the coverage test at 1 %
-      glue: skewed_all_pass
-      reference: true
-      source: Kupiec's test
-      justification: They have 20 or 21 breaches, and Monte Carlo error would have to add 3
-      levels: [3]
-    - claim: Most models fail the independence test at 1 %
-      glue: clustered
-      at_least: 10
-      source: Christoffersen's test
-      justification: The ten GARCH models fail with no Monte Carlo error
-      levels: [2, 3]
-    - claim: No model fails the coverage test at 5 %
-      glue: loose_all_pass
-      reference: true
-      source: Kupiec's test
-      justification: The filtered models have 71 to 84 breaches, and 60 to 92 would pass
-      levels: [3]
-    - claim: The models that expect a lull have more repeated breaches at 5 % than two factors do
-      glue: lull_repeats
-      reference: true
       source: This chapter's backtests
-      justification: Eight against five; Monte Carlo error may move a count by one
-      levels: [3]
+      basis: pinned
+      justification: The one filtered model had 30 breaches in two runs, and 24 would fail
+      levels: [2, 3]
     - claim: The coverage test more often than not misses a true breach rate of 1.5 %
       glue: power
       at_most: 0.5
-      source: The binomial distribution
-      justification: Exact
-      levels: [1, 2, 3]
-    - claim: Losses beyond the 5 % value at risk exceeded every model's expected shortfall
-      glue: least_excess
-      at_least: 0
       source: This chapter's exercise
-      justification: The least excess is 0.08; one more or fewer breach moves it by under 0.01
-      levels: [3]
+      basis: pinned
+      justification: Deterministic
+      levels: [1, 2, 3]
     - claim: A forecast that sees its own day beats every honest entrant
       glue: leak_wins
       reference: true
       source: This chapter's exercise
-      justification: The margin is 56, against a Monte Carlo error of 0.5 to 1.5
+      basis: pinned
+      justification: The margin is 53, against an sd of 0.9
       levels: [3]
 
   11-your-data:
