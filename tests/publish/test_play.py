@@ -185,7 +185,7 @@ def test_the_naive_filter(tab):
 
 def test_the_swarm(tab):
     figure, y = Figure(tab, "swarm"), Y["2010":"2011"]
-    below, spread = "Below the maximum", "Spread of log \N{GREEK SMALL LETTER SIGMA}"
+    below, spread = "Shortfall", "Spread of log \N{GREEK SMALL LETTER SIGMA}"
     start = dict(mu=0, phi=0.7, sigma=0.1)
     peak = vp.grid_fit(BASIC, y, start, fixed=["mu"]).loglik
     assert number(figure.message.split()[-1].rstrip(".")) == pytest.approx(peak, abs=0.01)
@@ -215,7 +215,7 @@ def test_the_swarm(tab):
     assert figure[below] > 2 and figure[spread] > wide
 
 
-@pytest.mark.parametrize(("name", "clock"), [("filter", "Date"), ("swarm", "Step")])
+@pytest.mark.parametrize(("name", "clock"), [("filter", "Date"), ("swarm", "Iteration")])
 def test_play_pause_and_reduced_motion(tab, name, clock):
     figure = Figure(tab, name)
     tab.clock.install()
@@ -225,7 +225,7 @@ def test_play_pause_and_reduced_motion(tab, name, clock):
         figure.press("Play", wait=False)
         seen = set()
         for _ in range(3):
-            tab.clock.run_for(200)
+            tab.clock.run_for(300)
             seen.add(figure.text(clock))
         assert len(seen) == frames
         figure.press("Pause")

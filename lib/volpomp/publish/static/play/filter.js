@@ -94,7 +94,7 @@ Play.figure("filter", (stage) => {
     const drawn = range(Math.min(count, DRAWN), (j) => Math.floor(j * Math.max(1, count / DRAWN)));
     const clouds = [filter.x, ...columns.flatMap(({ from, x }) => [from, x])];
     const exact = exactMeans.slice(first);
-    const [low, high] = extent([...clouds.flatMap((x) => drawn.map((j) => x[j])), ...exact]);
+    const [low, high] = extent([...clouds.flatMap(extent), ...exact]);
     closeUp.axes({
       x: [first - 1.15, first + days - 0.7],
       y: [Math.floor(2 * low - 0.1) / 2, Math.ceil(2 * high + 0.1) / 2],
@@ -102,18 +102,18 @@ Play.figure("filter", (stage) => {
     });
     if (!steps) closeUp.dots(drawn.map((j) => [-1, filter.x[j]]), "blue", { alpha: 0.8 });
     for (const { day, from, x, shares, parents } of columns) {
-      const latest = day === recent.at(-1).day, alive = new Set(parents ?? drawn);
-      const point = (
-        j,
-      ) => [day, x[j], Math.min(14, 2.5 * Math.sqrt(shares ? count * shares[j] : 1))];
-      const paths = drawn.map((j) => [day - 1, from[j], day, x[j]]);
+      const latest = day === recent.at(-1).day, alive = new Set(parents ?? range(count));
+      // The heaviest particle may be the whole story, so it is drawn even if others are not.
+      const shown = shares ? [...drawn, shares.indexOf(Math.max(...shares))] : drawn;
+      const radius = (j) => 2.5 * Math.sqrt(shares ? count * shares[j] : 1);
+      const point = (j) => [day, x[j], Math.max(1.2, Math.min(14, radius(j)))];
+      const paths = shown.map((j) => [day - 1, from[j], day, x[j]]);
       closeUp.segments(paths, "blue", { width: 0.7, alpha: latest ? 0.55 : 0.3 });
-      closeUp.dots(drawn.filter((j) => alive.has(j)).map(point), "blue", { alpha: 0.75 });
-      closeUp.dots(drawn.filter((j) => !alive.has(j)).map(point), "grey", { alpha: 0.9 });
+      closeUp.dots(shown.filter((j) => alive.has(j)).map(point), "blue", { alpha: 0.75 });
+      closeUp.dots(shown.filter((j) => !alive.has(j)).map(point), "grey");
     }
-    closeUp.segments(exact.map((x, k) => [first + k - 0.2, x, first + k + 0.2, x]), "orange", {
-      width: 3,
-    });
+    const marks = exact.map((x, k) => [first + k - 0.2, x, first + k + 0.2, x]);
+    closeUp.segments(marks, "orange", { width: 3 });
   }
 
   function drawSeries() {
@@ -134,11 +134,9 @@ Play.figure("filter", (stage) => {
     const lowest = Math.min(...sizes), finished = steps === 3 * returns.length;
     next.textContent = STEPS[steps % 3];
     if (stage.timer) stage.say("Running.");
-    else if (finished) {
-      stage.say("That was the last return. Move a slider to filter them all again.");
-    } else {stage.say(
-        MESSAGES[(steps - 1) % 3] ?? "The particles are draws from the stationary distribution.",
-      );}
+    else if (finished) stage.say("That was the last return. A slider filters them all again.");
+    else if (steps) stage.say(MESSAGES[(steps - 1) % 3]);
+    else stage.say("The particles are draws from the stationary distribution.");
     stage.report({
       "Date": dates[recent.at(-1)?.day] ?? "\u2013",
       "ESS": format(sizes.at(-1), 1),

@@ -54,8 +54,10 @@
       const today = range(DAYS - 1, (n) => Y[n] * Math.exp(-H[n] / 2));
       const change = range(DAYS - 1, (n) => H[n + 1] - H[n]);
       const ranked = range(DAYS - 1).sort((m, n) => today[m] - today[n]);
-      const after = (days) =>
-        `${format(100 * Math.expm1(sum(days.map((n) => change[n] / 2)) / days.length))}%`;
+      const after = (days) => {
+        const percent = 100 * Math.expm1(sum(days.map((n) => change[n] / 2)) / days.length);
+        return `${percent >= 0.5 ? "+" : ""}${format(percent)}%`;
+      };
       const spreads = Math.sqrt(covariance(today, today) * covariance(change, change));
       stage.draw = () => {
         prices.axes({ x, y: extent(markets.flatMap((market) => price(market.Y))) });

@@ -2,7 +2,7 @@
 "use strict";
 
 (() => {
-  const MARGIN = { left: 42, right: 10, top: 8, bottom: 22 };
+  const MARGIN = { left: 42, right: 10, top: 10, bottom: 22 };
 
   function add(parent, tag, properties = {}) {
     return parent.appendChild(Object.assign(document.createElement(tag), properties));

@@ -2,8 +2,7 @@
 "use strict";
 
 Play.figure("swarm", (stage) => {
-  const { climb, covariance, exactLoglik, format, logit, logTicks, range, Swarm, untransform } =
-    Play;
+  const { climb, covariance, exactLoglik, format, logit, logTicks, range, untransform } = Play;
   const series = Play.data();
   const returns = series.returns.filter((_, n) => /^201[01]/.test(series.dates[n]));
   const PARTICLES = 400, ITERATIONS = 50, START = [logit(0.7), Math.log(0.1)];
@@ -32,7 +31,7 @@ Play.figure("swarm", (stage) => {
     const [width, depth] = [columns.length - 1, columns[0].length - 1], areas = [], edges = [];
     const place = (i, j) => [between(X, i / width), between(Y, j / depth)];
     for (let i = 0; i < width; i++) {
-      for (let j = 0; j < depth; j++) {
+      for (let j = 0, tower; j < depth; j++) {
         const corners = [[i, j], [i + 1, j], [i + 1, j + 1], [i, j + 1]], area = [], edge = [];
         corners.forEach(([i0, j0], k) => {
           const [i1, j1] = corners[(k + 1) % 4];
@@ -43,7 +42,10 @@ Play.figure("swarm", (stage) => {
           area.push(place(between([i0, i1], share), between([j0, j1], share)));
           edge.push(...area.at(-1));
         });
-        if (area.length) areas.push(area);
+        // Whole cells join the one below, as thousands of small shapes are slow to paint.
+        if (area.length && !edge.length && tower) tower.splice(2, 2, ...area.slice(2));
+        else if (area.length) areas.push(area);
+        tower = area.length && !edge.length ? areas.at(-1) : undefined;
         if (edge.length) edges.push(edge);
       }
     }
@@ -56,10 +58,8 @@ Play.figure("swarm", (stage) => {
     const i = surface.length % COLUMNS, j = Math.floor(surface.length / COLUMNS);
     const point = [between(X, i / (COLUMNS - 1)), between(Y, j / (ROWS - 1))];
     if (surface.push({ point, value: height(point) }) < COLUMNS * ROWS) return true;
-    peak = climb(
-      height,
-      surface.reduce((best, each) => each.value > best.value ? each : best).point,
-    );
+    const highest = surface.reduce((best, each) => each.value > best.value ? each : best);
+    peak = climb(height, highest.point);
     const rows = range(ROWS, (j) => refine(range(COLUMNS, (i) => surface[j * COLUMNS + i].value)));
     const columns = rows[0].map((_, i) => refine(rows.map((row) => row[i])));
     contours = LEVELS.map((level) => contour(columns, peak.value - level));
@@ -77,12 +77,8 @@ Play.figure("swarm", (stage) => {
   }
 
   function restart() {
-    swarm = new Swarm(returns, START, {
-      particles: PARTICLES,
-      size: size(),
-      cooling: cooling(),
-      seed,
-    });
+    const settings = { particles: PARTICLES, size: size(), cooling: cooling(), seed };
+    swarm = new Play.Swarm(returns, START, settings);
     shortfalls = [];
     stage.run(() => advance(0, 0));
   }
@@ -93,12 +89,8 @@ Play.figure("swarm", (stage) => {
     stage.run(() => advance(42), pause);
   }
 
-  const size = stage.slider(
-    "Step size s",
-    [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2],
-    0.02,
-    restart,
-  );
+  const sizes = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2];
+  const size = stage.slider("Step size s", sizes, 0.02, restart);
   const cooling = stage.slider("Cooling a", [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1], 0.1, restart);
   stage.button("One iteration", () => {
     const last = Math.min(swarm.path.length, ITERATIONS);
@@ -119,7 +111,7 @@ Play.figure("swarm", (stage) => {
     alt: "The swarm of parameters, on contours of the exact log-likelihood of phi and sigma.",
   });
   const trace = stage.plot({
-    title: "Log units below the maximum",
+    title: "Shortfall from the maximum",
     across: "Iteration",
     height: 120,
     alt: "How far each iteration's estimate lies below the maximum, on a logarithmic axis.",
@@ -142,13 +134,8 @@ Play.figure("swarm", (stage) => {
   let backdrop = {};
 
   function drawMap() {
-    const { canvas, pen } = map;
-    const look = [
-      canvas.clientWidth,
-      devicePixelRatio,
-      document.documentElement.dataset.theme,
-      contours.length,
-    ].join();
+    const { canvas, pen } = map, { theme } = document.documentElement.dataset;
+    const look = [canvas.clientWidth, devicePixelRatio, theme, contours.length].join();
     if (backdrop.look !== look) {
       drawSurface();
       backdrop = { look, image: pen.getImageData(0, 0, canvas.width, canvas.height) };
@@ -156,9 +143,8 @@ Play.figure("swarm", (stage) => {
     pen.putImageData(backdrop.image, 0, 0);
     const { path, u, v } = swarm;
     map.line(path.map(([u]) => u), path.map(([, v]) => v), "ink", { alpha: 0.6 });
-    map.dots(Array.from(u, (value, j) => [value, v[j], swarm.days ? 2 : 4]), "orange", {
-      alpha: 0.85,
-    });
+    const points = range(PARTICLES, (j) => [u[j], v[j], swarm.days ? 2 : 4]);
+    map.dots(points, "orange", { alpha: 0.85 });
     if (!peak) return;
     const [x, y] = peak.point;
     map.segments([[x - 0.09, y, x + 0.09, y], [x, y - 0.06, x, y + 0.06]], "ink", { width: 2 });
@@ -166,14 +152,10 @@ Play.figure("swarm", (stage) => {
 
   stage.draw = () => {
     drawMap();
-    trace.axes({
-      x: [0, ITERATIONS],
-      y: [Math.log(0.03), Math.log(150)],
-      yTicks: logTicks([0.1, 1, 10, 100]),
-    });
-    trace.line(null, shortfalls.map((value) => Math.log(Math.max(value, 0.03))), "ink", {
-      width: 1.6,
-    });
+    const y = [0.03, 150].map(Math.log);
+    const logs = shortfalls.map((gap) => Math.log(Math.max(gap, 0.03)));
+    trace.axes({ x: [0, ITERATIONS], y, yTicks: logTicks([0.1, 1, 10, 100]) });
+    trace.line(null, logs, "ink", { width: 1.6 });
     const { phi, sigma } = untransform(swarm.path.at(-1));
     if (peak) stage.say(`The exact maximum of the log-likelihood is ${format(peak.value, 2)}.`);
     else stage.say("Computing the exact likelihood.");
@@ -183,7 +165,7 @@ Play.figure("swarm", (stage) => {
       "Estimate of \u03c6": format(phi, 3),
       "Estimate of \u03c3": format(sigma, 3),
       "Spread of log \u03c3": format(Math.sqrt(Math.max(0, covariance(swarm.v, swarm.v))), 2),
-      "Below the maximum": format(shortfalls.at(-1), 1),
+      "Shortfall": format(shortfalls.at(-1), 1),
     });
   };
   restart();
