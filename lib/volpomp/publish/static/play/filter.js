@@ -146,5 +146,5 @@ Play.figure("filter", (stage) => {
       "Exact": format(grid.loglik, 2),
     });
   };
-  restart(0);
+  restart(3 * REMEMBERED);
 });
