@@ -1520,7 +1520,7 @@ chapters:
       at_most: 1
       source: The library's exact fit of the built-in model
       basis: pinned
-      justification: A wide bound on one run
+      justification: No point lies above the maximum. Two repeated runs ended 0.02 and 0.04 below it
       levels: [2, 3]
     - claim: For Microsoft, jumps beat the basic model by over 10 in AIC, and lose to heavy tails by over 2
       glue: jumps_between
@@ -1646,11 +1646,11 @@ chapters:
       levels: [1, 2, 3]
     - claim: The auxiliary filter tracks the truth about as well as the exact filter
       glue: ahead_excess
-      reference: 0
-      tolerance: 0.05
+      reference: 0.004
+      tolerance: 0.02
       source: A NumPy grid filter in book/reference
       basis: independent
-      justification: A wide bound on one run
+      justification: Over 30 seeds the excess error averages 0.004, with an sd of 0.0044
       levels: [1, 2, 3]
     - claim: Without the division, the filtered means converge to the wrong limit of the first exercise
       glue: limit_gap
@@ -1658,7 +1658,7 @@ chapters:
       tolerance: 0.02
       source: That exercise's grid recursion, against the chapter's NumPy particle filter
       basis: independent
-      justification: Monte Carlo error adds 0.004 in quadrature, and three repeated runs have an sd of about 0.003
+      justification: Monte Carlo error adds 0.004 in quadrature, and three repeated runs have an sd of 0.003
       levels: [3]
     - claim: Counting an observation twice understates the variance
       glue: limit_variance
@@ -1673,14 +1673,14 @@ chapters:
       at_most: 0.11
       source: The library's grid filter, against the chapter's NumPy particle filter
       basis: independent
-      justification: A wide bound on one run
+      justification: A third of the bias. Near 0.048, with an sd of 0.007 over three repeated runs, and heavy-tailed
       levels: [3]
     - claim: The library's auxiliary filter approaches them too
       glue: library_most
-      at_most: 0.075
+      at_most: 0.08
       source: The library's own grid filter
       basis: pinned
-      justification: A wide bound on one run
+      justification: Near 0.045, with an sd of 0.008 by a bootstrap of 20 filters
       levels: [3]
     - claim: The auxiliary filter's likelihood is unbiased
       glue: quiet_likelihood
@@ -1689,6 +1689,14 @@ chapters:
       source: The mean ratio to the exact likelihood, from a NumPy grid filter in book/reference, is 1
       basis: theory
       justification: Four standard errors of 0.010, by a bootstrap of the runs
+      levels: [3]
+    - claim: So is that of the defensive mixture
+      glue: mixture_likelihood
+      reference: 1
+      tolerance: 0.045
+      source: The mean ratio to the same exact likelihood is 1
+      basis: theory
+      justification: Four standard errors of 0.011, from the 100 runs
       levels: [3]
     - claim: Looking ahead is much worse than the bootstrap filter on the note's example
       glue: wild_ratio
@@ -2167,25 +2175,25 @@ chapters:
       levels: [3]
     - claim: With a short history, unknown parameters raise the value at risk
       glue: short_rise
-      at_least: 0.02
+      at_least: 0
       source: This chapter's own output
       basis: pinned
-      justification: A wide bound on one run
+      justification: Near 0.075, with an sd of 0.023 over six forecasts from resampled posteriors, so the sign is safe by over three sd
       levels: [3]
     - claim: With the whole series they hardly matter
       glue: full_rise
       reference: 0
-      tolerance: 0.04
+      tolerance: 0.045
       source: This chapter's own output
       basis: pinned
-      justification: A wide bound on one run
+      justification: "Four times 0.011: the plug-in forecast has an sd of 0.008 over six seeds, and we allow the other as much"
       levels: [3]
     - claim: They hardly widen the band for past volatility
       glue: widening
       at_most: 0.1
       source: This chapter's own output
       basis: pinned
-      justification: A wide bound on one run
+      justification: Near 0.03, averaged over 252 days and 100 draws of the parameters
       levels: [3]
 
   A-weighting:
