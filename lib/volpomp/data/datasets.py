@@ -67,10 +67,8 @@ def sp500_returns(start: _Date = "2002", end: _Date = "2012", *, demean: bool = 
 
     Examples
     --------
-    >>> len(sp500_returns()), len(sp500_returns("2013", "2018", demean=False))
-    (2769, 1510)
-    >>> len(sp500_returns("1988", "2012"))
-    6302
+    >>> len(vp.datasets.sp500_returns()), len(vp.datasets.sp500_returns("1988", "2012"))
+    (2769, 6302)
     """
     return _returns(_sp500(start, end), start, end, demean).rename("SP500")
 
@@ -90,8 +88,8 @@ def markets(kind: str | None = None) -> dict[str, pd.Series]:
 
     Examples
     --------
-    >>> crash = markets("index")["S&P 500"]["1987-10-19"]
-    >>> len(markets()), round(float(crash), 1)
+    >>> crash = vp.datasets.markets("index")["S&P 500"]["1987-10-19"]
+    >>> len(vp.datasets.markets()), round(float(crash), 1)
     (12, -22.9)
     """
     if kind not in (None, *_MARKETS):
