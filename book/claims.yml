@@ -2196,6 +2196,114 @@ chapters:
       justification: Near 0.03, averaged over 252 days and 100 draws of the parameters
       levels: [3]
 
+  16-many-markets:
+    - claim: The baseline's log score on the S&P 500 is that of arch, refitted by the same protocol
+      glue: arch_garch_gap
+      reference: 0
+      tolerance: 0.5
+      source: arch's own fits and recursion, in a separate loop over the refits
+      basis: independent
+      justification: Deterministic. Storage rounds the total by about 0.06 (sd), and the two optimisers stop at slightly different points
+      levels: [1, 2, 3]
+    - claim: TARCH's log score on the S&P 500 is that of arch at the same estimates
+      glue: arch_tarch_gap
+      reference: 0
+      tolerance: 0.25
+      source: arch's recursion and skewed t density
+      basis: independent
+      justification: Deterministic; 4 sd of the rounding of 10,081 stored scores
+      levels: [2, 3]
+    - claim: With arch's own estimates TARCH's score changes by far less than the two-factor model's lead
+      glue: arch_refit_gap
+      reference: 0
+      tolerance: 5
+      source: arch's own fits, recursion and density
+      basis: independent
+      justification: Deterministic. arch's tighter limit on persistence binds in five of the ten refits, where its likelihood is up to 0.5 lower; the bound is a quarter of the lead's standard error
+      levels: [3]
+    - claim: TARCH's 1 % value at risk is breached on as many days as arch's
+      glue: arch_breach_gap
+      reference: 0
+      tolerance: 1
+      source: arch's recursion and quantile function at the same estimates
+      basis: independent
+      justification: Deterministic; rounding to 0.1 % can move a day that lies on the line
+      levels: [2, 3]
+    - claim: TARCH's expected shortfall is arch's
+      glue: arch_es_ratio
+      reference: 1
+      tolerance: 0.001
+      source: arch's partial moments of the skewed t, at the same estimates
+      basis: independent
+      justification: Deterministic; forecasts are stored to 0.1 %
+      levels: [2, 3]
+    - claim: The baseline's ten-day value at risk agrees with a separate simulation
+      glue: ten_day_ratio
+      reference: 1
+      tolerance: 0.011
+      source: A NumPy simulation from arch's fits, in book/reference/markets.py
+      basis: independent
+      justification: A 1 % quantile of 1,000 paths has a relative sd of about 0.06, so the mean log ratio over 1,004 periods has sd 0.0027
+      levels: [3]
+    - claim: The two-factor model's log score on the S&P 500 agrees with a separate filter
+      glue: sp_filter_gap
+      reference: 0
+      tolerance: 20
+      source: A float64 NumPy particle filter at the same estimates, in book/reference/factors.py
+      basis: independent
+      justification: The sd is 5, as the root sum of squares of the ten refits' own gaps; nearly all of it is from those of 1984 and 2016
+      levels: [3]
+    - claim: So does its log score on the NASDAQ
+      glue: nasdaq_filter_gap
+      reference: 0
+      tolerance: 10
+      source: The same separate filter
+      basis: independent
+      justification: The sd is 2.5, from the gaps of all 14 refits of the two indices (1.3 each, as a root mean square)
+      levels: [3]
+    - claim: The exact p-values of the shortfall test are close to the normal approximation of Du and Escanciano
+      glue: normal_p_gap
+      at_most: 0.08
+      source: The mean and variance of a depth, q/2 and q(1/3 - q/4), and the central limit theorem
+      basis: theory
+      justification: Deterministic. With 26 breaches expected on the shortest series, skewness moves a two-sided p-value by up to 0.04, and counting depths in 64ths by up to 0.04 on the longest
+      levels: [3]
+    - claim: Heavy tails gain most; GARCH-t is adequate for every currency; the field usually trails TARCH; the two-factor model and TARCH are in most confidence sets
+      glue: ranking_as_told
+      reference: true
+      source: Our own rolling evaluation
+      basis: pinned
+      justification: Of the scores only the two-factor model's depend on the seed. True with seeds 531 and 2026
+      levels: [3]
+    - claim: The two-factor model scores best on both indices, and most of its lead on the NASDAQ comes from the first refit
+      glue: indices_as_told
+      reference: true
+      source: Our own rolling evaluation
+      basis: pinned
+      justification: True with seeds 531 and 2026
+      levels: [3]
+    - claim: Over one day normal errors fail most, and TARCH and the two-factor model least; over ten the baseline does about as well
+      glue: backtests_as_told
+      reference: true
+      source: Our own rolling evaluation
+      basis: pinned
+      justification: The one-day forecasts of the GARCH models do not depend on the seed. True with seeds 531 and 2026
+      levels: [3]
+    - claim: On the two worst days stochastic volatility scores below TARCH, and only its fits to the franc need the stand-in
+      glue: crashes_as_told
+      reference: true
+      source: Our own rolling evaluation
+      basis: pinned
+      justification: True with seeds 531 and 2026
+      levels: [3]
+    - claim: The advice in the text is what the protocol's rule gives
+      glue: advice_as_told
+      reference: true
+      source: Our own rolling evaluation
+      basis: pinned
+      justification: True with seeds 531 and 2026. It leaves open the verdicts that are close, as the text does
+      levels: [3]
+
   A-weighting:
     - claim: Blind and guided proposals both give the exact mass
       glue: largest_z
