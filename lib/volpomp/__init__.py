@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # For editors, which cannot follow the tables below.
     from volpomp.errors import FilterError as FilterError
     from volpomp.errors import FilterWarning as FilterWarning
     from volpomp.fitting.comparison import compare as compare
+    from volpomp.fitting.drift import drift_profile as drift_profile
     from volpomp.fitting.fitter import fit as fit
     from volpomp.fitting.rolling import rolling as rolling
     from volpomp.fitting.storage import load as load
@@ -74,6 +75,7 @@ _NAMES = {
     "posterior": "bayes.sampling",
     "Run": "runs.run",
     "profile": "runs.profiles",
+    "drift_profile": "fitting.drift",
     "pair_posterior": "runs.pair",
     "read_returns": "data",
     "read_bars": "data",

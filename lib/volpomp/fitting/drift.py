@@ -7,19 +7,22 @@ then measured without it, by importance sampling over paths, which also tests th
 """
 
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
-from volpomp.errors import FilterError
+from volpomp.errors import FilterError, FilterWarning
+from volpomp.inference import inputs
 from volpomp.inference.averaging import logmeanexp
 from volpomp.inference.grid import GridLikelihood
 from volpomp.inference.grid_fit import grid_fit
-from volpomp.inference.inputs import observations
 from volpomp.models.interface import Array, Model, Named, Value
+from volpomp.runs.run import Run
 
 _PATH, _SHIFT, _ROUNDS = "drifting_value", 0.1, 30
 #: Walks, by how many standard errors of the constant they cover over the whole series.
@@ -102,15 +105,17 @@ class _Paths:
         return {**self.given, "covariates": {**self.given.get("covariates", {}), _PATH: path}}
 
     def likelihood(self, path: Array) -> GridLikelihood:
-        return GridLikelihood(self.model, observations(self.model, **self.data(path)))
+        return GridLikelihood(self.model, inputs.observations(self.model, **self.data(path)))
 
     def expansion(self) -> _Expansion:
         return _Expansion(self.likelihood(self.path), self.theta, self.name, self.path)
 
-    def settle(self) -> tuple[_Walk, Array] | None:
-        """Move to the likeliest path of the best walk; None if that walk shrinks to nothing."""
+    def settle(self, step: float | None) -> tuple[_Walk, Array] | None:
+        """Move to the likeliest path for ``step``, or for the best step: None if that is 0."""
         for _ in range(_ROUNDS):
-            if (found := self.expansion().peak()) is None:
+            about = self.expansion()
+            found = about.peak() if step is None else (about.walk(step), np.full((2, 2), math.nan))
+            if found is None:
                 return None
             change = found[0].path - self.path
             self.path = self.path + 0.8 * change  # A whole step can overshoot.
@@ -141,18 +146,22 @@ def drift(
     name: str,
     fixed: list[str],
     pairs: int,
+    step: float | None = None,
     **given: Any,
 ) -> dict[str, Any]:
     """Fit a walk for ``name``, given the ``model``'s estimate ``start`` at which it is constant.
 
     Returns nothing if no walk is promising, and ``diverged`` if this method cannot tell. Otherwise
     ``params`` and ``covariance`` hold the walk's step, and then the model's own parameters.
+    A ``step`` that is given is held.
     """
     paths, names = _Paths(model, given, dict(start), name), list(model.params)
     try:
-        first = paths.expansion()
-        found = first.peak()
-        if found is None or found[0].loglik < first.loglik - _HOPELESS or paths.settle() is None:
+        if step is None:
+            first = paths.expansion()
+            if (found := first.peak()) is None or found[0].loglik < first.loglik - _HOPELESS:
+                return {}
+        if paths.settle(step) is None:
             return {}
         covariance = np.zeros([len(names) + 1] * 2)
         if others := [1 + k for k, each in enumerate(names) if each not in (*fixed, name)]:
@@ -161,7 +170,7 @@ def drift(
             if not fit.converged:
                 raise FilterError("the other parameters have no peak along the likeliest path")
             paths.theta, covariance[np.ix_(others, others)] = fit.params, fit.covariance
-        if (found := paths.settle()) is None:
+        if (found := paths.settle(step)) is None:
             return {}
         walk, own = found[0], [0, 1 + names.index(name)]
         covariance[np.ix_(own, own)] = found[1]
@@ -176,3 +185,110 @@ def drift(
         "peak": abs(loglik - walk.loglik) < _AGREEMENT and se < _PRECISE,
         "approximation": walk.loglik,
     }
+
+
+def _require_free_to_drift(model: Model, name: str, held: Iterable[str]) -> None:
+    model.require_known([name])
+    read = {role for role, program in model.programs.items() if name in program.inputs("param")}
+    if name in held:
+        raise ValueError(f"{name} cannot both drift and be held fixed")
+    if read != {"step"}:
+        raise ValueError(f"only a parameter that the step alone reads can drift, and not {name}")
+    if model.supports[name].low > -math.inf:
+        raise ValueError(
+            f"a random walk would leave the range of {name}; "
+            "write the model in terms of its logarithm, or another unbounded function of it"
+        )
+    if clash := {"step", "loglik", "se", "reliable"} & set(model.params):
+        raise ValueError(f"the profile needs the name {min(clash)!r}; rename that parameter")
+
+
+def drift_profile(
+    run: Run,
+    model: Model,
+    y: Any,
+    start: Mapping[str, float],
+    parameter: str,
+    steps: Sequence[float],
+    *,
+    pairs: int | None = None,
+    fixed: Iterable[str] = (),
+    covariates: Any = None,
+    missing: str = "raise",
+) -> pd.DataFrame:
+    """Let a parameter follow a random walk, and profile the likelihood over the size of its steps.
+
+    Given the walk's path, the grid filter is exact. Paths are drawn from a normal approximation
+    about the likeliest one and weighted, which is far more precise than :func:`profile`. The other
+    parameters are fitted along the likeliest path, so each point is slightly below the maximum.
+
+    Parameters
+    ----------
+    run : Run
+    model : Model
+        One that :func:`grid_filter` accepts, in which ``parameter`` is constant.
+    y : array-like
+        The observations, oldest first.
+    start : mapping
+        A starting value for each parameter.
+    parameter : str
+        A real parameter that only the model's step reads.
+    steps : sequence of float
+        Standard deviations of the walk's steps. At 0 the fit is exact.
+    pairs : int, optional
+        Pairs of opposite paths to draw at each step: by default 10, 50 or 100, by run level.
+    fixed, covariates, missing
+        As for :func:`grid_fit`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By step: ``loglik``, its Monte Carlo error ``se``, the estimates (for ``parameter``, where
+        the walk starts) and ``reliable``. That is false if the error is large or the approximation
+        poor, as it becomes for long steps; use :func:`profile` there.
+
+    Warns
+    -----
+    FilterWarning
+        For each step at which the method fails outright. Its row is NaN.
+
+    References
+    ----------
+    Müller, U. K. and Petalas, P.-E. (2010). Efficient estimation of the parameter path in unstable
+    time series models. *Review of Economic Studies* 77, 1508-1539.
+
+    Examples
+    --------
+    >>> y, model = vp.datasets.sp500_returns("2011", "2012"), vp.models.fixed_leverage()
+    >>> start = dict(mu_h=0.5, phi=0.98, sigma_eta=0.9, G_0=-1, H_0=0.5)
+    >>> found = vp.drift_profile(vp.Run(1, cache=False), model, y, start, "G_0", [0, 0.01])
+    >>> print(found["loglik"].idxmax())  # In these years a constant does best.
+    0.0
+    """
+    if not isinstance(run, Run):
+        raise ValueError(f"drift_profile takes a Run first, such as volpomp.Run(), not {run!r}")
+    given = {"y": y, **inputs.observations(model, y, covariates, missing).options}
+    start, held = inputs.held(start, fixed)
+    _require_free_to_drift(model, parameter, held)
+    sizes = np.asarray(steps, float)
+    if sizes.ndim != 1 or not sizes.size or not (np.isfinite(sizes) & (sizes >= 0)).all():
+        raise ValueError(f"steps must be a flat list of numbers from 0 up, not {steps!r}")
+    pairs = inputs.count("pairs", run.by_level(10, 50, 100) if pairs is None else pairs)
+    constant = run.grid_fit(model, start=start, fixed=held, **given)
+    # Rounded, so that an optimiser's last digits cannot change a cache key.
+    near = {n: v if n in held else float(f"{v:.6g}") for n, v in constant.params.items()}
+    options = {"model": model, "start": near, "name": parameter, "fixed": sorted(held)}
+    cases = [{"step": float(size)} for size in sizes if size]
+    records = iter(run.map(drift, cases, pairs=pairs, **options, **given))
+    exact = {"loglik": constant.loglik, "se": 0.0, "peak": constant.converged}
+    rows = []
+    for size in sizes:
+        record = next(records) if size else exact | {"params": [0, *constant.params.values()]}
+        if "diverged" in record:
+            warnings.warn(f"at step {size:g}, {record['diverged']}", FilterWarning, stacklevel=2)
+            rows.append([math.nan] * (2 + len(model.params)) + [False])
+        else:
+            rows.append([record["loglik"], record["se"], *record["params"][1:], record["peak"]])
+    return pd.DataFrame(
+        rows, pd.Index(sizes, name="step"), ["loglik", "se", *model.params, "reliable"]
+    )

@@ -153,6 +153,20 @@ def mcap(
     scale : {"linear", "sqrt", "log"}
         Where to fit: the scale on which the profile is most nearly quadratic. "sqrt" suits a
         standard deviation that may be 0. The estimate, interval and curve are mapped back.
+
+    References
+    ----------
+    Ionides, E. L., Bretó, C., Park, J., Smith, R. A. and King, A. A. (2017). Monte Carlo profile
+    confidence intervals for dynamic systems. *Journal of the Royal Society Interface* 14, 20170126.
+
+    Examples
+    --------
+    Noisy points on a profile whose exact interval is -1.96 to 1.96:
+
+    >>> psi = np.linspace(-3, 3, 60)
+    >>> loglik = -(psi**2) / 2 + np.random.default_rng(1).normal(0, 0.1, 60)
+    >>> print(np.round(vp.mcap(psi, loglik).interval))
+    [-2.  2.]
     """
     x, y = _points(parameter, loglik, scale)
     if not (isinstance(level, Real) and 0 < level < 1):

@@ -139,6 +139,18 @@ def smooth(
     ------
     FilterError
         If at some observation every particle's weight is zero.
+
+    References
+    ----------
+    Kitagawa, G. (1996). Monte Carlo filter and smoother for non-Gaussian nonlinear state space
+    models. *Journal of Computational and Graphical Statistics* 5, 1-25.
+
+    Examples
+    --------
+    >>> y, theta = vp.datasets.sp500_returns("2011", "2011"), dict(mu=0, phi=0.98, sigma=0.2)
+    >>> found = vp.smooth(vp.models.basic_sv(), y, theta, 500, seed=1, filters=10)
+    >>> found.means.iloc[:, 0].idxmax().month_name()  # When volatility peaked.
+    'August'
     """
     data, seed = observations(model, y, covariates, missing), settled(seed)
     levels = probabilities(quantiles)

@@ -82,22 +82,33 @@ def _guide(params: Any, log_variance: Any, nested: Nested, name: str | None = No
 def one_factor(errors: str = "skew-t") -> Model:
     r"""Fixed leverage with heavy-tailed or skewed errors, and a stationary start.
 
-    With errors :math:`\epsilon_n` of mean 0 and variance 1, and standard normal :math:`v_n`,
+    With errors :math:`\epsilon_n` of mean 0 and variance 1, and standard normal :math:`\xi_n`,
 
     .. math::
 
         Y_n &= e^{H_n/2} \epsilon_n, \\
-        H_n &= \mu_h + \phi (H_{n-1} - \mu_h) + \sigma_\eta \sqrt{1 - \phi^2}
-            \big(\rho\, \epsilon_{n-1} + \sqrt{1 - \rho^2}\, v_n\big).
+        H_n &= \mu_h + \phi (H_{n-1} - \mu_h) \\
+            &\quad + \sigma_\eta \sqrt{1 - \phi^2}\, \eta_n, \\
+        \eta_n &= R \epsilon_{n-1} + \sqrt{1 - R^2}\, \xi_n.
 
     :math:`H_0` is normal with the stationary mean ``mu_h`` and standard deviation ``sigma_eta``.
-    The other parameters are ``phi``, ``rho`` and those of the errors.
+    The other parameters are ``phi``, the leverage ``rho`` (:math:`R`) and those of the errors.
 
     Parameters
     ----------
     errors : {"normal", "t", "skew-normal", "skew-t"}
         A t has ``nu`` degrees of freedom, between 2 and 200. A skewed law is that of Hansen (1994),
         or its limit for large ``nu``; its left tail is the longer when ``lam`` is negative.
+
+    References
+    ----------
+    Hansen, B. E. (1994). Autoregressive conditional density estimation. *International Economic
+    Review* 35, 705-730.
+
+    Examples
+    --------
+    >>> list(vp.models.one_factor("t").params)
+    ['mu_h', 'phi', 'sigma_eta', 'rho', 'nu']
     """
     law = law_named(errors)
 
@@ -131,23 +142,34 @@ def one_factor(errors: str = "skew-t") -> Model:
 def two_factor(errors: str = "skew-t") -> Model:
     r"""As :func:`one_factor`, with the log-variance the sum of a slow and a fast factor.
 
-    With independent standard normal :math:`v_n` and :math:`w_n`,
+    With independent standard normal :math:`\xi_{s,n}` and :math:`\xi_{f,n}`,
 
     .. math::
 
         Y_n &= e^{(\mu_h + S_n + F_n)/2} \epsilon_n, \\
-        S_n &= \phi_s S_{n-1} + \sigma_s \sqrt{1 - \phi_s^2}
-            \big(\rho_s \epsilon_{n-1} + \sqrt{1 - \rho_s^2}\, v_n\big), \\
-        F_n &= \phi_f F_{n-1} + \sigma_f \sqrt{1 - \phi_f^2}
-            \big(\rho_f \epsilon_{n-1} + \sqrt{1 - \rho_f^2}\, w_n\big).
+        S_n &= \phi_s S_{n-1} + \sigma_s \sqrt{1 - \phi_s^2}\, \eta_{s,n}, \\
+        \eta_{s,n} &= R_s \epsilon_{n-1} + \sqrt{1 - R_s^2}\, \xi_{s,n}, \\
+        F_n &= \phi_f F_{n-1} + \sigma_f \sqrt{1 - \phi_f^2}\, \eta_{f,n}, \\
+        \eta_{f,n} &= R_f \epsilon_{n-1} + \sqrt{1 - R_f^2}\, \xi_{f,n}.
 
     The factors start as independent normals with their stationary standard deviations, ``sigma_s``
     and ``sigma_f``. Swapping them changes nothing, so start a search with ``phi_s > phi_f``.
+    The leverages :math:`R_s` and :math:`R_f` are ``rho_s`` and ``rho_f``.
 
     Parameters
     ----------
     errors : {"normal", "t", "skew-normal", "skew-t"}
         As for :func:`one_factor`.
+
+    References
+    ----------
+    Chernov, M., Gallant, A. R., Ghysels, E. and Tauchen, G. (2003). Alternative models for stock
+    price dynamics. *Journal of Econometrics* 116, 225-257.
+
+    Examples
+    --------
+    >>> vp.models.two_factor("normal")
+    <Model two factors, normal: states S, F; mu_h, phi_s, sigma_s, rho_s, phi_f, sigma_f, rho_f>
     """
     law = law_named(errors)
 
@@ -181,20 +203,32 @@ def two_factor(errors: str = "skew-t") -> Model:
 def news_impact(errors: str = "skew-t") -> Model:
     r"""As :func:`two_factor`, with a fast factor that only reacts to yesterday's return.
 
-    With :math:`z^+ = \max(z, 0)`, :math:`z^- = \max(-z, 0)` and :math:`c = 1/\sqrt{2\pi}`,
+    With :math:`\epsilon^+ = \max(\epsilon, 0)`, :math:`\epsilon^- = \max(-\epsilon, 0)` and
+    :math:`F_0 = 0`,
 
     .. math::
 
-        F_n = \phi_f F_{n-1} + d\,(\epsilon_{n-1}^- - c) + u\,(\epsilon_{n-1}^+ - c),
-        \qquad F_0 = 0.
+        F_n &= \phi_f F_{n-1} \\
+            &\quad + \text{down} \cdot (\epsilon_{n-1}^- - 1/\sqrt{2\pi}) \\
+            &\quad + \text{up} \cdot (\epsilon_{n-1}^+ - 1/\sqrt{2\pi}).
 
-    The parameters ``down`` and ``up``, :math:`d` and :math:`u`, are the effects of a fall and of a
-    rise of one standard deviation. The constant :math:`c` keeps the factor's mean close to 0.
+    The parameters ``down`` and ``up`` are the effects of a fall and of a rise of one standard
+    deviation. The constant keeps the factor's mean close to 0.
 
     Parameters
     ----------
     errors : {"normal", "t", "skew-normal", "skew-t"}
         As for :func:`one_factor`.
+
+    References
+    ----------
+    Engle, R. F. and Ng, V. K. (1993). Measuring and testing the impact of news on volatility.
+    *Journal of Finance* 48, 1749-1778.
+
+    Examples
+    --------
+    >>> list(vp.models.news_impact("normal").params)
+    ['mu_h', 'phi_s', 'sigma_s', 'rho_s', 'phi_f', 'down', 'up']
     """
     law = law_named(errors)
 

@@ -122,6 +122,19 @@ def profile(
         By default, the run level's.
     averaged, rw_sd, cooling_fraction_50, fixed, covariates, missing
         As for :func:`if2`.
+
+    References
+    ----------
+    Ionides, E. L., Bretó, C., Park, J., Smith, R. A. and King, A. A. (2017). Monte Carlo profile
+    confidence intervals for dynamic systems. *Journal of the Royal Society Interface* 14, 20170126.
+
+    Examples
+    --------
+    >>> y, run = vp.datasets.sp500_returns("2011", "2011"), vp.Run(1, cache=False)
+    >>> start = dict(mu=0, sigma=0.3)
+    >>> found = vp.profile(run, vp.models.basic_sv(), y, start, "phi", [0.1, 0.95])
+    >>> print(found.summary()["at"])  # The better of the two values.
+    0.95
     """
     if not isinstance(run, Run):
         raise ValueError(f"profile takes a Run first, such as volpomp.Run(level=2), not {run!r}")
