@@ -989,192 +989,164 @@ chapters:
       levels: [2, 3]
 
   08-varying-leverage:
-    - claim: The exact fixed-leverage maximum is -3938.87
-      glue: exact
+    - claim: On 2002-2012 the fixed-leverage maximum is -3938.87
+      glue: short_loglik
       reference: -3938.873
       tolerance: 0.001
-      source: An independent grid filter with 600 nodes
+      source: A separate grid filter with 600 nodes, which shares no code with the library
+      basis: independent
       justification: Deterministic; the reference has three decimals
-      levels: [1, 2, 3]
-    - claim: Fixed leverage is -0.79
-      glue: R
-      reference: -0.7936
+      levels: [2, 3]
+    - claim: On 2002-2012 the estimate of sigma_nu is zero, and the interval contains the long sample's estimate
+      glue: short_admits
+      reference: true
+      source: This page's own run
+      basis: pinned
+      justification: The first point is 0.15 below zero's, with an error of 0.001; the interval ends at twice the estimate
+      levels: [2, 3]
+    - claim: On 1988-2012 the fixed-leverage maximum is -8415.96
+      glue: fixed_loglik
+      reference: -8415.9642
       tolerance: 0.002
-      source: 'An independent grid filter with 600 nodes: tanh(-1.081)'
-      justification: Deterministic; 0.002 costs 0.001 of log-likelihood
-      levels: [1, 2, 3]
-    - claim: Its 95% interval is far from zero
-      glue: R_high
-      at_most: -0.69
-      source: The observed information, from the grid filter
-      justification: Deterministic; the end is at -0.70
-      levels: [1, 2, 3]
-    - claim: The profile search at sigma_nu = 0 comes close to the exact maximum
-      glue: shortfall
-      at_least: 0
-      at_most: 1.3
-      source: The exact maximum
-      justification: Searches at zero fall short by 0.35, with a standard deviation of about 0.25
-      levels: [3]
-    - claim: On 2002-2012, varying leverage does not improve on the exact fixed-leverage maximum
-      glue: gain
-      at_most: 0.3
-      source: The exact maximum
-      justification: The curve's top is 0.4 below it, with a Monte Carlo error of about 0.15
-      levels: [3]
-    - claim: The MCAP interval for sigma_nu includes zero
-      glue: low
+      source: book/reference/leverage.py, a plain grid filter, at the estimate
+      basis: independent
+      justification: Deterministic; the grid's accuracy plus the optimiser's tolerance
+      levels: [2, 3]
+    - claim: That reference, run again in this build, agrees
+      glue: fixed_error
       reference: 0
-      tolerance: 0
-      source: This chapter's run; no published value
-      justification: Zero is within 0.2 of the top of the curve, against a cut-off of 2
-      levels: [3]
-    - claim: The MCAP interval ends near 0.018
-      glue: high
-      reference: 0.018
-      tolerance: 0.006
-      source: This chapter's run; no published value
-      justification: An error of 0.2 in the curve's height moves the end by 0.0015; this is 4 of those
-      levels: [3]
-    - claim: Under fixed leverage the estimate of sigma_nu is zero far more often than half the time
-      glue: at_zero
-      reference: 0.934
-      tolerance: 0.01
-      source: The limiting model, simulated
-      justification: 20,000 samples give a standard error of 0.002
+      tolerance: 0.001
+      source: book/reference/leverage.py, a plain grid filter
+      basis: independent
+      justification: Deterministic; the grid's stated accuracy
       levels: [1, 2, 3]
-    - claim: The equal-mixture test at 5% rejects about 1% of the time or less
-      glue: mixture_size
-      at_most: 0.011
-      source: The limiting model, simulated
-      justification: The rate is 0.008, with a standard error of 0.0006
-      levels: [1, 2, 3]
-    - claim: The score test's 5% critical value is the Cramer-von Mises one
+    - claim: With the random walk the maximum is -8408.6
+      glue: varying_loglik
+      reference: -8408.59
+      tolerance: 0.12
+      source: book/reference/drifting.py, a grid over both states, at the estimate
+      basis: independent
+      justification: Four standard errors of 0.02 at level 3, from the sampled paths, and 0.04 for the reference's spacing and the estimate's own noise
+      levels: [3]
+    - claim: The gain is 7.4
+      glue: gain
+      reference: 7.38
+      tolerance: 0.12
+      source: The difference of the two references
+      basis: independent
+      justification: As for the maximum with the random walk
+      levels: [3]
+    - claim: The estimate of sigma_nu is 0.008
+      glue: sigma_nu
+      reference: 0.0083
+      tolerance: 0.0006
+      source: book/reference/drifting.py, a grid over both states, at the estimate and three points of the profile around it; the peak of a cubic in log sigma_nu
+      basis: independent
+      justification: The points' standard errors move the peak by about 0.0001; four of those, and 0.0002 for rounding and interpolation. Seed 2026 gives 0.0084
+      levels: [3]
+    - claim: That reference, run again in this build, gives the profile's height at all four points
+      glue: points_error
+      at_most: 0.32
+      source: book/reference/drifting.py, a grid over both states
+      basis: independent
+      justification: Four times the largest of the points' standard errors, 0.07, and 0.04 for the reference's spacing
+      levels: [3]
+    - claim: It puts the peak in the same place
+      glue: sigma_nu_error
+      reference: 0
+      tolerance: 0.0006
+      source: book/reference/drifting.py, a grid over both states
+      basis: independent
+      justification: As for the estimate
+      levels: [3]
+    - claim: It puts the interval's upper end in the same place
+      glue: high_error
+      reference: 0
+      tolerance: 0.001
+      source: book/reference/drifting.py, a grid over both states
+      basis: independent
+      justification: The nearest points' standard errors, 0.05 and 0.07, move the end by 0.0002; four of those, and 0.0002 for interpolation
+      levels: [3]
+    - claim: Every point of the profiles passes the sampler's own check
+      glue: reliable
+      reference: true
+      source: This page's own run
+      basis: pinned
+      justification: The largest standard error is 0.12, against a limit of 0.35
+      levels: [3]
+    - claim: The calibrated test rejects fixed leverage, and the interval excludes zero
+      glue: verdict
+      reference: leverage varies
+      source: This page's own run
+      basis: pinned
+      justification: T is deterministic at 2.2, which in the limit fewer than 1 series in 100,000 exceeds; zero is 7.4 below the peak
+      levels: [2, 3]
+    - claim: The 5% critical value of T in the limit is 0.461
       glue: critical
       reference: 0.461
-      tolerance: 0.02
+      tolerance: 0.024
       source: Anderson and Darling (1952)
-      justification: 20,000 samples give a standard error of 0.005; this is 4 of those
+      basis: published
+      justification: Four standard errors of a quantile of 20,000 samples, 0.006
       levels: [1, 2, 3]
-    - claim: The score test does not reject fixed leverage on 2002-2012
-      glue: p
-      reference: 0.36
-      tolerance: 0.015
-      source: This chapter's run; no published value
-      justification: The statistic is deterministic; its p-value has a standard error of 0.0034
-      levels: [1, 2, 3]
-    - claim: The particle smoother's means agree with the grid smoother's
-      glue: mean_error
-      at_most: 0.025
-      source: The grid smoother
-      justification: The smoother's own standard error is 0.017
-      levels: [3]
-    - claim: The ends of its bands agree too
-      glue: band_error
-      at_most: 0.07
-      source: The grid smoother
-      justification: A 2.5% quantile has 2.7 times the error of a mean, which makes 0.045
-      levels: [3]
-    - claim: At sigma_nu = 0.01 the smoothed band contains the fixed estimate on most days
-      glue: fixed_inside
-      at_least: 0.75
-      source: This chapter's run; no published value
-      justification: Only the first months, 7% of days, lie outside; their length depends on the estimate of G_0
-      levels: [3]
-    - claim: Smoothing narrows the volatility band by about a fifth
-      glue: narrowing
-      reference: 0.21
-      tolerance: 0.05
-      source: This chapter's run; no published value
-      justification: An average over 2,769 days; it moves by about 0.01 with the search's estimate
-      levels: [3]
-    - claim: Fixed leverage on 1999-2018 is much the same, -0.78
-      glue: R_long
-      reference: -0.7752
-      tolerance: 0.002
-      source: This chapter's run; no published value
-      justification: Deterministic, to the optimiser's tolerance
-      levels: [2, 3]
-    - claim: The MCAP interval on 1999-2018 includes zero
-      glue: low_long
-      reference: 0
-      tolerance: 0
-      source: This chapter's run; no published value
-      justification: Zero is 0.7 below the top of the curve, with an error of 0.4, against a cut-off of 2
-      levels: [3]
-    - claim: It ends near 0.025
-      glue: high_long
-      reference: 0.025
-      tolerance: 0.01
-      source: This chapter's run; no published value
-      justification: An error of 0.4 in the curve's height moves the end by 0.0025; this is 4 of those
-      levels: [3]
-    - claim: The score test rejects fixed leverage at 5% on 1999-2018
-      glue: p_long
-      reference: 0.027
-      tolerance: 0.005
-      source: This chapter's run; no published value
-      justification: The statistic is deterministic; its p-value has a standard error of 0.0011
-      levels: [2, 3]
-    - claim: Smoothed leverage is weaker in 2018 than in 1999
-      glue: weakened
-      reference: true
-      source: This chapter's run; no published value
-      justification: The two differ by 0.2, against a Monte Carlo error of 0.02
-      levels: [3]
-    - claim: The score test keeps its 5% level on the real model
+    - claim: With all parameters re-estimated, the test rejects no more than 5% of series with fixed leverage
       glue: size
-      at_most: 0.11
-      source: The nominal level
-      justification: 120 series give a standard error of 0.02; this is 3 of those
+      at_most: 0.112
+      source: The nominal level, in a simulation with known truth
+      basis: theory
+      justification: Four binomial standard errors of 0.0154, from 200 series
       levels: [3]
-    - claim: Eleven years give an even chance of detecting sigma_nu = 0.015
-      glue: half
-      reference: 0.015
-      tolerance: 0.0012
-      source: The limiting model, simulated
-      justification: 4,000 samples give a standard error of 0.0003
-      levels: [1, 2, 3]
-    - claim: Twenty years give an even chance at 0.007
-      glue: half_long
-      reference: 0.0072
-      tolerance: 0.0006
-      source: The limiting model, simulated
-      justification: 4,000 samples give a standard error of 0.00015
+    - claim: The smoother gives the change in leverage from the first third of the sample to the last
+      glue: change_error
+      reference: 0
+      tolerance: 0.035
+      source: book/reference/drifting.py, a grid over both states, which gives -0.326
+      basis: independent
+      justification: Four standard errors of 0.006, from the spread between the 100 filters, and 0.01 for their bias at 2,000 particles
+      levels: [3]
+    - claim: With skewed t errors the walk gains about 5
+      glue: heavy_gain
+      reference: 5.1
+      tolerance: 0.12
+      source: This page's own run
+      basis: pinned
+      justification: Four standard errors of 0.02, from the sampled paths, and rounding
+      levels: [3]
+    - claim: With two factors it gains more than with one
+      glue: two_gain
+      at_least: 8
+      source: This page's own run
+      basis: pinned
+      justification: The gain is 12.6, with an error of 0.2 from the evaluations; each search may stop about 1 short
+      levels: [3]
+    - claim: The score test rejects on the samples that include the early 1990s, and not on 1996-2012 or 2002-2012
+      glue: one_episode
+      reference: true
+      source: This page's own run
+      basis: pinned
+      justification: The statistics are deterministic, and their p-values have standard errors below 0.004
       levels: [2, 3]
-    - claim: The real model's power at sigma_nu = 0.01 is low, as in the limiting model
-      glue: power_1
-      reference: 0.31
-      tolerance: 0.18
-      source: The limiting model
-      justification: 60 series give a standard error of 0.06; this is 3 of those
-      levels: [3]
-    - claim: An exact 95% profile interval can cover well under 95% of the time
-      glue: worst_coverage
-      reference: 0.84
-      tolerance: 0.025
-      source: The limiting model, simulated
-      justification: 4,000 samples give a standard error of 0.006
-      levels: [1, 2, 3]
-    - claim: Most simulated MCAP intervals cover the truth
-      glue: coverage
-      at_least: 0.61
-      source: The limiting model, at sigma_nu = 0.02
-      justification: 24 series give a standard error of 0.075; the bound is 3 of those below 0.84
-      levels: [3]
-    - claim: On 1999-2018, phi is far less stable than leverage
-      glue: L_phi
-      reference: 2.3
-      tolerance: 0.05
-      source: This chapter's run; no published value
-      justification: Deterministic; leverage has 0.56
+    - claim: On 1999-2018 the evidence goes with heavy tails
+      glue: p_recent_heavy
+      reference: 0.135
+      tolerance: 0.014
+      source: This page's own run
+      basis: pinned
+      justification: The statistic is deterministic; four times the sd of a difference of two such rates, 0.0034
       levels: [2, 3]
-    - claim: So is sigma_eta
-      glue: L_sigma_eta
-      reference: 1.92
-      tolerance: 0.05
-      source: This chapter's run; no published value
-      justification: Deterministic; leverage has 0.56
+    - claim: The shape of the errors is not constant either
+      glue: p_shape
+      at_most: 0.01
+      source: This page's own run
+      basis: pinned
+      justification: The statistics are deterministic; the larger p-value is 0.003, with a standard error of 0.0004
+      levels: [2, 3]
+    - claim: A single jump gains at least as much as the walk
+      glue: jump_gain
+      at_least: 7.5
+      source: This page's own run
+      basis: pinned
+      justification: Deterministic
       levels: [2, 3]
 
   09-diagnostics:
@@ -2308,58 +2280,67 @@ chapters:
     - claim: Blind and guided proposals both give the exact mass
       glue: largest_z
       at_most: 4
-      source: Quadrature
-      justification: Eleven comparisons, each in standard errors
+      source: Proper weighting, with the exact mass by SciPy's quadrature
+      basis: theory
+      justification: Eleven comparisons, each in its own standard errors
       levels: [1, 2, 3]
     - claim: So does the weight for an exactly observed return
       glue: limit_ratio
       reference: 1.0
       tolerance: 0.0016
-      source: Quadrature
-      justification: The standard error is 0.0004; four of them
+      source: Proper weighting, with the exact mass by SciPy's quadrature
+      basis: theory
+      justification: Four standard errors of 0.0004, from the 500,000 draws
       levels: [1, 2, 3]
     - claim: Guided weights are far less noisy when the error is small
       glue: efficiency
       at_least: 1000
-      source: 500,000 draws of each
-      justification: The ratio of variances is tens of thousands, known to about 10%
+      source: This page's own run
+      basis: pinned
+      justification: The ratio of variances is tens of thousands, known to about 10% from 500,000 draws
       levels: [1, 2, 3]
     - claim: The likelihood estimate is unbiased with 1, 2 or 10 particles
       glue: unbiased_z
       at_most: 4
-      source: The grid filter
-      justification: Three comparisons, each in standard errors
+      source: The theorem proved here, with the likelihood from the grid filter
+      basis: theory
+      justification: Three comparisons, each in its own standard errors
       levels: [2, 3]
     - claim: Its logarithm is biased downward
       glue: log_bias_z
       at_most: -4
       source: Jensen's inequality
+      basis: theory
       justification: In standard errors
       levels: [2, 3]
     - claim: A Student t proposal is proper too
       glue: student_ratio
       reference: 1.0
       tolerance: 0.004
-      source: Quadrature
-      justification: The standard error is 0.001; four of them
+      source: Proper weighting, with the exact mass by SciPy's quadrature
+      basis: theory
+      justification: Four standard errors of 0.001, from the 500,000 draws
       levels: [1, 2, 3]
     - claim: Weights that are not divided by the proposal are wrong
       glue: undivided_ratio
       at_most: 0.95
-      source: Quadrature
-      justification: Dozens of standard errors below 1
+      source: This page's own run
+      basis: pinned
+      justification: Dozens of standard errors below the bound
       levels: [1, 2, 3]
     - claim: A shifted proposal is proper
       glue: shifted_ratio
       reference: 1.0
       tolerance: 0.00015
-      source: Quadrature
-      justification: The standard error is 0.00003; five of them
+      source: Proper weighting, with the exact mass by SciPy's quadrature
+      basis: theory
+      justification: Five standard errors of 0.00003, from the 500,000 draws
       levels: [1, 2, 3]
     - claim: It makes the weights much less variable
       glue: shift_gain
       at_least: 4
-      source: 500,000 draws
+      source: This page's own run
+      basis: pinned
       justification: Each standard deviation is known to better than 1%
       levels: [1, 2, 3]
 
@@ -2369,6 +2350,7 @@ chapters:
       reference: -4019.404
       tolerance: 0.002
       source: R tseries, which gives the lecture's -4019.7 on the lecture's series
+      basis: independent
       justification: Deterministic; the reference has three decimals
       levels: [1, 2, 3]
     - claim: With the extra lag, the search reproduces the lecture's maximum
@@ -2376,46 +2358,61 @@ chapters:
       reference: -3953.8
       tolerance: 1.5
       source: Ionides' 2021 notes
+      basis: published
       justification: Two evaluations with errors of 0.2, revised data worth 0.2, and searches that stop up to 1 short
+      levels: [3]
+    - claim: That log-likelihood is right for the parameters that the search found
+      glue: lagged_error
+      reference: 0
+      tolerance: 1.0
+      source: book/reference/drifting.py, a grid over both states
+      basis: independent
+      justification: Four times the standard error of 0.25 from the 20 filters; the reference has no noise
       levels: [3]
     - claim: The model as written is about 15 units better than the model as run
       glue: lag_cost
       reference: 14.85
       tolerance: 1.5
-      source: The exact fixed-leverage maxima, -3938.873 and -3953.723
-      justification: Either search may stop up to 1 short, and the difference has an error of 0.2
+      source: The two fixed-leverage maxima of a separate grid filter, -3938.873 and -3953.723
+      basis: independent
+      justification: Either search may stop up to 1 short, and the difference has an error of 0.3
       levels: [3]
     - claim: The exact log-likelihood with the correct lag is -3939.7398
       glue: exact_lag_one
       reference: -3939.7398
       tolerance: 0.001
-      source: An independent grid filter
+      source: A separate grid filter with 600 nodes, which shares no code with the library; R pomp gives -3939.85 (se 0.10)
+      basis: independent
       justification: Deterministic; the reference has four decimals
       levels: [1, 2, 3]
     - claim: The exact log-likelihood with the extra lag is -3954.0807
       glue: exact_lag_two
       reference: -3954.0807
       tolerance: 0.001
-      source: An independent grid filter
+      source: A separate grid filter with 600 nodes, which shares no code with the library; R pomp gives -3954.30 (se 0.15)
+      basis: independent
       justification: Deterministic; the reference has four decimals
       levels: [1, 2, 3]
     - claim: Each further day of lag lowers the likelihood
       glue: lags_decline
       reference: true
-      source: The grid filter
+      source: This page's own run
+      basis: pinned
       justification: Deterministic
       levels: [1, 2, 3]
-    - claim: More searches run away from the box that was sampled than from the stated one
-      glue: extra_runaways
+    - claim: Some short searches run away
+      glue: total_runaways
       at_least: 1
-      source: The lower quartile of the lecture's global searches, -3986
-      justification: The difference of two counts out of 40 has a standard deviation near 3.5
+      source: This page's own run
+      basis: pinned
+      justification: 14 of 80 do, with a binomial sd of 3.4
       levels: [3]
     - claim: The filter agrees with pomp where leverage moves quickly
       glue: wandering_loglik
       reference: -3943.01
       tolerance: 0.9
       source: R pomp 6.4, 10 filters of 8,000 particles
+      basis: independent
       justification: Four standard errors of the difference, from 0.11 and 0.2
       levels: [3]
     - claim: Scaling the noise by yesterday's leverage makes no detectable difference
@@ -2423,27 +2420,88 @@ chapters:
       reference: 0
       tolerance: 1.1
       source: The same filter with the lecture's transition
+      basis: pinned
       justification: Four standard errors of the difference, from two of 0.2
       levels: [3]
-    - claim: A run at the slides' lowest level can end as low as their -3969.4
-      glue: quick_low
-      at_most: -3969.4
-      source: Ionides' 2025 slides
-      justification: The lowest of ten such runs, whose spread is about 14
-      levels: [1, 2, 3]
-    - claim: All ten runs at the slides' lowest level end below the level-3 maximum
-      glue: quick_high
-      at_most: -3955.3
-      source: Ionides' 2021 notes, -3953.8, less the 1.5 allowed to a level-3 search
-      justification: Such runs end near -3990, with a spread of about 14
+    - claim: Runs at the slides' lowest level typically fall short by at least as much as the slides' figure does
+      glue: quick_shortfall
+      at_least: 15.6
+      source: This page's own run; the slides' -3969.4 is 15.6 below the notes' -3953.8
+      basis: pinned
+      justification: The shortfall is 35, with an sd of 3.5 in a bootstrap of the 50 searches
       levels: [3]
     - claim: The exact maximum with fixed leverage and the extra lag is -3953.723
       glue: lagged_maximum
       reference: -3953.723
       tolerance: 0.002
-      source: An independent grid filter and optimiser
+      source: A separate grid filter with 600 nodes, which shares no code with the library
+      basis: independent
       justification: Deterministic; rounding of the reference plus the optimiser's tolerance
       levels: [1, 2, 3]
+
+  D-profiles:
+    - claim: The exact fixed-leverage maximum is -3938.87
+      glue: exact
+      reference: -3938.873
+      tolerance: 0.001
+      source: A separate grid filter with 600 nodes, which shares no code with the library
+      basis: independent
+      justification: Deterministic; the reference has three decimals
+      levels: [1, 2, 3]
+    - claim: IF2's profile lies a little below the one from sampled paths
+      glue: shortfall
+      at_least: 0
+      at_most: 0.8
+      source: The library's two methods against each other
+      basis: pinned
+      justification: A mean of 16 points that scatter by 0.32 has an sd of 0.08; no search can beat the maximum
+      levels: [3]
+    - claim: MCAP's interval includes zero
+      glue: low
+      reference: 0
+      tolerance: 0
+      source: This page's own run
+      basis: pinned
+      justification: It did in all of 300 bootstraps of the points' residuals
+      levels: [3]
+    - claim: The smoothed searches fall by 1.92 near where the precise profile does, at 0.0164
+      glue: crossing
+      reference: 0.0164
+      tolerance: 0.0075
+      source: The library's two methods against each other
+      basis: pinned
+      justification: Four times an sd of 0.0018, from a bootstrap of the points' residuals
+      levels: [3]
+    - claim: The limiting model's profile is its Gaussian likelihood at the best start
+      glue: limit_error
+      reference: 0
+      tolerance: 1.0e-08
+      source: SciPy's multivariate normal density, with the start by generalised least squares
+      basis: independent
+      justification: Rounding error
+      levels: [1, 2, 3]
+    - claim: Under fixed leverage the estimate is zero far more often than half the time
+      glue: at_zero
+      reference: 0.934
+      tolerance: 0.008
+      source: This page's own run
+      basis: pinned
+      justification: Four binomial standard errors of 0.0018, from 20,000 samples
+      levels: [1, 2, 3]
+    - claim: The textbook 5% test rejects about 1% of the time or less
+      glue: mixture_size
+      at_most: 0.011
+      source: This page's own run
+      basis: pinned
+      justification: The rate is 0.008, with a binomial standard error of 0.0006
+      levels: [1, 2, 3]
+    - claim: The particle smoother's means agree with the grid smoother's
+      glue: mean_error
+      at_most: 0.025
+      source: The library's grid smoother
+      basis: pinned
+      justification: The spread between the filters predicts 0.017; an average over 2,769 days
+      levels: [3]
 
   E-bar-density:
     - claim: Without correlation, the joint density is the product of two closed forms
