@@ -28,6 +28,7 @@ def project(tmp_path):
     notebook = jupytext.read(ROOT / "book" / f"{CHAPTER}.md")
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     last = next(at for at, cell in enumerate(code) if f"{AT_MAXIMUM}=" in cell.source)
+    notebook.cells[0].source = "# Leverage"  # The opening links to other chapters.
     notebook.cells[1:] = [cell for cell in code[: last + 1] if "mystnb" not in cell.metadata]
     text = jupytext.writes(notebook, "md:myst")
     claims = [asdict(claim) for name, claim in CLAIMS.items() if re.search(rf"\b{name}=", text)]

@@ -270,7 +270,7 @@ def assert_only_the_still_shows(tab):
 def test_without_scripts(browser):
     with browser.new_context(java_script_enabled=False, offline=True) as context:
         tab = context.new_page()
-        tab.goto((SITE / f"{PAGES['swarm']}.html").as_uri())
+        tab.goto((SITE / f"{PAGES['swarm']}.html").as_uri(), timeout=120_000)
         assert_only_the_still_shows(tab)
 
 

@@ -29,7 +29,7 @@ class _Play(SphinxDirective):
 
     required_arguments = 1
     has_content = True
-    option_spec: ClassVar[dict[str, Any]] = {"still": directives.unchanged_required}  # type: ignore[misc]
+    option_spec: ClassVar[dict[str, Any]] = {"still": directives.unchanged_required}
 
     def run(self) -> list[nodes.Node]:
         name = self.arguments[0]
