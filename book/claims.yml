@@ -1,6 +1,6 @@
 # What the book asserts, by chapter. `volpomp check` compares each claim with the value that the
 # chapter glued, and appendix C shows the result. docs/building.md describes the fields.
-format: 1
+format: 2
 chapters:
 
   01-returns:
