@@ -2252,7 +2252,7 @@ chapters:
       reference: true
       source: Our own rolling evaluation
       basis: pinned
-      justification: True with seeds 531 and 2026
+      justification: True in repeated runs with seeds 531 and 2026
       levels: [3]
     - claim: Over one day normal errors fail most, and TARCH and the two-factor model least; over ten the baseline does about as well
       glue: backtests_as_told
@@ -2266,7 +2266,7 @@ chapters:
       reference: true
       source: Our own rolling evaluation
       basis: pinned
-      justification: True with seeds 531 and 2026
+      justification: True in repeated runs with seeds 531 and 2026
       levels: [3]
     - claim: The advice in the text is what the protocol's rule gives
       glue: advice_as_told
