@@ -67,7 +67,8 @@ def test_the_power_models_reach_archs_maxima(field):
     direct = tarch.arch.model.fit(disp="off")
     assert -1e-3 < tarch.loglik - direct.loglikelihood < 0.5
     # arch's APARCH is the same model in other coefficients, and starts a little differently.
-    fit, model = garch.fit(Y, "APARCH", "t"), arch_model(Y, "zero", vol="APARCH", o=1, dist="t")
+    fit = garch.fit(Y, "APARCH", "t")
+    model = arch_model(Y, mean="zero", vol="APARCH", o=1, dist="t")
     omega, alpha, gamma, beta, delta, nu = fit.params
     up, down = np.array([alpha, alpha + gamma]) ** (1 / delta)
     same = model.fix(
