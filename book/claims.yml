@@ -186,11 +186,11 @@ chapters:
       levels: [1, 2, 3]
     - claim: The data's memory is in the upper part of what the model produces
       glue: weaker
-      at_least: 0.9
+      at_least: 0.87
       at_most: 0.99
       source: This chapter's 400 simulations
       basis: pinned
-      justification: The share is 0.945, with a binomial sd of 0.011; the bounds are 4 sd away
+      justification: Two seeds gave 0.945 and 0.915; the binomial sd is 0.013, and the bounds are over 4 sd from their mean
       levels: [1, 2, 3]
     - claim: The residuals still have heavy tails
       glue: kurtosis
