@@ -24,7 +24,7 @@ def confidence_set(seed: int, scores: Array, resamples: int) -> dict[str, Any]:
         p[finite] = 1
         if distinct.shape[1] > 1:
             block = math.isqrt(len(scores))
-            test = MCS(-distinct, 0.1, reps=resamples, block_size=block, method="R", seed=seed)
+            test = MCS(-distinct, 0.1, reps=resamples, block_size=block, seed=seed)
             test.compute()
             p[finite] = test.pvalues.sort_index().to_numpy().ravel()[which.ravel()]
     return {"p": p}
