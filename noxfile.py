@@ -98,10 +98,13 @@ def tests(session: nox.Session) -> None:
 
 @nox.session
 def lint(session: nox.Session) -> None:
-    """Check style and formatting with ruff."""
+    """Check style and formatting with ruff, and of the browser's scripts with deno."""
     install(session)
     session.run("ruff", "check")
     session.run("ruff", "format", "--check")
+    scripts, env = "lib/volpomp/publish/static/play", {"DENO_NO_UPDATE_CHECK": "1"}
+    session.run("deno", "lint", scripts, env=env)
+    session.run("deno", "fmt", "--check", "--line-width=100", scripts, env=env)
 
 
 @nox.session
