@@ -91,7 +91,10 @@ def test_only_the_second_format_needs_a_basis(tmp_path):
         read_claims(path.parent, ["01-a"])
 
 
-def test_every_chapter_of_the_book_makes_claims():
+def test_every_chapter_makes_claims_and_at_most_half_are_pinned():
     book = Book.find(ROOT)
     chapters = [page for page in book.pages[1:] if book.is_notebook(page)]
-    assert list(read_claims(book.folder, chapters)) == chapters
+    by_page = read_claims(book.folder, chapters)
+    assert list(by_page) == chapters
+    bases = count_bases(claim for claims in by_page.values() for claim in claims)
+    assert "unstated" not in bases and 2 * bases["pinned"] <= sum(bases.values())

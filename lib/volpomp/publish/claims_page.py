@@ -75,7 +75,7 @@ def _fold(title: str, link: nodes.Node, judged: list[tuple[Claim, Verdict]]) -> 
     bases = ", ".join(f"{n} {basis}" for basis, n in count_bases(c for c, _ in judged).items())
     opening = (
         f'<details class="claims-fold"{" open" * bool(statuses[MISS])}><summary>'
-        f'{html.escape(title)}: {results} <span class="claim-basis">({bases})</span></summary>'
+        f'{html.escape(title)} <span class="claim-basis">{results}; {bases}</span></summary>'
     )
     rows = [_claim_row(*pair) for pair in judged]
     return [
