@@ -280,8 +280,8 @@ def drift_profile(
     options = {"model": model, "start": near, "name": parameter, "fixed": sorted(held)}
     cases = [{"step": float(size)} for size in sizes if size]
     records = iter(run.map(drift, cases, pairs=pairs, **options, **given))
-    exact = {"loglik": constant.loglik, "se": 0.0, "peak": constant.converged}
-    rows = []
+    exact: dict[str, Any] = {"loglik": constant.loglik, "se": 0.0, "peak": constant.converged}
+    rows: list[list[Any]] = []
     for size in sizes:
         record = next(records) if size else exact | {"params": [0, *constant.params.values()]}
         if "diverged" in record:
