@@ -1049,7 +1049,7 @@ chapters:
       at_most: 0.32
       source: book/reference/drifting.py, a grid over both states
       basis: independent
-      justification: Four times the largest of the points' standard errors, 0.07, and 0.04 for the reference's spacing
+      justification: Four times the largest of the points' standard errors, 0.07, and 0.04 for the reference's spacing. At the lowest point the error is 0.006, but that spacing adds 0.18, which halving it cuts to 0.05
       levels: [3]
     - claim: It puts the peak in the same place
       glue: sigma_nu_error
@@ -1117,7 +1117,7 @@ chapters:
       at_least: 8
       source: This page's own run
       basis: pinned
-      justification: The gain is 12.6, with an error of 0.2 from the evaluations; each search may stop about 1 short
+      justification: The gain is 12.6, with an error of 0.2 from the evaluations; each search may stop about 1 short. Seed 2026 gives 12.2
       levels: [3]
     - claim: The score test rejects on the samples that include the early 1990s, and not on 1996-2012 or 2002-2012
       glue: one_episode
