@@ -33,7 +33,8 @@ def _stand_alone(cells: Sequence[NotebookNode]) -> bool:
         tree = ast.parse("\n".join(cell.source for cell in cells if cell.cell_type == "code"))
     except SyntaxError:  # IPython's magics.
         return False
-    used, defined = set(), set(vars(builtins))
+    used: set[str] = set()
+    defined = set(vars(builtins))
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             (used if isinstance(node.ctx, ast.Load) else defined).add(node.id)
