@@ -49,7 +49,7 @@ def fit(capsys):
 @pytest.fixture(scope="module")
 def study(returns, tmp_path_factory):
     path = save(tmp_path_factory.mktemp("study") / "prices.csv", returns)
-    return conduct(vp.read_returns(path), "leverage", vp.Run(level=2))
+    return conduct(vp.read_returns(path), "leverage", vp.Run(level=2), with_field=True)
 
 
 def test_the_default_search_finds_the_maximum(study, returns):
@@ -118,7 +118,7 @@ def test_the_printed_fit(fit, returns, tmp_path, capsys):
     assert main(["fit", path, "--level", "1", "--model", "basic-sv"]) == 0
     out = capsys.readouterr().out
     wanted = ["Close (prices)", "301, giving 300", "2011-01-04 to", "daily", "GARCH(1,1) normal"]
-    wanted.append("Level 1 tries only first-order GARCH")
+    wanted.append("The only GARCH models tried were of first order")
     wanted.append("newest first, and was reversed")
     wanted.append(f"{result['loglik']:.2f} (Monte Carlo standard error 0, as it is exact)")
     assert [text for text in wanted if text not in out] == []

@@ -26,7 +26,7 @@ HORIZON = 20
 FILTER_PARTICLES = 2000
 #: These have one state, so exact likelihoods, and are always fitted for comparison.
 YARDSTICKS = ("basic-sv", "fixed-leverage", "heavy-tails")
-NO_FIELD = "Level 1 tries only first-order GARCH, GJR and EGARCH; level 2 adds stronger rivals."
+NO_FIELD = "The only GARCH models tried were of first order; at level 2 the commands add more."
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +88,14 @@ def effective_sizes(seed: int, **arguments: Any) -> dict[str, Any]:
         return {"ess": math.nan}
 
 
-def conduct(returns: pd.Series, model: str, run: Run) -> Study:
+def conduct(returns: pd.Series, model: str, run: Run, *, with_field: bool = False) -> Study:
     """Fit ``model``, the yardstick models and the GARCH rivals to the demeaned returns.
 
     ``"best"`` stands for the first stochastic volatility model in :func:`volpomp.compare`.
+    ``with_field`` adds the stronger rivals of :func:`volpomp.garch.field`, from level 2 up.
     """
     cautions = screen(returns)
-    field = [FIELD] * (run.level > 1)
+    field = [FIELD] * (with_field and run.level > 1)
     if model == "best":
         comparison = compare(returns, extra=field, run=run)
         model = next(name for name, fit in comparison.fits.items() if fit.model)

@@ -41,7 +41,8 @@ def run(args: argparse.Namespace) -> int:
         print(summary.reading_text(source), end="\n\n", flush=True)
     # Before the wait, so that the user can stop and mend the file.
     prices.warn(caution.text for caution in early)
-    study = conduct(returns, args.model or prices.DEFAULT_MODEL, prices.make_run(args))
+    model = args.model or prices.DEFAULT_MODEL
+    study = conduct(returns, model, prices.make_run(args), with_field=True)
     if not args.json:
         print(summary.results_text(study, args.model == "best"), flush=True)
     late = study.cautions[len(early) :] + (study.notices if args.json else [])
