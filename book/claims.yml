@@ -1173,7 +1173,7 @@ chapters:
       source: arch 9, fitted with its own optimiser
       basis: independent
       justification: Deterministic; the two optimisers' stopping rules
-      levels: [1, 2, 3]
+      levels: [2, 3]
     - claim: It gives that of the day before a larger positive one
       glue: rival_alpha_2
       reference: 0.25597
@@ -1181,7 +1181,7 @@ chapters:
       source: arch 9, fitted with its own optimiser
       basis: independent
       justification: Deterministic; the two optimisers' stopping rules
-      levels: [1, 2, 3]
+      levels: [2, 3]
     - claim: The three leaders of the field have the log-likelihoods that plain loops give
       glue: leaders_error
       at_most: 0.0001
