@@ -1,6 +1,7 @@
 """The project's tasks. `python tasks.py SESSION` runs one without nox being installed."""
 
 import os
+import re
 import shutil
 import tarfile
 import tempfile
@@ -31,14 +32,24 @@ def build_and_check(session: nox.Session, level: int, out: str, *more: str, **en
     session.run("volpomp", "check", *options)
 
 
+def references(book: Path) -> dict[str, bytes]:
+    """The modules that a book's chapters may import."""
+    return {path.name: path.read_bytes() for path in book.glob("reference/*.py")}
+
+
 def build_released(session: nox.Session, reuse: bool, **env: str) -> None:
-    """Build and check the last release's sources, as `volpomp copy` gave them to its readers.
+    """Build and check each release's sources, as `volpomp copy` gave them to its readers.
 
     With ``reuse``, chapters that have not changed since are taken from the build in _build.
     """
-    out = Path("_build/released")
+    for sources in sorted(Path("tests/release").glob("*/book.tar.xz")):
+        build_release(session, sources, reuse, env)
+
+
+def build_release(session: nox.Session, sources: Path, reuse: bool, env: dict[str, str]) -> None:
+    out = Path("_build/released", sources.parent.name)
     shutil.rmtree(out, ignore_errors=True)
-    with tarfile.open("tests/release/book.tar.xz") as archive:
+    with tarfile.open(sources) as archive:
         for member in filter(tarfile.TarInfo.isfile, archive):
             (path := out / "source" / member.name).parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(archive.extractfile(member).read())  # type: ignore[union-attr]
@@ -47,6 +58,8 @@ def build_released(session: nox.Session, reuse: bool, **env: str) -> None:
         shutil.copytree("_build/notebooks", out / "notebooks")
         shutil.copy("_build/.volpomp-build.json", out)
         built = {page.read_bytes() for page in Path("book").glob("*.md")}
+        if not references(out / "source/book").items() <= references(Path("book")).items():
+            built = {text for text in built if not re.search(rb"(from|import) reference", text)}
         pages = [
             page
             for page in pages
@@ -127,7 +140,7 @@ def claims(session: nox.Session) -> None:
 
 @nox.session
 def released(session: nox.Session) -> None:
-    """Build and check the last release's chapters; `-- --changed` follows the `claims` session."""
+    """Build and check each release's chapters; `-- --changed` follows the `claims` session."""
     install(session)
     build_released(session, "--changed" in session.posargs, VOLPOMP_CACHE=os.devnull)
 
@@ -154,7 +167,7 @@ def reproduce(session: nox.Session) -> None:
 
 @nox.session
 def cache(session: nox.Session) -> None:
-    """Build this book and the last release's, then make cache/ hold exactly what they used."""
+    """Build this book and each release's, then make cache/ hold exactly what they used."""
     install(session)
     if not all(argument.startswith("--") for argument in session.posargs):
         session.error("this session builds every chapter; write options as --workers=4")

@@ -1,4 +1,4 @@
-"""A reader's script, whose results the release saved in results/.
+"""A reader's script, whose results release dc846e2 saved in dc846e2/results/.
 
 `python tests/release/saved_calls.py`, with the release's `lib` on PYTHONPATH, wrote that folder and
 results.json. Editing a function here changes its key, so add new calls only.
@@ -17,7 +17,7 @@ from scipy.special import gammaln
 
 import volpomp as vp
 
-FOLDER = Path(__file__).with_name("results")
+FOLDER = Path(__file__).with_name("dc846e2") / "results"
 Y = vp.datasets.sp500_returns().iloc[1500:1700].round(3)
 SV, THETA = vp.models.basic_sv(), {"mu": 0.5, "phi": 0.95, "sigma": 0.25}
 BOX = {"mu": (0, 1), "phi": (0.9, 0.98), "sigma": (0.1, 0.3)}

@@ -1,7 +1,7 @@
 """Describe what programs can see of the library: names, signatures, attributes and flags.
 
-`python tests/release/surface.py FOLDER`, with the release's checkout in FOLDER and its `lib` on
-PYTHONPATH, wrote surface.json. That file changes only when there is a new release to pin.
+`python tests/release/surface.py FOLDER RELEASE`, with the release's checkout in FOLDER and its
+`lib` on PYTHONPATH, wrote RELEASE/surface.json. A release's file never changes.
 """
 
 import argparse
@@ -16,8 +16,6 @@ from importlib import import_module
 from pathlib import Path
 
 import volpomp
-
-SNAPSHOT = Path(__file__).with_suffix(".json")
 
 
 def resolve(name):
@@ -105,15 +103,16 @@ def _public(module):
 
 
 def _promised(root):
-    """The exported names, and whatever the docs and chapters import or mention."""
+    """The exported names, and whatever the docs, chapters and reports import or mention."""
     names = {f"volpomp.{name}" for name in volpomp.__all__}
     for name in [*names, "volpomp.data", "volpomp.publish.page"]:
         if inspect.ismodule(module := resolve(name)):
             names |= {f"{name}.{member}" for member in _public(module)}
-    for path in [root / "README.md", root / "_config.yml", *root.glob("[bd]o*/*.md")]:
+    pages = [*root.glob("[bd]o*/*.md"), *root.glob("lib/**/*.md")]
+    for path in [root / "README.md", root / "_config.yml", *pages]:
         text = re.sub(r"\bvp\.", "volpomp.", path.read_text(encoding="utf-8"))
         names |= set(re.findall(r"(?<![\w/-])volpomp(?:\.\w+)+", text))
-        for module, listed in re.findall(r"from (volpomp\S*) import (\([^)]*\)|.*)", text):
+        for module, listed in re.findall(r"from (volpomp\S*) import (\([^)]*\)|[\w, ]*)", text):
             for name in re.findall(r"\w+", listed):
                 names.add(f"{module}.{name}")
                 if inspect.ismodule(resolve(f"{module}.{name}")):
@@ -126,7 +125,7 @@ def _promised(root):
             print("not a name:", name)
 
 
-def _write(root):
+def _write(root, snapshot):
     names = dict(_promised(root))
     callables = {n for n, v in names.items() if callable(v) and is_ours(v)}
     errors = {n for n, v in names.items() if inspect.isclass(v) and issubclass(v, Exception)}
@@ -144,8 +143,8 @@ def _write(root):
         return ",\n".join(f'  "{k}": {json.dumps(v)}' for k, v in sorted(section.items()))
 
     body = ",\n".join(f'"{title}": {{\n{lines(s)}\n}}' for title, s in sections.items())
-    SNAPSHOT.write_text(f"{{\n{body}\n}}\n", encoding="utf-8")
+    snapshot.write_text(f"{{\n{body}\n}}\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
-    _write(Path(sys.argv[1]))
+    _write(Path(sys.argv[1]), Path(__file__).with_name(sys.argv[2]) / "surface.json")

@@ -1,14 +1,20 @@
-"""What the release offered is still offered. Additions are free; removals and changes are not."""
+"""What a release offered is still offered. Additions are free; removals and changes are not."""
 
 import json
+from pathlib import Path
 
 import pytest
 import surface
 
 from volpomp import cli
 
-RELEASED = json.loads(surface.SNAPSHOT.read_text(encoding="utf-8"))
+SNAPSHOTS = sorted(Path(__file__).parent.glob("*/surface.json"))
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+@pytest.fixture(params=SNAPSHOTS, ids=lambda path: path.parent.name)
+def released(request):
+    return json.loads(request.param.read_text(encoding="utf-8"))
 
 
 def broken_calls(old, new):
@@ -57,25 +63,25 @@ def test_the_comparison_tells_additions_from_breaks(new, allowed):
     assert (not list(broken_calls(old, surface.signature(new)))) == allowed
 
 
-def test_names_and_signatures():
+def test_names_and_signatures(released):
     faults = []
-    for name, signature in RELEASED["names"].items():
+    for name, signature in released["names"].items():
         value = surface.resolve(name)
         if signature is not None:
             faults += [f"{name}: {f}" for f in broken_calls(signature, surface.signature(value))]
     assert not faults
 
 
-def test_errors_are_caught_as_before():
-    for name, bases in RELEASED["errors"].items():
+def test_errors_are_caught_as_before(released):
+    for name, bases in released["errors"].items():
         assert set(bases) <= {base.__name__ for base in surface.resolve(name).__mro__}, name
 
 
-def test_results_keep_their_attributes():
+def test_results_keep_their_attributes(released):
     """A class that only comes back from a function may move to another module."""
-    classes = surface.result_classes(map(surface.resolve, RELEASED["names"]))
+    classes = surface.result_classes(map(surface.resolve, released["names"]))
     faults = {}
-    for name, old in RELEASED["classes"].items():
+    for name, old in released["classes"].items():
         heirs = [cls for cls in classes if cls.__name__ == name.rpartition(".")[2]]
         found = min(([*broken_members(old, cls)] for cls in heirs), key=len, default=["gone"])
         if found:
@@ -83,10 +89,11 @@ def test_results_keep_their_attributes():
     assert not faults
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_flags(command):
-    assert command in cli.COMMANDS
-    now = surface.flags(command)
-    for flag, old in RELEASED["commands"][command].items():
-        assert now[flag]["default"] == old["default"], flag
-        assert not now[flag]["choices"] or set(old["choices"]) <= set(now[flag]["choices"]), flag
+def test_flags(released):
+    for command, flags in released["commands"].items():
+        assert command in cli.COMMANDS
+        now = surface.flags(command)
+        for flag, old in flags.items():
+            choices = now[flag]["choices"]
+            assert now[flag]["default"] == old["default"], (command, flag)
+            assert not choices or set(old["choices"]) <= set(choices), (command, flag)
