@@ -82,7 +82,7 @@ def egarch(c: Array, p: int, o: int, y: Array, first: float, h: Array, z: Array,
 
 
 @jit
-def _skew_t(nu: float, lam: float) -> tuple[float, float, float]:
+def skew_t(nu: float, lam: float) -> tuple[float, float, float]:
     """The log-height, shift and stretch that give Hansen's skewed t mean 0 and variance 1."""
     peak = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(math.pi * (nu - 2)) / 2
     mean = 4 * lam * math.exp(peak) * (nu - 2) / (nu - 1)
@@ -98,9 +98,9 @@ def components(c: Array, y: Array, first: float, nu: float, lam: float, h: Array
     density. Any columns of ``d`` after those of ``c`` are for ``nu`` and ``lam``.
     """
     count, width, tiny = len(c) // 3, d.shape[1], 1e-5 * nu**1.5
-    _, mean, sd = _skew_t(nu, lam)
-    more, fewer = _skew_t(nu + tiny, lam), _skew_t(nu - tiny, lam)
-    right, left = _skew_t(nu, lam + 1e-6), _skew_t(nu, lam - 1e-6)
+    _, mean, sd = skew_t(nu, lam)
+    more, fewer = skew_t(nu + tiny, lam), skew_t(nu - tiny, lam)
+    right, left = skew_t(nu, lam + 1e-6), skew_t(nu, lam - 1e-6)
     parts, slopes, by = np.zeros(count), np.zeros((count, width)), np.zeros(width + 2)
     parts[0], size, centre, sign = first, 0.0, 0.0, 0.0
     for n in range(len(h)):
@@ -152,10 +152,10 @@ def densities(y: Array, h: Array, nu: float, lam: float, out: Array) -> None:
 
     The errors are skewed t, or normal if ``nu`` is infinite. A missing return is left at zeros.
     """
-    height, mean, sd = _skew_t(nu, lam)
+    height, mean, sd = skew_t(nu, lam)
     tiny = 1e-5 * nu**1.5
-    more, fewer = _skew_t(nu + tiny, lam), _skew_t(nu - tiny, lam)
-    right, left = _skew_t(nu, lam + 1e-6), _skew_t(nu, lam - 1e-6)
+    more, fewer = skew_t(nu + tiny, lam), skew_t(nu - tiny, lam)
+    right, left = skew_t(nu, lam + 1e-6), skew_t(nu, lam - 1e-6)
     for n in range(len(y)):
         if np.isnan(y[n]):
             continue
