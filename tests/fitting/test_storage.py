@@ -1,6 +1,7 @@
 """A saved fit comes back whole, and a bad file is refused."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from own_models import START, plain_sv, regression
 
 import volpomp as vp
+from volpomp.runs.keys import digest
 
 Y = vp.datasets.sp500_returns("2008", "2008", demean=False)
 
@@ -58,6 +60,39 @@ def test_a_readers_model_is_asked_for_and_checked(tmp_path):
     for other in (plain_sv(stretch=1.001), plain_sv(noise=1.001), vp.models.basic_sv()):
         with pytest.raises(ValueError, match="is not the model"):
             vp.load(tmp_path / "fit", other)
+
+
+@pytest.mark.parametrize("name", vp.models.NAMED)
+def test_every_named_model_opens_without_being_given(name, fit, tmp_path):
+    model = vp.models.NAMED[name]()
+    params = {n: sum(ends) / 2 for n, ends in vp.models.starting_box(model, Y).items()}
+    loaded = again(replace(fit, model=model, params=params), tmp_path)
+    assert digest([loaded.model, loaded.model.guide]) == digest([model, model.guide])
+
+
+STOCK = vp.models.basic_sv()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"guide": None},
+        {"guide": replace(STOCK.guide, log_variance=lambda x, p: x.X + 1)},
+        {"guide": replace(STOCK.guide, name="mine", demean=False)},
+        {"cdf": lambda y, x, p: 0.5 + 0 * x.X},
+    ],
+)
+def test_a_built_in_model_with_a_part_replaced_is_asked_for(change, fit, tmp_path):
+    fit = vp.fit(model := replace(STOCK, **change), Y, fixed=fit.params)
+    assert again(fit, tmp_path, model).volatility().equals(fit.volatility())
+    with pytest.raises(ValueError, match="give that model too"):
+        vp.load(tmp_path / "fit")
+
+
+@pytest.mark.parametrize("guide", [None, replace(STOCK.guide, log_variance=lambda x, p: x.X + 1)])
+def test_a_model_whose_guide_gives_another_volatility_is_refused(guide, fit, tmp_path):
+    with pytest.raises(ValueError, match="its guide differs"):
+        again(replace(fit, model=replace(STOCK, guide=guide)), tmp_path, STOCK)
 
 
 def test_covariates_and_gaps_come_back(tmp_path):

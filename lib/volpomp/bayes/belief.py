@@ -59,6 +59,10 @@ class Belief:
     def describe(self) -> dict[str, str]:
         raise NotImplementedError
 
+    def marginal(self, name: str, x: Array) -> Array | None:
+        """Return one parameter's prior density, if it is known."""
+        return None
+
 
 @dataclass(frozen=True, eq=False)
 class Independent(Belief):
@@ -80,6 +84,9 @@ class Independent(Belief):
 
     def describe(self) -> dict[str, str]:
         return {name: priors.describe(law) for name, law in self.distributions.items()}
+
+    def marginal(self, name: str, x: Array) -> Array:
+        return self.distributions[name].pdf(x)
 
     def _identity(self) -> Any:
         # A name and arguments do not tell two histograms, or two subclasses, apart.
@@ -128,6 +135,26 @@ class Joint(Belief):
 
     def describe(self) -> dict[str, str]:
         return dict.fromkeys(self.supports, "joint density")
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded(Belief):
+    """What a file keeps of any prior, with no code: its description, and tables of its densities.
+
+    A table has a row of values, which covers the posterior's plot, and a row of densities.
+    """
+
+    descriptions: dict[str, str]
+    tables: dict[str, Array]
+
+    def describe(self) -> dict[str, str]:
+        return self.descriptions
+
+    def marginal(self, name: str, x: Array) -> Array | None:
+        if name not in self.tables:
+            return None
+        values, densities = self.tables[name]
+        return np.interp(x, values, densities)
 
 
 def _range_of(name: str, law: Any, allowed: Support) -> Support:

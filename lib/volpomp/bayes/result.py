@@ -3,14 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from volpomp.bayes import outlook
-from volpomp.bayes.belief import Belief, Independent
-from volpomp.fitting import display
+from volpomp.bayes.belief import Belief, Recorded
+from volpomp.fitting import display, storage
 from volpomp.fitting.cautions import about_returns
 from volpomp.fitting.inputs import Sample
 from volpomp.fitting.result import shifted
@@ -32,6 +33,17 @@ _SHOWN = {
     "rhat": ("R-hat", "{:.3f}"),
     "prior": ("prior", "{}"),
 }
+#: The fields that a file holds as they are.
+_PLAIN = {
+    **dict.fromkeys(["pareto_k", "log_evidence", "log_evidence_se", "noise", "acceptance"], float),
+    **{"converged": bool, "warnings": list, "method": str, "particles": int, "evaluations": int},
+}
+
+
+def _plotted(values: pd.Series) -> Array:
+    """The points at which a parameter's prior is drawn."""
+    low, high = np.histogram_bin_edges(values, 1, tuple(values.quantile([0.002, 0.998])))
+    return np.linspace(low, high, 200)
 
 
 def _doubts(record: Mapping[str, Any], table: pd.DataFrame, method: str) -> list[str]:
@@ -134,6 +146,39 @@ class Posterior:
         draws = pd.DataFrame(chains.reshape(-1, len(names)), columns=names, copy=True)
         return cls(draws=draws, warnings=doubts, method=method, model=model, **fields)
 
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the posterior and its data, but no code, to a file for :func:`volpomp.load`."""
+        about = {name: kind(getattr(self, name)) for name, kind in _PLAIN.items()}
+        about |= {"level": self._run.level, "seed": self._run.seed, "fixed": self.fixed}
+        about |= {"name": self.model.name, "priors": self._belief.describe()}
+        entries = {"chains": self._chains, "ess": self.ess.to_numpy(), "rhat": self.rhat.to_numpy()}
+        for k, (name, values) in enumerate(self.draws.items()):
+            if (density := self._belief.marginal(name, x := _plotted(values))) is not None:
+                entries[f"prior {k}"] = np.array([x, density])
+        about |= {"kind": storage.POSTERIOR, "params": self.fixed | self.draws.iloc[0].to_dict()}
+        storage.write(path, about, entries, self.model, self._sample)
+
+    @classmethod
+    def from_file(
+        cls, about: Mapping[str, Any], entries: Mapping[str, Array], model: Model, sample: Sample
+    ) -> "Posterior":
+        """Undo :meth:`save`, given what :func:`volpomp.load` has read."""
+        names, chains = list(priors := dict(about["priors"])), entries["chains"]
+        if chains.shape[2:] != (len(names),) or not chains.size:
+            raise ValueError("its draws do not match its parameters")
+        tables = {n: entries[key] for k, n in enumerate(names) if (key := f"prior {k}") in entries}
+        supports = {name: model.supports[name] for name in names}
+        return cls(
+            draws=pd.DataFrame(chains.reshape(-1, len(names)), columns=names, copy=True),
+            **{name: pd.Series(entries[name], names, name=name) for name in ("ess", "rhat")},
+            **{name: kind(about[name]) for name, kind in _PLAIN.items()},
+            model=model,
+            _chains=chains,
+            _sample=sample,
+            _belief=Recorded(dict(about["fixed"]), supports, priors, tables),
+            _run=Run(about["level"], about["seed"]),
+        )
+
     @property
     def fixed(self) -> dict[str, float]:
         """The parameters that were taken as known."""
@@ -203,12 +248,11 @@ class Posterior:
         options: dict[str, Any] = {"squeeze": False, "layout": "constrained"}
         fig, axes = plots.figure(rows, across, height=0.6 + 1.7 * rows, **options)
         for ax, (name, values) in zip(axes.flat, self.draws.items(), strict=False):
-            edges = np.histogram_bin_edges(values, 30, tuple(values.quantile([0.002, 0.998])))
+            x = _plotted(values)
+            edges = np.linspace(x[0], x[-1], 31)
             heights = np.histogram(values, edges)[0] / len(values) / np.diff(edges)
             ax.stairs(heights, edges, fill=True, alpha=0.6, label="Posterior")
-            if isinstance(self._belief, Independent):
-                x = np.linspace(edges[0], edges[-1], 200)
-                density = self._belief.distributions[name].pdf(x)
+            if (density := self._belief.marginal(name, x)) is not None:
                 ax.plot(x, density, color=plots.COLOURS["vermilion"], label="Prior")
             ax.set(xlabel=name, yticks=[], ylim=(0, 1.1 * heights.max()))
             ax.locator_params(axis="x", nbins=4)

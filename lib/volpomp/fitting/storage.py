@@ -1,8 +1,10 @@
-"""Fits on disk: a NumPy archive of the data and of a JSON description, with no pickle."""
+"""Fits and posteriors on disk: a NumPy archive of arrays and a JSON description, with no pickle."""
 
 import hashlib
 import inspect
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -18,15 +20,21 @@ from volpomp.fitting.inputs import Sample, as_table
 from volpomp.fitting.result import Fit
 from volpomp.inference.inputs import Observations
 from volpomp.models import Model, arrays
+from volpomp.models.guide import guide_of
+from volpomp.models.interface import Named
+from volpomp.runs.keys import digest
 
 #: Raised when an entry is removed or changes its meaning.
 FORMAT = 1
-_KIND = "volpomp fit"
+FIT, POSTERIOR = "volpomp fit", "volpomp posterior"
 _PLAIN = {
     **{"name": str, "method": str, "reasons": dict, "loglik": float, "loglik_se": float},
     **{"converged": bool, "estimated_on": int, "level": int, "seed": int},
 }
-_BUILDERS: dict[str, Any] = {b.__name__: b for b in (*models.NAMED.values(), models.bar_sv)}
+# A name that is a partial call is rebuilt by the function that it calls.
+_BUILDERS: dict[str, Any] = {
+    b.__name__: b for b in (*models.NAMED.values(), models.bar_sv) if inspect.isfunction(b)
+}
 
 
 def _outline(model: Model) -> str:
@@ -57,18 +65,35 @@ def _agree(first: Any, second: Any) -> bool:
     return first.shape == second.shape and np.allclose(first, second, 1e-6, 0, equal_nan=True)
 
 
-def _recipe(model: Model, fit: Fit) -> dict[str, Any] | None:
-    """The call that builds the model, if it is a built-in one."""
+def _stated_variance(model: Model, params: dict[str, float], data: Observations) -> Any:
+    """The log-variances that the guide gives at the estimate, on which ``volatility`` rests."""
+    if (guide := guide_of(model)) is None or guide.log_variance is None:
+        return np.zeros(0)
+    x = np.random.default_rng(0).normal(size=(len(model.states), 16))
+    states = Named(**dict(zip(model.states, x, strict=True)))
+    with np.errstate(all="ignore"):
+        return np.array(guide.log_variance(states, Named(**params | data.given(0))), float, ndmin=1)
+
+
+def _same_code(built: Model, model: Model) -> bool:
+    try:
+        return digest([built, built.guide]) == digest([model, model.guide])
+    except TypeError:  # It holds an object of a kind that no built-in model does.
+        return False
+
+
+def _recipe(model: Model) -> dict[str, Any] | None:
+    """The call that builds the model, if it is a built-in one with nothing replaced."""
     guesses = {"lag": int(model.lag), "errors": model.name.rpartition(", ")[2]}
+    guesses |= {"response": "robust"} if model.name.startswith("robust ") else {}
     for name, build in _BUILDERS.items():
-        options = {key: guesses[key] for key in inspect.signature(build).parameters}
+        options = {k: guesses[k] for k in inspect.signature(build).parameters if k in guesses}
         try:
             built = build(**options)
         except ValueError:
             continue
         if (built.name, _outline(built)) == (model.name, _outline(model)):
-            probes = (_behaviour(each, fit.params, fit.sample.data) for each in (built, model))
-            return {"builder": name, "options": options} if _agree(*probes) else None
+            return {"builder": name, "options": options} if _same_code(built, model) else None
     return None
 
 
@@ -101,21 +126,36 @@ def _restored(about: dict[str, Any], labels: Any) -> pd.Index:
     return index.rename(about["name"])
 
 
-def save(fit: Fit, path: str | PathLike[str]) -> None:
-    raw = fit.sample.raw
-    index, labels = _stored(raw.index)
-    about = {name: kind(getattr(fit, name)) for name, kind in _PLAIN.items()}
-    about |= {"kind": _KIND, "format": FORMAT, "params": fit.params, "mean": fit.mean}
-    about |= {"free": list(fit.covariance), "cautions": fit.cautions, "index": index}
-    entries = {"y": raw.values, "labels": labels, "covariance": fit.covariance.to_numpy(float)}
-    entries |= {f"covariate {name}": values for name, values in raw.covariates.items()}
-    if fit.model is None:
-        about["garch"] = fit.garch.state()
-    else:
-        about["model"] = {"built_in": _recipe(fit.model, fit), "outline": _outline(fit.model)}
-        entries["behaviour"] = _behaviour(fit.model, fit.params, fit.sample.data)
+def write(
+    path: str | PathLike[str],
+    about: dict[str, Any],
+    entries: dict[str, Any],
+    model: Model | None,
+    sample: Sample,
+) -> None:
+    """Write a result's description and arrays, with its data and what identifies its model.
+
+    ``about`` gives the ``kind``, the model's ``name``, and ``params`` at which to try the model.
+    """
+    index, labels = _stored(sample.raw.index)
+    about = about | {"format": FORMAT, "mean": sample.mean, "index": index}
+    entries = entries | {"y": sample.raw.values, "labels": labels}
+    entries |= {f"covariate {name}": values for name, values in sample.raw.covariates.items()}
+    if model is not None:
+        about["model"] = {"built_in": _recipe(model), "outline": _outline(model)}
+        entries["behaviour"] = _behaviour(model, about["params"], sample.data)
+        entries["log variance"] = _stated_variance(model, about["params"], sample.data)
     with replacing(Path(path).expanduser()) as file:
         np.savez_compressed(file, about=json.dumps(about), **entries)
+
+
+def save(fit: Fit, path: str | PathLike[str]) -> None:
+    about = {name: kind(getattr(fit, name)) for name, kind in _PLAIN.items()}
+    about |= {"kind": FIT, "params": fit.params}
+    about |= {"free": list(fit.covariance), "cautions": fit.cautions}
+    if fit.model is None:
+        about["garch"] = fit.garch.state()
+    write(path, about, {"covariance": fit.covariance.to_numpy(float)}, fit.model, fit.sample)
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -124,11 +164,11 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             with np.load(file, allow_pickle=False) as archive:
                 entries = dict(archive)
             about = json.loads(entries["about"].item())
-            ours, version = about["kind"] == _KIND, int(about["format"])
+            ours, version = about["kind"] in (FIT, POSTERIOR), int(about["format"])
         except Exception:  # Damage surfaces as zip, zlib, NumPy, JSON or system errors.
             ours = False
     if not ours:
-        raise ValueError(f"{path} is damaged, or is not a fit that volpomp saved")
+        raise ValueError(f"{path} is damaged, or is not a fit or a posterior that volpomp saved")
     if version > FORMAT:
         raise ValueError(
             f"{path} was saved by a newer volpomp, in format {version}, and this release reads "
@@ -137,37 +177,82 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     return about, entries
 
 
-def _fields(about: dict[str, Any], entries: dict[str, Any]) -> dict[str, Any]:
+@contextmanager
+def _checking(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged, or needs a newer volpomp: {error!r}") from None
+
+
+def _sample(about: dict[str, Any], entries: dict[str, Any]) -> Sample:
     covariates = {n.partition(" ")[2]: v for n, v in entries.items() if n.startswith("covariate ")}
     raw = Observations(entries["y"], _restored(about["index"], entries["labels"]), covariates)
     if raw.values.ndim != 2 or {len(raw.index), *map(len, covariates.values())} != {len(raw)}:
         raise ValueError("its data do not form a table")
-    fields = {name: kind(about[name]) for name, kind in _PLAIN.items()} | {
-        "params": {name: float(value) for name, value in about["params"].items()},
-        "covariance": pd.DataFrame(entries["covariance"], about["free"], about["free"]),
-        "cautions": [Caution(*pair) for pair in about["cautions"]],
-        "sample": Sample(raw, float(about["mean"])),
-        "model": None,
-    }
+    return Sample(raw, float(about["mean"]))
+
+
+def _model(
+    path: Path, about: dict[str, Any], entries: dict[str, Any], data: Observations, given: Any
+) -> Model | None:
+    """The file's built-in model, or the ``given`` one if it is the model that was saved."""
+    with _checking(path):
+        name, noun = about["name"], about["kind"].removeprefix("volpomp ")
+        saved = None if "garch" in about else (about["model"]["outline"], entries["behaviour"])
+        if given is None and saved and (recipe := about["model"]["built_in"]):
+            return _BUILDERS[recipe["builder"]](**recipe["options"])
+    if given is None and saved:
+        raise ValueError(
+            f"{path} holds a {noun} of your own model {name!r}, but not its code; "
+            "give that model too, as in load(path, model)"
+        )
+    if given is None:
+        return None
+    refusal = f"{given!r} is not the model {name!r} whose {noun} {path} holds"
+    if not (
+        saved
+        and isinstance(given, Model)
+        and _outline(given) == saved[0]
+        and _agree(_behaviour(given, about["params"], data), saved[1])
+    ):
+        raise ValueError(f"{refusal}: its parameters or its functions differ")
+    stated = entries.get("log variance")  # The earliest files have none.
+    if stated is not None and not _agree(_stated_variance(given, about["params"], data), stated):
+        raise ValueError(f"{refusal}: the log_variance of its guide differs")
+    return given
+
+
+def _fit(about: dict[str, Any], entries: dict[str, Any], model: Any, sample: Sample) -> Fit:
+    fields = {name: kind(about[name]) for name, kind in _PLAIN.items()}
     if "garch" in about:
         from volpomp import garch
 
-        y = as_table(fields["sample"].data, ["y"])
-        return fields | {"garch": garch.restore(y, about["garch"], missing="skip")}
-    if recipe := about["model"]["built_in"]:
-        fields["model"] = _BUILDERS[recipe["builder"]](**recipe["options"])
-    return fields
+        y = as_table(sample.data, ["y"])
+        fields["garch"] = garch.restore(y, about["garch"], missing="skip")
+    return Fit(
+        model=model,
+        params=about["params"],
+        covariance=pd.DataFrame(entries["covariance"], about["free"], about["free"]),
+        cautions=[Caution(*pair) for pair in about["cautions"]],
+        sample=sample,
+        **fields,
+    )
 
 
-def load(path: str | PathLike[str], model: Model | None = None) -> Fit:
-    """Read a fit that :meth:`Fit.save` wrote. Nothing in the file is run as code.
+def load(path: str | PathLike[str], model: Model | None = None) -> Any:
+    """Read a fit or a posterior that its ``save`` wrote. Nothing in the file is run as code.
 
     Parameters
     ----------
     path : path
     model : Model, optional
-        Needed for a model of your own, whose functions the file does not hold. It is checked to
-        be the model that was fitted.
+        Needed for a model of your own, whose functions the file does not hold, and for a built-in
+        one with any part replaced. It is checked to be the model that was fitted.
+
+    Returns
+    -------
+    Fit or Posterior
 
     Examples
     --------
@@ -176,26 +261,13 @@ def load(path: str | PathLike[str], model: Model | None = None) -> Fit:
     'GARCH(1,1) normal'
     """
     about, entries = _read(path := Path(path).expanduser())
-    try:
-        fields = _fields(about, entries)
-        saved = None if "garch" in about else (about["model"]["outline"], entries["behaviour"])
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged, or needs a newer volpomp: {error!r}") from None
-    if model is None and saved and fields["model"] is None:
-        raise ValueError(
-            f"{path} holds a fit of your own model {fields['name']!r}, but not its code; "
-            "give that model too, as in load(path, model)"
-        )
-    if model is None:
-        return Fit(**fields)
-    if not (
-        saved
-        and isinstance(model, Model)
-        and _outline(model) == saved[0]
-        and _agree(_behaviour(model, fields["params"], fields["sample"].data), saved[1])
-    ):
-        raise ValueError(
-            f"{model!r} is not the model {fields['name']!r} whose fit {path} holds: its "
-            "parameters or its functions differ"
-        )
-    return Fit(**fields | {"model": model})
+    with _checking(path):
+        sample = _sample(about, entries)
+        about["params"] = {name: float(value) for name, value in about["params"].items()}
+    found: Any = _model(path, about, entries, sample.data, model)
+    with _checking(path):
+        if about["kind"] == FIT:
+            return _fit(about, entries, found, sample)
+        from volpomp.bayes.result import Posterior  # Here only, as posteriors build on fitting.
+
+        return Posterior.from_file(about, entries, found, sample)
