@@ -229,7 +229,9 @@ def _fit(about: dict[str, Any], entries: dict[str, Any], model: Any, sample: Sam
         from volpomp import garch
 
         y = as_table(sample.data, ["y"])
-        fields["garch"] = garch.restore(y, about["garch"], missing="skip")
+        # The array keeps its shape when every parameter was held, which a JSON list does not.
+        state = about["garch"] | {"covariance": entries["covariance"]}
+        fields["garch"] = garch.restore(y, state, missing="skip")
     return Fit(
         model=model,
         params=about["params"],

@@ -41,6 +41,8 @@ def uncertainty(
     from scipy.linalg import null_space
 
     limits, each = region(likelihood), np.eye(len(params))
+    if not free.any():
+        return 0 * each, {}
     near = np.where(limits.low > 0, 1e-3 * limits.low, _TOUCHING)
     edge = (params < limits.low + near) | (
         params > limits.high * (1 - 1e-3 * (limits.high > 1) - _TOUCHING)
@@ -50,7 +52,7 @@ def uncertainty(
 
     with np.errstate(all="ignore"):
         unit = np.nan_to_num(likelihood.information(params) ** -0.5, posinf=1)
-    unit = np.clip(unit, 1e-12, np.where(limits.low > 0, 100 * params, 1))
+    unit = np.clip(unit, 1e-12, np.where((limits.low > 0) & free, 100 * params, 1))
     blocked = np.vstack([touched, each[~free]]) * unit
     blocked /= np.linalg.norm(blocked, axis=1, keepdims=True)
     ways = null_space(blocked) if len(blocked) else each

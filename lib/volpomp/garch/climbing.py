@@ -120,7 +120,8 @@ class _Ascent:
             options={"ftol": ftol, "maxiter": _ITERATIONS},
         )
         # 8 is a line search that found nothing higher, as happens at a peak.
-        return np.clip(self.natural(basis @ found.x), *self.limits[:2]), found.status in (0, 8)
+        params = np.clip(self.natural(basis @ found.x), *self.limits[:2])
+        return np.where(self.free, params, self.start), found.status in (0, 8)
 
     def _units(self, information: Array, params: Array) -> Array:
         return np.fmin(np.fmax(information[self.free] ** -0.5 / self.slopes(params), 1e-7), 1)
@@ -155,7 +156,9 @@ def climb(
     With ``roughly``, one quick run will do if it finishes, and leaves about 0.01 to gain.
     """
     ascent = _Ascent(likelihood, start, free)
-    best = Peak(ascent.value(start), start, False)
+    best = Peak(ascent.value(start), start, not free.any())
+    if best.settled:
+        return best
     with np.errstate(all="ignore"):
         if roughly:
             params, finished = ascent.rough_run(start)

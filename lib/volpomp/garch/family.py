@@ -9,6 +9,7 @@ import numpy as np
 
 from volpomp.inference.inputs import count
 from volpomp.models.interface import Array, Named
+from volpomp.models.support import Support
 
 #: For the models that have no orders to choose, the number of components of the log-variance.
 COMPONENTS = {"two-component EGARCH": 2, "Beta-t-EGARCH": 1, "two-component Beta-t-EGARCH": 2}
@@ -17,10 +18,21 @@ FIELD = ("GARCH", "GJR", "TARCH", "APARCH", "EGARCH", *COMPONENTS)
 MODELS = ("iid", *FIELD)
 #: For each law of the errors, arch's names for its shape.
 ERRORS = {"normal": (), "t": ("nu",), "skew-t": ("eta", "lambda")}
+#: The other name of a shape parameter. arch and the stochastic volatility models differ.
+SYNONYMS = {"nu": "eta", "eta": "nu", "lam": "lambda", "lambda": "lam"}
 _SPELT = {model.lower().replace(" ", "-"): model for model in (*MODELS, "ARCH")}
 _NAME = re.compile(
     rf"({'|'.join(_SPELT).replace('t-', 't[- ]')})(?:\(([\d, ]+)\))?(?:[- ](normal|t|skew-t))?"
 )
+
+
+class Params(dict[str, float]):
+    """Values under arch's names. A lookup with brackets also takes a name's synonym."""
+
+    def __missing__(self, name: str) -> float:
+        if SYNONYMS.get(name) not in self:
+            raise KeyError(name)
+        return self[SYNONYMS[name]]
 
 
 def laws_of(model: str) -> list[str]:
@@ -111,6 +123,37 @@ class Member:
         lags = [f"{name}[{j + 1}]" for name, order in orders.items() for j in range(order)]
         power = ["delta"] * (self.equation == "APARCH")
         return ["omega" if self.p else "sigma2", *lags, *power, *ERRORS[self.errors]]
+
+    @property
+    def supports(self) -> dict[str, Support]:
+        """Each parameter's own range. Limits on sums, such as stationarity, are not included."""
+        real, nonnegative = Support(), Support(0, closed=True)
+        if self.exponential:
+            ranges = [real] * (1 + self.p + self.o)
+        else:
+            ranges = [nonnegative if self.p else Support(0), *[nonnegative] * self.p]
+            ranges += [real if j < self.p else nonnegative for j in range(self.o)]
+        ranges += [Support(0, 1, closed=True)] * self.q + [Support(0)] * (self.equation == "APARCH")
+        return dict(zip(self.names, [*ranges, Support(2), Support(-1, 1)], strict=False))
+
+    def named(self, fixed: Any) -> dict[str, Any]:
+        """Check the names in ``fixed``, a mapping or a Series, and replace any synonym."""
+        if not hasattr(fixed, "keys"):
+            if isinstance(fixed, np.ndarray) or fixed:
+                raise ValueError(f"fixed must give values, as in {{'nu': 8}}, not {fixed!r}")
+            return {}
+        found: dict[str, Any] = {}
+        for given, value in fixed.items():
+            name = given if given in self.names else SYNONYMS.get(given)
+            if name not in self.names:
+                raise ValueError(
+                    f"unknown parameter {given}; {self.name} has {', '.join(self.names)}"
+                )
+            if name in found:
+                also = f", which is also called {SYNONYMS[name]}," if name in SYNONYMS else ""
+                raise ValueError(f"fixed gives {name}{also} twice; give it once")
+            found[name] = value
+        return found
 
     def parts(self, params: Array) -> list[Array]:
         """Split parameters into omega, the alphas, the gammas, the betas and the shape."""

@@ -41,18 +41,17 @@ class _Fitter:
         limits = region(self._searcher.likelihood(member))
         held: dict[Any, float] = {}
         for name, value in fixed.items():
-            if name not in member.names:
-                raise ValueError(
-                    f"unknown parameter {name}; {member.name} has {', '.join(member.names)}"
-                )
             k = member.names.index(name)
             unit = self._unit ** (0.5 if member.equation == "TARCH" else 1) if k == 0 else 1
-            low, high = limits.low[k] * unit, limits.high[k] * unit
-            if not (isinstance(value, Real) and low <= value <= high and math.isfinite(value)):
+            low, high = limits.low[k], limits.high[k]
+            if k == 0:  # Its limits in a search are not the model's: RiskMetrics has omega = 0.
+                if not (isinstance(value, Real) and float(value) in member.supports[name]):
+                    raise ValueError(
+                        f"parameter {name} must be in {member.supports[name]}, not {value}"
+                    )
+            elif not (isinstance(value, Real) and low <= value <= high and math.isfinite(value)):
                 raise ValueError(f"parameter {name} must be from {low:g} to {high:g}, not {value}")
             held[k] = float(value) / unit
-        if len(held) == len(member.names):
-            raise ValueError("every parameter is held fixed, so there is nothing to estimate")
         return held
 
     def fields(self, member: Member, fixed: Mapping[str, float]) -> tuple[Any, Likelihood]:
@@ -61,7 +60,13 @@ class _Fitter:
         scaled, free = searcher.likelihood(member), ~np.isin(names, list(fixed))
         peak = searcher.held_peak(member, held) if held else searcher.peak(member)
         if peak.loglik == -math.inf:
-            raise ValueError(f"{member.name} has no stationary fit with {dict(fixed)} held")
+            rule = "keep the variance positive and its persistence at most 1"
+            if member.components == 2:
+                rule = "make the first component the slower, with beta[1] at least beta[2]"
+            raise ValueError(
+                f"{member.name} has no stationary fit with {dict(fixed)} held; "
+                f"the values must {rule}"
+            )
         flaw = checks.flaw(
             scaled, peak, (-math.inf, "") if held else searcher.highest_contained(member)
         )
@@ -106,7 +111,7 @@ def fit(
     q: int = 1,
     o: int | None = None,
     initial: str = "backcast",
-    fixed: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | pd.Series | None = None,
     missing: str = "raise",
     warn: bool = True,
 ) -> ArchFit:
@@ -131,7 +136,8 @@ def fit(
         The variance before the first return: ``"backcast"``, arch's weighted mean square of the
         first 75 returns, or ``"mean-square"``, that of them all, as in published benchmarks.
     fixed
-        Parameters to hold, with their values.
+        Parameters to hold, with their values. With all of them, such as another fit's ``params``,
+        the model is only filtered. ``nu`` and ``eta`` are synonyms, as are ``lam`` and ``lambda``.
     missing
         With ``"skip"``, a NaN has density 1 and its expected effect on later variances.
     warn
@@ -153,11 +159,9 @@ def fit(
     GARCH(1,1) normal -4020.3
     """
     returns, member = checked_returns(y, missing), Member.chosen(model, errors, p, q, o)
-    if fixed and not isinstance(fixed, Mapping):
-        raise ValueError(f"fixed must give values, as in {{'nu': 8}}, not {fixed!r}")
-    fixed = fixed or {}
+    fixed = member.named(fixed)
     # In other units such an omega depends on the betas or the power, and so could not be held.
-    tied = member.exponential or member.equation == "APARCH"
+    tied = member.exponential or (member.equation == "APARCH" and fixed.get("omega") != 0)
     fitter = _Fitter(returns, initial, standardise=not (tied and "omega" in fixed))
     result = fitter.fit(member, fixed)
     return _reported(result) if warn else result

@@ -96,7 +96,8 @@ class Searcher:
 
     def held_peak(self, member: Member, held: Mapping[int, float]) -> Peak:
         """Return the highest peak found with the parameters at these positions held."""
-        likelihood, starts = self.likelihood(member), np.array(list(self._starts(member)))
+        likelihood, size = self.likelihood(member), len(member.names)
+        starts = np.array(list(self._starts(member))) if len(held) < size else np.zeros((1, size))
         starts[:, list(held)] = list(held.values())
         free = ~np.isin(np.arange(starts.shape[1]), list(held))
         peaks: list[Peak] = []
