@@ -1,6 +1,7 @@
 """Priors: what is believed about each parameter before the data."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -10,6 +11,53 @@ from volpomp.models.interface import Array, Model
 
 #: For each parameter, a known value, the bounds of a uniform prior, or a SciPy distribution.
 Prior = Mapping[str, Any]
+# A prior enters a cache key by these quantiles, which reach 6e-6 into each tail.
+_KEY_LEVELS = 1 / (1 + np.exp(np.linspace(12, -12, 25)))
+
+
+@dataclass(frozen=True, eq=False)
+class RandomVariable:
+    """Gives an object such as ``scipy.stats.Normal()`` the methods of a frozen distribution."""
+
+    variable: Any
+
+    def support(self) -> tuple[Any, Any]:
+        return self.variable.support()
+
+    def pdf(self, x: Any) -> Array:
+        return self.variable.pdf(x)
+
+    def logpdf(self, x: Any) -> Array:
+        return self.variable.logpdf(x)
+
+    def cdf(self, x: Any) -> Array:
+        return self.variable.cdf(x)
+
+    def sf(self, x: Any) -> Array:
+        return self.variable.ccdf(x)
+
+    def ppf(self, q: Any) -> Array:
+        return self.variable.icdf(np.asarray(q))
+
+    def rvs(self, size: Any = (), random_state: Any = None) -> Array:
+        return self.variable.sample(size, rng=random_state)
+
+    def __str__(self) -> str:
+        return " ".join(str(self.variable).split())
+
+    def _identity(self) -> Any:
+        # The text alone does not tell apart two distributions that the reader defined.
+        return str(self), [float(x) for x in (*self.support(), *self.ppf(_KEY_LEVELS))]
+
+
+def adapted(belief: Any) -> Any:
+    """Return one parameter's prior in a form that the samplers and the cache keys take."""
+    if getattr(belief, "shape", None) == (2,):
+        return tuple(np.asarray(belief).tolist())
+    # SciPy does not export the base class of its random variables.
+    if hasattr(belief, "icdf") and hasattr(belief, "logpdf") and not isinstance(belief, type):
+        return RandomVariable(belief)
+    return belief
 
 
 def known_value(model: Model, name: str, value: Any) -> float:
@@ -21,6 +69,8 @@ def known_value(model: Model, name: str, value: Any) -> float:
 
 def describe(distribution: Any) -> str:
     """Write a SciPy distribution as the call that makes it."""
+    if isinstance(distribution, RandomVariable):
+        return str(distribution)
     if distribution.dist.name == "uniform":
         return "uniform from {:.4g} to {:.4g}".format(*distribution.support())
     usual = {} if distribution.dist.name == "norm" else {"loc": 0, "scale": 1}
@@ -34,9 +84,34 @@ def _proper(distribution: Any) -> bool:
         return bool(np.isfinite(distribution.ppf([0.25, 0.75])).all())
 
 
+def _checked_ends(name: str, belief: Any) -> tuple[Any, Any]:
+    """The range of a prior that is one proper, continuous distribution."""
+    from scipy import stats  # Slow to import, and only priors need it.
+
+    refusal = (
+        f"the prior for {name} must be a number, (low, high) or a continuous distribution "
+        "such as scipy.stats.norm(0, 1), not "
+    )
+    frozen = isinstance(getattr(belief, "dist", None), stats.rv_continuous)
+    if not (frozen or isinstance(belief, RandomVariable)):
+        raise ValueError(refusal + repr(belief))
+    with np.errstate(all="ignore"):
+        low, high = belief.support()
+    if np.ndim(low) or np.isnan(low):
+        raise ValueError(
+            f"the prior for {name} has invalid arguments: {belief.args if frozen else belief}"
+        )
+    if not frozen and np.isinf(belief.pdf(belief.ppf([0.3, 0.6]))).all():  # It is discrete.
+        raise ValueError(refusal + str(belief))
+    finite = frozen and np.isfinite([*belief.args, *belief.kwds.values()]).all()
+    if not (finite or _proper(belief)):
+        raise ValueError(f"the prior for {name}, {describe(belief)}, is improper")
+    return low, high
+
+
 def split(model: Model, prior: Prior) -> tuple[dict[str, float], dict[str, Any]]:
     """Return the known values, and a distribution for each of the other parameters."""
-    from scipy import stats  # Slow to import, and only priors need it.
+    from scipy import stats
 
     if not hasattr(prior, "keys"):
         raise ValueError(f"give a prior for each parameter by name: {', '.join(model.params)}")
@@ -46,7 +121,7 @@ def split(model: Model, prior: Prior) -> tuple[dict[str, float], dict[str, Any]]
         raise ValueError(f"missing prior for {', '.join(missing)} of model {model.name!r}")
     known, unknown = {}, {}
     for name, support in model.supports.items():
-        match belief := prior[name]:
+        match belief := adapted(prior[name]):
             case Real():
                 known[name] = known_value(model, name, belief)
                 continue
@@ -57,17 +132,7 @@ def split(model: Model, prior: Prior) -> tuple[dict[str, float], dict[str, Any]]
                         "any others make it improper or impossible"
                     )
                 belief = stats.uniform(low, float(high) - float(low))
-        if not isinstance(getattr(belief, "dist", None), stats.rv_continuous):
-            raise ValueError(
-                f"the prior for {name} must be a number, (low, high) or a continuous distribution "
-                f"such as scipy.stats.norm(0, 1), not {belief!r}"
-            )
-        with np.errstate(all="ignore"):
-            low, high = belief.support()
-        if np.ndim(low) or np.isnan(low):
-            raise ValueError(f"the prior for {name} has invalid arguments: {belief.args}")
-        if not np.isfinite([*belief.args, *belief.kwds.values()]).all() and not _proper(belief):
-            raise ValueError(f"the prior for {name}, {describe(belief)}, is improper")
+        low, high = _checked_ends(name, belief)
         # A distribution's upper end is a sum, which rounding may push past the bound.
         if low < support.low or high > support.high + 1e-12 * abs(support.low):
             raise ValueError(
