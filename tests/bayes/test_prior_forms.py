@@ -1,5 +1,7 @@
 """SciPy's random variables, and arrays of bounds, as priors."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,6 +61,13 @@ def test_each_form_is_the_same_prior_as_its_frozen_twin(new, frozen):
     assert "\n" not in ours.describe()["mu"]
 
 
+@pytest.mark.parametrize("change", [lambda x: x, stats.exp, lambda x: stats.Mixture([x, x + 1])])
+def test_a_prior_reaches_a_worker_unchanged(change):
+    law, x = change(stats.Normal(mu=1, sigma=2)), np.array([0.5, 3])
+    sent = pickle.loads(pytest.importorskip("cloudpickle").dumps(priors.adapted(law)))
+    assert np.array_equal(sent.logpdf(x), law.logpdf(x))
+
+
 def test_cache_keys_tell_priors_apart():
     def keys():
         normal = stats.Normal()
@@ -105,11 +114,10 @@ def test_liu_west_takes_the_same_forms():
     assert 0.5 < found["phi", 0.5] < 0.6
 
 
-@pytest.mark.parametrize("run", [False])
-def test_the_sampler_of_two_assets_takes_the_same_forms(run):
+def test_the_sampler_of_two_assets_takes_the_same_forms():
     x, y = (vp.datasets.stock_bars(name, "2012-12") for name in ("IBM", "MSFT"))
     bars = x.add_suffix("_x").join(y.add_suffix("_y"))
-    options = {"extremes": False, "chains": 2, "sweeps": 10, "warn": False, "run": run}
+    options = {"extremes": False, "chains": 2, "sweeps": 10, "warn": False, "run": False}
     first, second = list(vp.pair_posterior(bars, **options).draws)[:2]
     prior = {first: stats.Uniform(a=0.11, b=0.12), second: np.array([0.13, 0.14])}
     draws = vp.pair_posterior(bars, prior=prior, **options).draws

@@ -31,10 +31,7 @@ _PLAIN = {
     **{"name": str, "method": str, "reasons": dict, "loglik": float, "loglik_se": float},
     **{"converged": bool, "estimated_on": int, "level": int, "seed": int},
 }
-# A name that is a partial call is rebuilt by the function that it calls.
-_BUILDERS: dict[str, Any] = {
-    b.__name__: b for b in (*models.NAMED.values(), models.bar_sv) if inspect.isfunction(b)
-}
+_BUILDERS: dict[str, Any] = {b.__name__: b for b in (*models.NAMED.values(), models.bar_sv)}
 
 
 def _outline(model: Model) -> str:

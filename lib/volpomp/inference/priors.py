@@ -1,7 +1,9 @@
 """Priors: what is believed about each parameter before the data."""
 
+import copyreg
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -44,6 +46,13 @@ class RandomVariable:
 
     def __str__(self) -> str:
         return " ".join(str(self.variable).split())
+
+    def __getstate__(self) -> dict[str, Any]:
+        from scipy.stats import Normal
+
+        # SciPy 1.17 unpickles any Normal as the standard one, so a Dask worker would use that.
+        copyreg.pickle(Normal, lambda law: (partial(Normal, mu=law.mu, sigma=law.sigma), ()))
+        return vars(self)
 
     def _identity(self) -> Any:
         # The text alone does not tell apart two distributions that the reader defined.
