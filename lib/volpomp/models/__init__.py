@@ -9,6 +9,15 @@ from volpomp.models.guide import Guide, Hint, Nested, starting_box
 from volpomp.models.interface import Model, untraced
 from volpomp.models.jumps import sv_jumps
 
+
+def _robust_sv() -> Model:
+    return one_factor(response="robust")
+
+
+def _robust_two_factor() -> Model:
+    return two_factor(response="robust")
+
+
 #: The names that ``volpomp.fit`` and ``--model`` accept.
 NAMED = {
     "basic-sv": basic_sv,
@@ -17,6 +26,8 @@ NAMED = {
     "jumps": sv_jumps,
     "leverage": leverage,
     "news-impact": news_impact,
+    "robust-sv": _robust_sv,
+    "robust-two-factor": _robust_two_factor,
     "two-factor": two_factor,
 }
 

@@ -23,6 +23,12 @@ from volpomp.models.laws import Law, law_named
 
 _MEAN_RISE = 1 / math.sqrt(2 * math.pi)  # The mean of max(z, 0) for a standard normal z.
 
+# The constants of the robust response; docs/robust.md says how they were chosen.
+_MOST_LEVERAGE = 1.5  # The most by which one day's leverage moves the log-variance.
+_HUGE_ERROR = 5.0  # A day is huge from about this many of its own standard deviations,
+_HUGE_RETURN = 7.0  # or from about this many of the usual one, exp(mu_h / 2).
+_SIGN_SLOPE = 10.0  # Smooths the sign of the leverage, so that the likelihood has no kink at 0.
+
 _HINTS = {
     "mu_h": LEVEL,
     "phi": PERSISTENCE,
@@ -50,6 +56,34 @@ def next_factor(value: Value, phi: Value, sigma: Value, rho: Value, z: Value, v:
     return phi * value + sigma * np.sqrt(1 - phi**2) * (rho * z + np.sqrt(1 - rho**2) * v)
 
 
+def _odds_of_huge(ratio: Value) -> Value:
+    """The eighth power: nearly 0 below 1, and smooth. The cap keeps it within single precision."""
+    return np.minimum(ratio**2, 1e8) ** 4
+
+
+def robust_response(
+    y: Value, z: Value, mu_h: Value, shock_sd: Value
+) -> tuple[Callable[[Value], Value], Value]:
+    """How the log-variance answers a return ``y`` with error ``z``, whatever their size.
+
+    ``shock_sd`` is the sum of the standard deviations of the factors' daily shocks. Returns the
+    error on which a factor's leverage acts, as a function of that leverage, and the amount that
+    is added to the log-variance.
+    """
+    huge_error = _odds_of_huge(z / _HUGE_ERROR)
+    huge_return = _odds_of_huge(y * np.exp(-mu_h / 2) / _HUGE_RETURN)
+    huge = 1 - 1 / (1 + huge_error + huge_return)
+    bound = _MOST_LEVERAGE / shock_sd
+    bounded = bound * np.tanh(z / bound)
+
+    def damped(rho: Value) -> Value:
+        # On a huge day, leverage may raise the variance but not lower it.
+        lowers = 1 / (1 + np.exp(_SIGN_SLOPE * rho * np.sign(y)))
+        return bounded * (1 - huge * lowers)
+
+    return damped, np.log1p(huge_error) / 8
+
+
 def measurement(law: Law, log_variance: Callable[[Named, Named], Value]) -> dict[str, Any]:
     """The measurement functions of ``Y = exp(H / 2) * error``, for errors that follow ``law``."""
 
@@ -74,12 +108,20 @@ def _single(x: Named, p: Named) -> Value:
     return x.H
 
 
-def _guide(params: Any, log_variance: Any, nested: Nested, name: str | None = None) -> Guide:
-    hints = {param: _HINTS[param] for param in params}
-    return Guide(hints, log_variance=log_variance, name=name, contains=(nested,))
+def _is_robust(response: str) -> bool:
+    if not isinstance(response, str) or response not in ("linear", "robust"):
+        raise ValueError(f"response must be 'linear' or 'robust', not {response!r}")
+    return response == "robust"
 
 
-def one_factor(errors: str = "skew-t") -> Model:
+def _guide(
+    params: Any, log_variance: Any, nested: Nested | None, name: str | None, robust: bool = False
+) -> Guide:
+    hints, contains = {param: _HINTS[param] for param in params}, (nested,) if nested else ()
+    return Guide(hints, log_variance=log_variance, name=name, contains=contains, robust=robust)
+
+
+def one_factor(errors: str = "skew-t", response: str = "linear") -> Model:
     r"""Fixed leverage with heavy-tailed or skewed errors, and a stationary start.
 
     With errors :math:`\epsilon_n` of mean 0 and variance 1, and standard normal :math:`\xi_n`,
@@ -99,6 +141,11 @@ def one_factor(errors: str = "skew-t") -> Model:
     errors : {"normal", "t", "skew-normal", "skew-t"}
         A t has ``nu`` degrees of freedom, between 2 and 200. A skewed law is that of Hansen (1994),
         or its limit for large ``nu``; its left tail is the longer when ``lam`` is negative.
+    response : {"linear", "robust"}
+        Linear leverage makes the variance explode after a huge fall, and vanish after a huge rise.
+        The robust response has the same parameters, and is nearly linear on ordinary days. But its
+        leverage moves :math:`H_n` by at most 1.5, and does not lower it after a huge day of either
+        sign; and it adds :math:`\log(1 + (\epsilon_{n-1} / 5)^8) / 8` to :math:`H_n`.
 
     References
     ----------
@@ -109,8 +156,10 @@ def one_factor(errors: str = "skew-t") -> Model:
     --------
     >>> list(vp.models.one_factor("t").params)
     ['mu_h', 'phi', 'sigma_eta', 'rho', 'nu']
+    >>> vp.models.one_factor(response="robust").guide.name
+    'robust-sv'
     """
-    law = law_named(errors)
+    law, robust = law_named(errors), _is_robust(response)
 
     def initial(p: Named, normal: Normal) -> Value:
         return p.mu_h + p.sigma_eta * normal()
@@ -118,6 +167,12 @@ def one_factor(errors: str = "skew-t") -> Model:
     def step(x: Named, y: Value, p: Named, normal: Normal) -> Value:
         z = y * np.exp(-x.H / 2)
         return p.mu_h + next_factor(x.H - p.mu_h, p.phi, p.sigma_eta, p.rho, z, normal())
+
+    def robust_step(x: Named, y: Value, p: Named, normal: Normal) -> Value:
+        shock_sd = p.sigma_eta * np.sqrt(1 - p.phi**2)
+        damped, added = robust_response(y, y * np.exp(-x.H / 2), p.mu_h, shock_sd)
+        moved = next_factor(x.H - p.mu_h, p.phi, p.sigma_eta, p.rho, damped(p.rho), normal())
+        return p.mu_h + moved + added
 
     params = {
         "mu_h": "real",
@@ -127,19 +182,21 @@ def one_factor(errors: str = "skew-t") -> Model:
         **law.params,
     }
     plain = {"rho": 0.0} | {name: _NORMAL_SHAPE[name] for name in law.params}
-    basic = Nested(basic_sv, plain, source=AS_SPREAD)
+    # No parameter turns the added term off, so the robust model does not contain basic SV.
+    basic = None if robust else Nested(basic_sv, plain, source=AS_SPREAD)
+    name = "robust-sv" if robust else "heavy-tails"
     return Model(
-        f"one factor, {errors}",
+        f"{'robust ' * robust}one factor, {errors}",
         states=["H"],
         params=params,
         initial=initial,
-        step=step,
+        step=robust_step if robust else step,
         **measurement(law, lambda x, p: x.H),
-        guide=_guide(params, _single, basic, "heavy-tails" if errors == "skew-t" else None),
+        guide=_guide(params, _single, basic, name if errors == "skew-t" else None, robust),
     )
 
 
-def two_factor(errors: str = "skew-t") -> Model:
+def two_factor(errors: str = "skew-t", response: str = "linear") -> Model:
     r"""As :func:`one_factor`, with the log-variance the sum of a slow and a fast factor.
 
     With independent standard normal :math:`\xi_{s,n}` and :math:`\xi_{f,n}`,
@@ -160,6 +217,9 @@ def two_factor(errors: str = "skew-t") -> Model:
     ----------
     errors : {"normal", "t", "skew-normal", "skew-t"}
         As for :func:`one_factor`.
+    response : {"linear", "robust"}
+        As for :func:`one_factor`. The factors share the added term in proportion to the variances
+        of their daily shocks, so the fast one takes most of it.
 
     References
     ----------
@@ -171,7 +231,7 @@ def two_factor(errors: str = "skew-t") -> Model:
     >>> vp.models.two_factor("normal")
     <Model two factors, normal: states S, F; mu_h, phi_s, sigma_s, rho_s, phi_f, sigma_f, rho_f>
     """
-    law = law_named(errors)
+    law, robust = law_named(errors), _is_robust(response)
 
     def initial(p: Named, normal: Normal) -> Value:
         return p.sigma_s * normal(), p.sigma_f * normal()
@@ -182,21 +242,32 @@ def two_factor(errors: str = "skew-t") -> Model:
         fast = next_factor(x.F, p.phi_f, p.sigma_f, p.rho_f, z, normal())
         return slow, fast
 
+    def robust_step(x: Named, y: Value, p: Named, normal: Normal) -> Value:
+        z = y * np.exp(-slow_plus_fast(x, p) / 2)
+        slow_sd, fast_sd = p.sigma_s * np.sqrt(1 - p.phi_s**2), p.sigma_f * np.sqrt(1 - p.phi_f**2)
+        damped, added = robust_response(y, z, p.mu_h, slow_sd + fast_sd)
+        slow = next_factor(x.S, p.phi_s, p.sigma_s, p.rho_s, damped(p.rho_s), normal())
+        fast = next_factor(x.F, p.phi_f, p.sigma_f, p.rho_f, damped(p.rho_f), normal())
+        share = fast_sd**2 / (slow_sd**2 + fast_sd**2)
+        return slow + (1 - share) * added, fast + share * added
+
     params = {
         "mu_h": "real",
         **{"phi_s": "unit", "sigma_s": "positive", "rho_s": "correlation"},
         **{"phi_f": "unit", "sigma_f": "positive", "rho_f": "correlation"},
         **law.params,
     }
-    one = Nested(partial(one_factor, errors), {"sigma_f": 1e-12}, source=_AS_SLOW, edge="sigma_f")
+    simpler = partial(one_factor, errors, response)
+    one = Nested(simpler, {"sigma_f": 1e-12}, source=_AS_SLOW, edge="sigma_f")
+    name = "robust-two-factor" if robust else "two-factor"
     return Model(
-        f"two factors, {errors}",
+        f"{'robust ' * robust}two factors, {errors}",
         states=["S", "F"],
         params=params,
         initial=initial,
-        step=step,
+        step=robust_step if robust else step,
         **measurement(law, slow_plus_fast),
-        guide=_guide(params, slow_plus_fast, one, "two-factor" if errors == "skew-t" else None),
+        guide=_guide(params, slow_plus_fast, one, name if errors == "skew-t" else None, robust),
     )
 
 

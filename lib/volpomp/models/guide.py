@@ -111,6 +111,9 @@ class Guide:
     starts : tuple of mapping
         Where else an exact fit should start, if the likelihood often has several peaks: values,
         for returns whose variance is 1, that replace those at the centre of the box.
+    robust : bool
+        Whether the model was built for returns of any size, so that its forecasts after an
+        extreme return need no warning.
     """
 
     hints: Mapping[str, Hint]
@@ -120,6 +123,7 @@ class Guide:
     contains: tuple[Nested, ...] = ()
     demean: bool = True
     starts: tuple[Mapping[str, float], ...] = ()
+    robust: bool = False
 
     def rescaled(self, params: Mapping[str, Any], c: float) -> dict[str, Any]:
         """Restate parameters for returns ``c`` times as large."""
