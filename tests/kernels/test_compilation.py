@@ -1,5 +1,6 @@
 """What a new process compiles and loads."""
 
+import json
 import os
 import platform
 import shutil
@@ -8,9 +9,14 @@ import sys
 from pathlib import Path
 
 import pytest
+from llvmlite import binding
 
 import volpomp as vp
-from volpomp.kernels.native import permute_width
+
+HOST = binding.get_host_cpu_features()
+GENERIC = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+needs_avx2 = pytest.mark.skipif(not (HOST.get("avx2") and HOST.get("fma")), reason="runs AVX2 code")
 
 
 def python(*arguments, **env):
@@ -29,19 +35,27 @@ def test_everything_holds_on_a_generic_processor():
     chosen = "test_maths or test_resampling or kalman or xoshiro or shape_and_tails or not_cancel"
     files = [f"tests/kernels/test_{name}.py" for name in ("maths", "normals", "resampling")]
     files += [f"tests/inference/test_{name}.py" for name in ("particle", "if2")]
-    python("-m", "pytest", "-q", "-k", chosen, *files, NUMBA_CPU_NAME="generic")
+    python("-m", "pytest", "-q", "-k", chosen, *files, **GENERIC)
 
 
-@pytest.mark.skipif(permute_width() < 16, reason="only an AVX-512 processor runs other code")
+@needs_avx2
 def test_resampling_holds_with_avx2_alone():
-    target = dict(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma")
-    python("-m", "pytest", "-q", "tests/kernels/test_resampling.py", **target)
+    python("-m", "pytest", "-q", "tests/kernels/test_resampling.py", **AVX2)
+
+
+@needs_avx2
+def test_a_seed_gives_the_same_particles_with_avx2_as_on_this_processor():
+    """On a processor with AVX-512, this compares the two instruction sets."""
+    host = {"NUMBA_CPU_NAME": binding.get_host_cpu_name(), "NUMBA_CPU_FEATURES": HOST.flatten()}
+    here, there = (json.loads(python("tests/kernels/streams.py", **cpu)) for cpu in (host, AVX2))
+    assert here == there
+    assert len(set(here.values())) == len(here) > len(vp.models.NAMED)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 registers")
 def test_a_generic_processor_gets_no_avx():
     code = "from volpomp.kernels.normals import fill_normals; print(fill_normals().assembly())"
-    assembly = python("-c", code, NUMBA_CPU_NAME="generic")
+    assembly = python("-c", code, **GENERIC)
     assert "xmm" in assembly and "ymm" not in assembly
 
 
@@ -62,6 +76,52 @@ def test_an_edited_callee_in_another_file_is_recompiled(tmp_path):
         shutil.copyfile(path, tmp_path / "copy" / path.name)
     found.append(python("-B", "-c", code, **env | {"PYTHONPATH": str(tmp_path / "copy")}))
     assert found == ["1 0", "1 1", "2 0", "2 1"]
+
+
+def compiled_twice(folder, before=""):
+    """Call a function with two types in a new process; return how many it found compiled."""
+    (folder / "double.py").write_text(
+        "from volpomp.kernels.jit import jit\n@jit\ndef double(x):\n    return 2 * x\n"
+    )
+    code = f"from double import double\n{before}\nassert (double(2), double(0.25)) == (4, 0.5)\n"
+    code += "print(len(double.stats.cache_hits))"
+    path = os.pathsep.join([str(folder), str(Path(vp.__file__).parents[1])])
+    return int(python("-B", "-c", code, PYTHONPATH=path, NUMBA_CACHE_DIR=str(folder / "compiled")))
+
+
+def flipped(content):
+    at = len(content) // 4
+    return content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "damage"),
+    [
+        ("*.nbc", lambda contents: [b"", flipped(contents[1])]),
+        ("*.nbc", lambda contents: contents[::-1]),
+        ("*.nbi", lambda contents: [contents[0][:-40]]),
+    ],
+    ids=["empty or altered code", "code for other types", "cut index"],
+)
+def test_damaged_compiled_code_is_replaced(tmp_path, pattern, damage):
+    assert compiled_twice(tmp_path) == 0
+    paths = sorted(tmp_path.rglob(pattern))
+    for path, content in zip(paths, damage([path.read_bytes() for path in paths]), strict=True):
+        path.write_bytes(content)
+    assert [compiled_twice(tmp_path), compiled_twice(tmp_path)] == [0, 2]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
+def test_a_full_disk_does_not_stop_code_that_has_compiled(tmp_path):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))"
+    assert compiled_twice(tmp_path, full) == 0
+    assert [path.suffix for path in tmp_path.glob("compiled/*/*/*")] == [".nbi"]
+    assert [compiled_twice(tmp_path), compiled_twice(tmp_path)] == [0, 2]
+
+
+def test_code_runs_where_no_folder_can_be_made_for_it(tmp_path):
+    (tmp_path / "compiled").touch()
+    assert compiled_twice(tmp_path) == 0
 
 
 def test_an_edited_model_is_never_served_stale_code(tmp_path):

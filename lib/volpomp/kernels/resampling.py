@@ -15,11 +15,12 @@ from volpomp.kernels.native import Kernel, permute_width
 #: Slots of the ``summary`` array that :func:`weigh` fills.
 PEAK, TOTAL, SQUARES, INVALID = range(4)
 
+#: The lanes of a running maximum. Maxima are exact, so this can follow the processor.
 _SCAN = max(8, permute_width())
 
 
 def _scan(x: Lanes, combine: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
-    """Running ``combine``, whose identity is 0, in shuffles that are cheap on the target."""
+    """Running ``combine``, whose identity is 0, over 8 or 16 lanes."""
     zero = x.width
     if x.width > 8:
         for shift in (1, 2, 4, 8):
@@ -35,7 +36,8 @@ def weigh() -> Kernel:
     """``kernel(log_weights, weights, cumulative, summary, padded)``.
 
     Weights are ``exp(log_weights - peak)``, so that an extreme observation cannot underflow them
-    all. A NaN is counted and given no weight. Sums beyond one vector are float64.
+    all. A NaN is counted and given no weight. Sums beyond one vector are float64. Every processor
+    adds in the same order, since one different rounding would change all later particles.
     """
 
     def write(logs: Lanes, out: Lanes, sums: Lanes, summary: Lanes, padded: Lanes) -> None:
@@ -48,19 +50,20 @@ def weigh() -> Kernel:
             invalid.set(invalid.get() + x.compare("!=", x).to(I32))
         peak = peaks.get().fold(Lanes.at_least)
 
-        half = _SCAN // 2
+        half = WIDTH // 2
         squares = Variable(constant(padded, F64, 0, half))
         with loop(padded, WIDTH) as i:
             x = log_weights.load(i, WIDTH) - peak
             w = maths.exp_in_range(x.like(-88).at_least(x))
             weights.store(i, w)
-            squares.set(squares.get() + (w * w).fold(operator.add, half).to(F64))
+            # In float32, only some processors would fuse a square with the sum.
+            squares.set(squares.get() + (w * w).to(F64).fold(operator.add, half))
 
         total = Variable(constant(padded, F64, 0, half))
-        with loop(padded, _SCAN) as i:
-            partial = _scan(weights.load(i, _SCAN), operator.add).to(F64)
+        with loop(padded, WIDTH) as i:
+            partial = _scan(weights.load(i, WIDTH), operator.add).to(F64)
             cumulative.store(i, partial + total.get().pick([*range(half)] * 2))
-            total.set(total.get() + partial.pick([_SCAN - 1] * half))
+            total.set(total.get() + partial.pick([WIDTH - 1] * half))
 
         results = Memory(summary, F64)
         results.store(PEAK, peak.to(F64))
