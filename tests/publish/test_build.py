@@ -119,7 +119,8 @@ def test_any_warning_fails_the_build_and_nothing_is_published(tmp_path):
     assert list((tmp_path / "_build").iterdir()) == []
 
 
-def test_plain_jupyter_book_builds_the_same_sources(tmp_path):
+def test_plain_jupyter_book_builds_the_same_sources(tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")  # As on many servers. The figure must still appear.
     pages = {"01-first": FIRST.replace("02-second.md::x:s", "x"), "C-claims": None}
     pages["02-second"] = "# Second\n\n" + SECOND[SECOND.index("(sec-later)") :]
     write_book(tmp_path, pages, CLAIMS)
@@ -128,6 +129,7 @@ def test_plain_jupyter_book_builds_the_same_sources(tmp_path):
     assert done.returncode == 0, done.stderr.decode()
     html = tmp_path / "_build" / "html"
     assert "\N{MINUS SIGN}3.75" in read(html / "book" / "01-first.html")
+    assert 'alt="A straight line"' in read(html / "book" / "01-first.html")
     assert "0 held, 1 missed" in read(html / "book" / "C-claims.html")
     assert (html / "book" / "01-first.html").exists() and (html / "index.html").exists()
     Output(html.parent).require_free(["html/index.html"])  # `volpomp build` may follow it.

@@ -100,6 +100,8 @@ def _load_mathjax(app: Sphinx, name: str, template: str, context: dict[str, Any]
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
+    # `jupyter-book build` starts the kernels itself, and another backend would show no figures.
+    os.environ.pop("MPLBACKEND", None)
     app.add_directive("literalinclude", _LibraryInclude, override=True)
     app.add_css_file("volpomp.css", priority=900)
     register_plugin("sphinxcontrib.bibtex.style.referencing", "author_year_round", _RoundBrackets)
