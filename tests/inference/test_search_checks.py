@@ -1,5 +1,7 @@
 """Step sizes that follow a parameter's scale, and searches that say when they have gone wrong."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -97,10 +99,20 @@ def test_replicated_searches_follow_the_scale_too():
     assert abs(curve.table.loc[1, "m"]) < 1e-3
 
 
+def with_a_late_rise():
+    """Data on which a search with long steps must lose about 300 log units, whatever its luck.
+
+    Long steps let the mean follow the latest returns, so it ends near 3. For all others it is 0.
+    """
+    y = Y[:400].copy()
+    y.iloc[-20:] += 3
+    return y, START | {"m": 0.0}, {"particles": 1000, "iterations": 10, "rw_sd": 0.3}
+
+
 def test_a_search_that_ends_below_its_start_says_so():
-    y, start = in_units(0.01)
+    y, start, settings = with_a_late_rise()
     with pytest.warns(vp.FilterWarning, match="below its start"):
-        found = vp.if2(MEAN, y, start, 300, 10, 1, rw_sd=0.02)
+        found = vp.if2(MEAN, y, start, seed=1, fixed=list(START), **settings)
     exact = [vp.grid_filter(MEAN, y, theta).loglik for theta in (start, found.params)]
     assert found.loss == pytest.approx(exact[0] - exact[1], rel=0.2)
     assert "below its start" in found.warnings[0]
@@ -119,11 +131,13 @@ def test_a_run_of_zero_returns_collapses_a_search_visibly():
     assert "collapsed" in repr(found)
 
 
-def test_warnings_come_back_from_the_cache(tmp_path):
-    y, start = in_units(0.01)
-    for _ in range(2):
+def test_warnings_come_back_from_the_cache(tmp_path, monkeypatch):
+    y, start, settings = with_a_late_rise()
+    monkeypatch.setenv("VOLPOMP_BUNDLED_CACHE", str(tmp_path))
+    for folder in (tmp_path, os.devnull):  # The second run could not save, so it must read.
+        run = vp.Run(1, cache=folder)
         with pytest.warns(vp.FilterWarning, match="below its start"):
-            vp.profile(vp.Run(1, cache=tmp_path), MEAN, y, start, "phi", [0.98], rw_sd=0.02)
+            vp.profile(run, MEAN, y, start, "phi", [0.98], fixed=["mu", "sigma"], **settings)
 
 
 def test_fixed_values_are_held_everywhere():
