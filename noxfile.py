@@ -1,6 +1,8 @@
 """The project's tasks. `python tasks.py SESSION` runs one without nox being installed."""
 
 import os
+import platform
+import random
 import re
 import shutil
 import tarfile
@@ -18,6 +20,7 @@ nox.options.stop_on_first_error = True
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 #: The tests read the project's UTF-8 files without naming the encoding, as the library never does.
 FOR_TESTS = {**ONE_THREAD, "PYTHONUTF8": "1"}
+ON_EVERY_CORE = ["--numprocesses=auto", "--maxprocesses=8", "--dist=worksteal"]
 
 
 def install(session: nox.Session) -> None:
@@ -70,9 +73,9 @@ def build_release(session: nox.Session, sources: Path, reuse: bool, env: dict[st
     session.run("volpomp", "check", *options)
 
 
-def pytest(session: nox.Session, *arguments: str) -> None:
+def pytest(session: nox.Session, *arguments: str, **env: str) -> None:
     install(session)
-    session.run("pytest", *arguments, *session.posargs, env=FOR_TESTS)
+    session.run("pytest", *arguments, *session.posargs, env=FOR_TESTS | env)
 
 
 @nox.session
@@ -99,14 +102,26 @@ def lab(session: nox.Session) -> None:
     for name in wanted:
         shutil.copyfile(built / name, folder / name)
     # Without this a `python3` kernel from the user's home would be chosen over this environment's.
-    env = {**ONE_THREAD, "JUPYTER_PREFER_ENV_PATH": "1"}
+    env: dict[str, str | None] = {**ONE_THREAD, "JUPYTER_PREFER_ENV_PATH": "1"}
+    env["MPLBACKEND"] = None  # Only the kernel's own backend shows figures in a notebook.
     session.run("jupyter", "lab", f"--notebook-dir={folder}", *session.posargs, env=env)
 
 
 @nox.session
 def tests(session: nox.Session) -> None:
     """Run the tests, on every core."""
-    pytest(session, "--numprocesses=auto", "--maxprocesses=8", "--dist=worksteal")
+    pytest(session, *ON_EVERY_CORE)
+
+
+@nox.session
+@nox.parametrize("processor", ["host", "haswell", "x86-64-v2"])
+def robustness(session: nox.Session, processor: str) -> None:
+    """Run the tests with other seeds, compiled for this processor and for two older ones."""
+    if processor != "host" and platform.machine().lower() not in ("x86_64", "amd64"):
+        session.skip(f"this machine cannot run code for {processor}")
+    target = {} if processor == "host" else {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""}
+    # A new shift each time. To repeat a failure, give the one that nox shows after --.
+    pytest(session, *ON_EVERY_CORE, f"--shift-seeds={random.randrange(1, 10**6)}", **target)
 
 
 @nox.session

@@ -7,6 +7,8 @@ from saved_workflow import FITS, FOLDER, MODELS, contents, uses
 
 import volpomp as vp
 
+pytestmark = pytest.mark.fixed_streams
+
 SAVED = json.loads((FOLDER / "fits.json").read_text(encoding="utf-8"))
 NUMBERS = {"params", "params_se", "loglik", "loglik_se", "aic", "mean", "data"}
 #: The 5% quantile of 40,000 paths has a standard error of at most 0.85%, even for t errors. This

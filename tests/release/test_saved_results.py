@@ -10,6 +10,8 @@ from saved_calls import FOLDER, RIGHT, WRONG
 import volpomp as vp
 from volpomp.runs import retired
 
+pytestmark = pytest.mark.fixed_streams
+
 SAVED = json.loads(FOLDER.with_suffix(".json").read_text(encoding="utf-8"))
 
 
