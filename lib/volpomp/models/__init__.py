@@ -26,9 +26,10 @@ NAMED = {
     "jumps": sv_jumps,
     "leverage": leverage,
     "news-impact": news_impact,
+    "two-factor": two_factor,
+    # Last, as a saved fit records the first builder that gives its model, and that is to be public.
     "robust-sv": _robust_sv,
     "robust-two-factor": _robust_two_factor,
-    "two-factor": two_factor,
 }
 
 __all__ = [
