@@ -6,6 +6,7 @@ import pytest
 from arch.data import vix, wti
 
 import volpomp as vp
+from volpomp.data import ReadWarning
 from volpomp.data.reading import source_of
 from volpomp.data.splits import split_warning
 
@@ -61,7 +62,8 @@ def test_another_column_reveals_a_split_or_a_crash(warning, name):
 def test_prices_that_are_adjusted_already_are_quiet(warning):
     assert warning({"Close": walk(1), "Stock Splits": 2 * ON}) is None
     assert warning({"Adj Close": walk(1) / 2**AFTER}) is None
-    assert "factor of about 100" in warning({"Adj Close": walk(1) * 100**ON})
+    with pytest.warns(ReadWarning, match="straight back"):
+        assert "factor of about 100" in warning({"Adj Close": walk(1) * 100**ON})
 
 
 def test_columns_that_vouch_for_nothing(warning):

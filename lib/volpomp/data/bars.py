@@ -57,7 +57,7 @@ def read_bars(path: FilePath, **options: Any) -> pd.DataFrame:
 def load_bars(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, Source]:
     """Return the bars and the record of their reading, without raising warnings."""
     remarks = Remarks()
-    with naming(path):
+    with naming(path, remarks):
         for name in ("column", "kind", "units"):
             if getattr(options, name) is not None:
                 raise ReadError(f"--{name} does not apply to bars, which take four prices.")

@@ -1,6 +1,7 @@
 """What a table's columns hold: dates, the names of assets, or numbers to choose among."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from itertools import product
 
@@ -9,9 +10,10 @@ import numpy as np
 from volpomp.data.dates import numeric_style, ungrouped
 from volpomp.data.layout import Column, Kind, Table, is_counter
 from volpomp.data.numerals import evident_mark, parse_numbers
+from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, listing, option, quote
 from volpomp.data.sheets import spread
-from volpomp.data.vocabulary import CLOSES, fold, month_number, own_words
+from volpomp.data.vocabulary import CLOSES, fold, month_number, own_words, words
 
 _DATE_PARTS = (
     ("year yr yyyy yy y jahr annee ano anno 年", r"(1[7-9]|2[01])?\d\d"),
@@ -71,21 +73,22 @@ def of_ticker(columns: list[Column], ticker: str) -> list[Column]:
     )
 
 
-def select_asset(table: Table, ticker: str | None, remarks: Remarks) -> Table | None:
+def select_asset(table: Table, options: ReadOptions, remarks: Remarks) -> Table | None:
     """Keep one asset's rows of a table that stacks several; None if no row has the ticker."""
-    parts = date_parts(table)
-    when = parts + [
-        c for c in table.columns if holds_dates(table, c) or c.kind is Kind.TIME or c.role == "time"
-    ]
+    # Only the trading date counts: another date, as of a listing, may differ between assets.
+    ticker, dated = options.ticker, date_column(table, None, options.date_column)
+    clocks = [c for c in table.columns if c.kind is Kind.TIME]
+    when = date_parts(table) + clocks + [c for c in table.columns if c == dated or c.role == "time"]
     names = [
         column
         for column in sorted(table.columns, key=lambda column: column.role != "ticker")
-        if column not in when and (column.role in ("ticker", None) or column.kind is Kind.TEXT)
+        if column not in when and column.kind is not Kind.DATE
+        if column.role in ("ticker", None) or column.kind is Kind.TEXT
         if column.kind is not Kind.NUMBER
         or all(whole_number(c).isalnum() for c in table.sample(column))
     ]
     whole, kept, wanted = table, None, fold(ticker or "")
-    for column in names if wanted else []:
+    for column in names + clocks if wanted else []:
         matches = {
             cell for cell in set(table.cells(column)) if fold(cell) in (wanted, wanted + ".0")
         }
@@ -94,7 +97,10 @@ def select_asset(table: Table, ticker: str | None, remarks: Remarks) -> Table | 
                 f"Kept the rows of {quote(min(matches))} in {quote(column.label)}."
             )
             rows = [row for row in table.rows if row.cell(column.position) in matches]
-            table = kept = replace(table, rows=rows)
+            # A numeric code is a name, and no candidate for the prices.
+            code = replace(column, kind=Kind.TEXT) if column.kind is Kind.NUMBER else column
+            columns = [code if c == column else c for c in table.columns]
+            table = kept = replace(table, columns=columns, rows=rows)
             break
     moments = list(zip(*map(table.cells, when), strict=True))
     repeats = len(set(moments)) < len(moments)
@@ -108,8 +114,12 @@ def select_asset(table: Table, ticker: str | None, remarks: Remarks) -> Table | 
         if column.role == "ticker":
             stacked = few or repeats
         else:
-            unique = pairs == len(cells) or column.kind is not Kind.NUMBER
-            stacked = few and repeats and unique and pairs >= 1.5 * len(set(moments))
+            unique = pairs >= 0.95 * len(cells)
+            told_apart = pairs - len(set(moments))
+            most = (unique or column.kind is not Kind.NUMBER) and 3 * told_apart >= pairs
+            # Histories of unequal length share only some of their dates.
+            others = len(cells) - max(Counter(cells).values())
+            stacked = few and repeats and (most or (unique and told_apart >= max(5, others / 10)))
         if stacked and len(set(map(fold, assets))) > 1:
             # A second ticker replaces the first, so it is no remedy if it brings other rows back.
             if whole.cells(column).count(assets[0]) > cells.count(assets[0]):
@@ -154,8 +164,12 @@ def holds_dates(table: Table, column: Column) -> bool:
     style = numeric_style(cells)
     if column.role in ("date", "time"):
         return style is not None
-    earlier = table.columns[: column.position]
-    if column.role or style is None or any(c.kind in (Kind.NUMBER, Kind.DATE) for c in earlier):
+    earlier = [c for c in table.columns[: column.position] if c.kind in (Kind.NUMBER, Kind.DATE)]
+    if style == "packed":  # an asset's numeric code may come before the date
+        earlier = [
+            c for c in earlier if c.kind is Kind.DATE or numeric_style(table.sample(c)) == style
+        ]
+    if column.role or style is None or earlier:
         return False
     if style in ("packed", "months"):
         running = cells in (sorted(cells), sorted(cells, reverse=True)) and len(set(cells)) > 2
@@ -167,6 +181,31 @@ def holds_dates(table: Table, column: Column) -> bool:
     if style == "spreadsheet serial numbers":
         return bool(steady and np.median(np.abs(steps)) <= 31 and "." not in "".join(cells))
     return bool(steady and style == "Unix time")
+
+
+def date_column(table: Table, beside: Column | None, wanted: str | int | None) -> Column | None:
+    """Return the column that dates the rows; ``beside`` is the column of interest."""
+    if wanted is not None:
+        return named(table.columns, wanted, "date_column")[0]
+    found = [column for column in table.columns if holds_dates(table, column)]
+    counts = {column: len(set(spread(table.cells(column), 2000))) for column in found}
+
+    def merit(column: Column) -> tuple[bool, ...]:
+        # A date of listing or of the last dividend changes far less often than a trading date.
+        varies = counts[column] > 1 and 4 * counts[column] > max(counts.values())
+        readable = column.kind is not Kind.TEXT
+        opens = not {"end", "close"} & set(words(column.name))
+        written = column.kind is Kind.DATE
+        return column.role == "date" and readable, varies, readable, written, opens
+
+    if not found:
+        return None
+    best = max(map(merit, found))
+    found = [column for column in found if merit(column) == best]
+    # Tables side by side each have their own dates, to the left of their prices.
+    starts = [c for c in found if all(c.position - 1 != other.position for other in found)]
+    left = [c for c in starts if beside and c.position < beside.position]
+    return left[-1] if left else found[0]
 
 
 def candidates(table: Table) -> list[Column]:

@@ -6,6 +6,7 @@ month without a word. So cells are split here, and pandas only checks the calend
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
@@ -25,6 +26,21 @@ _CLOCK = (
 )
 _TIME = re.compile(_CLOCK, re.I)
 _TIME_AT_END = re.compile(rf"(?:[ ,_]+|(?<=\d)T){_CLOCK}$", re.I)
+_RANGE = re.compile(
+    r"(?:^|(?<=[\sT]))(?P<hour>\d\d?)(?P<minutes>(?:[:.]\d\d){0,2})[abh]?(?: ?\(\w+\))?"
+    r"\s*(?:[-\u2013\u2014~]|to|bis)\s*(?:\d[\d./-]{7,9}[ T])?"
+    r"(?P<end>(?P<last>\d\d?)(?:[:.]\d\d){0,2})[abh]?(?: ?\(\w+\)| uhr)?$",
+    re.I,
+)
+# Each calendar's way of writing a year, and the Gregorian year before its first.
+_ERAS = (
+    ("Republic of China", r"^(?:(?:中[華华])?民[國国]|ROC) ?(\d{1,3})", 1911),
+    ("Republic of China", r"^([01]\d\d)(?=[-./]\d\d?[-./]\d|/\d\d?$| ?年)", 1911),
+    ("Buddhist", r"(?<!\d)(25\d\d)(?!\d)", -543),
+    ("Japanese", r"^(?:昭和|S)(\d\d?|元)(?=[./年])", 1925),
+    ("Japanese", r"^(?:平成|H)(\d\d?|元)(?=[./年])", 1988),
+    ("Japanese", r"^(?:令和|R)(\d\d?|元)(?=[./年])", 2018),
+)
 _PACKED = re.compile(r"((?:19|20)\d{6})[ T_]?(\d\d)(\d\d)(\d\d)?(Z?)")
 _WEEKDAY = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |^[^\W\d]+\.?, |\s*\([^\W\d]+\)$", re.I
@@ -42,6 +58,7 @@ class _Day(NamedTuple):
     readings: dict[str, tuple[int, int, int]]
     short_year: bool = False
     short_month: bool = False
+    calendar: str = "Gregorian"
 
 
 class _Stamp(NamedTuple):
@@ -52,6 +69,16 @@ class _Stamp(NamedTuple):
 
 @lru_cache(maxsize=1 << 16)
 def _day(text: str) -> _Day | None:
+    for calendar, pattern, before in _ERAS:
+        if found := re.search(pattern, text):
+            number = before + int(found[1].replace("元", "1"))
+            day = _gregorian_day(f"{text[: found.start()]}{number}{text[found.end() :]}")
+            if day and number <= date.today().year + 1:
+                return day._replace(calendar=calendar)
+    return _gregorian_day(text)
+
+
+def _gregorian_day(text: str) -> _Day | None:
     if re.fullmatch(r"(?:1[89]|20)\d\d[01]\d[0-3]\d", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     text = _FILLER.sub(" ", _WEEKDAY.sub("", text))
@@ -114,8 +141,14 @@ def _stamp(cell: str) -> _Stamp | None:
             offset = 3600 * int(clock["east"]) + sign * 60 * int(clock["east_minutes"] or 0)
         elif clock["zone"]:
             offset = 3600 * _ZONES.get(clock["zone"].lower(), np.nan)
-    day = _day(text)
-    return _Stamp(day, seconds, offset) if day else None
+    if day := _day(text):
+        return _Stamp(day, seconds, offset)
+    return _stamp(start) if (start := _range_start(cell)) != cell else None
+
+
+def _range_start(cell: str) -> str:
+    """Cut a range of times, such as '00 - 01' or '00:00-00:15', down to its start."""
+    return _RANGE.sub(lambda m: m["hour"] + (m["minutes"].replace(".", ":") or ":00"), cell)
 
 
 def is_date(cell: str) -> bool:
@@ -124,7 +157,12 @@ def is_date(cell: str) -> bool:
 
 
 def is_time(cell: str) -> bool:
-    """Tell whether a cell is a time of day alone."""
+    """Tell whether a cell is a time of day alone, or a range of times."""
+    if span := _RANGE.match(cell):
+        # With no colon, only consecutive hours tell a range from a month and a day.
+        return ":" in cell or (
+            int(span["hour"]) < 25 and (int(span["last"]) - int(span["hour"])) % 24 == 1
+        )
     return _TIME.fullmatch(cell) is not None
 
 
@@ -137,10 +175,11 @@ def ungrouped(cell: str) -> str:
 def numeric_style(cells: Sequence[str]) -> str | None:
     """Name the way in which plain numbers could be dates, going by most of them."""
     styles = {
-        "packed": r"(?:1[89]|20)\d\d[01]\d[0-3]\d(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?(?:\.0)?",
+        "packed": r"(?:1[89]|2[05])\d\d[01]\d[0-3]\d(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?(?:\.0)?",
         "packed, year last": r"[0-3]?\d[0-3]\d(?:19|20)\d\d",
         "months": r"(?:1[89]|20)\d\d(?:[.,]?(?:0[1-9]|1[0-2])|[.,]1)",
         "packed, short year": r"\d\d[0-3]\d\d\d",
+        "packed, Republic of China": r"(?:1[0-2]|0?[5-9])\d[01]\d[0-3]\d",
         "Unix time": r"[1-9]\d{8,9}(?:\d{3}){0,3}(?:\.\d+)?",
         "spreadsheet serial numbers": r"[1-6]\d{4}(?:[.,]\d+)?",
     }
@@ -166,6 +205,8 @@ def _spell(cell: str, style: str) -> str:
     if style == "months":
         # As a number, October 1990.10 loses its zero.
         return f"{cell[:4]}-{cell[4:].lstrip('.,'):0<2}"
+    if style == "packed, Republic of China":
+        return f"{cell[:-4]:0>3}/{cell[-4:-2]}/{cell[-2:]}"
     if style.startswith("packed"):
         cell = cell.zfill(8 if style == "packed, year last" else 6)
         return f"{cell[:2]}/{cell[2:4]}/{cell[4:]}"
@@ -256,6 +297,18 @@ class _Places(NamedTuple):
         return f"line {self.lines[int(row)]} has {quote(self.cells[int(row)])}"
 
 
+def _by_the_column(cells: Sequence[str]) -> Sequence[str]:
+    """Rewrite cells whose meaning only the other cells show."""
+    spans = [span for cell in cells[:500] if (span := _RANGE.search(cell))]
+    # '04:00-05:00' could end in an offset from UTC, but an offset does not move with the hour.
+    if len({span["end"] for span in spans}) > max(2, len({span["hour"] for span in spans}) / 2):
+        cells = [_range_start(cell) for cell in cells]
+    # Beside the Republic of China's year 100, the year 99 is 2010.
+    if any(re.match(r"1\d\d[-./年]", cell) for cell in (cells[0], cells[-1])):
+        cells = [re.sub(r"^(?=[5-9]\d[-./年])", "0", cell) for cell in cells]
+    return cells
+
+
 def parse_dates(
     cells: Sequence[str], lines: Sequence[int], name: str, order: str | None, remarks: Remarks
 ) -> pd.DatetimeIndex:
@@ -267,7 +320,7 @@ def parse_dates(
     places = _Places(cells, lines)
     spelt, style = spell_dates(cells)
     stamps = []
-    for row, cell in enumerate(spelt):
+    for row, cell in enumerate(_by_the_column(spelt)):
         if not (stamp := _stamp(cell)):
             # Ignoring the dates for one line's sake would read that line as an observation.
             advice = (
@@ -282,6 +335,16 @@ def parse_dates(
                 f"{places(row)} in column {quote(name)}, which is not a date. {advice}."
             )
         stamps.append(stamp)
+    calendars = [stamp.day.calendar for stamp in stamps]
+    calendar, count = Counter(calendars).most_common(1)[0]
+    if count < len(calendars):
+        row = next(row for row, other in enumerate(calendars) if other != calendar)
+        raise ReadError(
+            f"{places(row)}, which is not a date of the {calendar} calendar, as the others are. "
+            "Correct it."
+        )
+    if calendar != "Gregorian":
+        remarks.notes.append(f"Years were converted from the {calendar} calendar.")
     readings = {
         key: _calendar([stamp.day.readings.get(key, _NOT_A_DAY) for stamp in stamps])
         for key in ([order] if order else _ORDERS)

@@ -16,7 +16,7 @@ from volpomp.data.numerals import numeral
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, listing, option, quote
 from volpomp.data.sheets import MAX_BYTES, Row, Sheet, check_size, spread, workbook_sheets
-from volpomp.data.vocabulary import role
+from volpomp.data.vocabulary import is_known
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,7 +25,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "big5"]
-_OTHER_FORMATS = {b"%PDF": "a PDF document", b"PAR1": "a Parquet file"}
+_CODE_PAGES += ["cp1253", "cp1256", "cp874"]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\x1a"))
 
 
@@ -51,9 +51,10 @@ def load_sheets(path: Path, options: ReadOptions, remarks: Remarks) -> list[Shee
         return workbook_sheets(content, options.sheet)
     if options.sheet is not None:
         raise ReadError(f"the file is not a workbook, so it has no sheet {quote(options.sheet)}.")
-    for start, what in _OTHER_FORMATS.items():
-        if content.startswith(start):
-            raise ReadError(f"this is {what}. Save it as .xlsx or CSV.")
+    if content.startswith(b"%PDF"):
+        raise ReadError("this is a PDF document. Save it as .xlsx or CSV.")
+    if content.startswith(b"PAR1"):
+        return [_split(_parquet_as_csv(content))]
     return [_split(_decode(content, options.encoding, remarks))]
 
 
@@ -77,6 +78,28 @@ def _only_member(archive: zipfile.ZipFile) -> bytes:
         return _bounded(stream)
 
 
+def _parquet_as_csv(content: bytes) -> str:
+    """Write a Parquet table as text, so that it meets the same checks as any other."""
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise ReadError(
+            "this is a Parquet file, which needs pyarrow. Install it with "
+            "'pip install pyarrow', or save the file as CSV."
+        ) from None
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        rows = file.metadata.num_rows
+        check_size(8 * rows * file.metadata.num_columns, rows)  # a number unpacks to 8 bytes
+        frame = file.read().to_pandas()
+    except (ArrowException, OSError) as error:
+        raise ReadError(f"the Parquet file is damaged ({quote(str(error))}).") from None
+    labelled = any(frame.index.names) or frame.index.dtype.kind != "i"
+    if not labelled and all(numeral(str(name)) for name in frame.columns):
+        frame = frame.add_prefix("column ")  # or else the header would pass for a row
+    return frame.to_csv(index=labelled, na_rep="NA")
+
+
 def _decode(content: bytes, encoding: str | None, remarks: Remarks) -> str:
     encoding = encoding or next((e for m, e in _MARKS.items() if content.startswith(m)), None)
     if encoding is None and (head := content[:400]).count(0) > len(head) / 4:
@@ -93,6 +116,7 @@ def _decode(content: bytes, encoding: str | None, remarks: Remarks) -> str:
             ) from None
         encoding = _code_page(content)
         text = content.decode(encoding, errors="replace")
+        remarks.guessed_encoding = encoding
         remarks.notes.append(f"The text is not UTF-8 and was read as {encoding}.")
     if "\0" in text.rstrip("\0"):
         raise ReadError("the file is neither text nor a workbook.")
@@ -121,7 +145,7 @@ def _code_page(content: bytes) -> str:
 
 
 def _known(name: str) -> bool:
-    return role(name) is not None and role(re.sub(r"[^ -~]", " ", name)) is None
+    return is_known(name) and not is_known(re.sub(r"[^ -~]", " ", name))
 
 
 def _split(text: str) -> Sheet:

@@ -7,31 +7,69 @@ from volpomp.data.beside import TO_PERCENT, Echo, log_returns
 from volpomp.data.layout import Column
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, option, quote
+from volpomp.data.spacing import usual_days
 from volpomp.data.timeline import Timeline
-from volpomp.data.vocabulary import CLOSES, words
+from volpomp.data.vocabulary import CLOSES, is_measure, words
 
 _PRICES = option("kind", "prices")
+_MEASURE = "a variance, a volatility, a range or squared returns"
+# Median moves in percent. Bitcoin's is 2 a day and 15 a month; a realised volatility's is about
+# 20 at any frequency. The first is too much for a daily price, the second if the moves also revert.
+_WILD, _LARGE = 12, 5
 
 
-def _persistence(values: np.ndarray) -> float:
-    """Return the lag-1 autocorrelation of the ranks: near 1 for prices, near 0 for returns."""
+def _persistence(values: np.ndarray, lag: int = 1) -> float:
+    """Return the autocorrelation of the ranks: at lag 1, near 1 for prices and 0 for returns."""
     if len(values) < 30:
         return np.nan
     ranks = pd.Series(values).rank().to_numpy() - (len(values) + 1) / 2
-    return float(ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1))
+    return float(ranks[lag:] @ ranks[:-lag] / max(ranks @ ranks, 1))
+
+
+def _like_a_measure(timeline: Timeline, values: np.ndarray) -> bool:
+    """Tell whether values jump about a level, as measures of volatility do and prices do not."""
+    logs = 100 * np.log(values[values > 0])
+    if len(logs) < 12 or values.min() < 0:
+        return False
+    moves = abs(np.diff(logs))
+    size, root = np.median(moves), np.sqrt(max(usual_days(timeline.dates, 30), 1))
+    # A variance ratio, in absolute values: five steps of a random walk go sqrt(5) times as far.
+    reverts = len(logs) >= 30 and abs(logs[5:] - logs[:-5]).mean() < 0.7 * 5**0.5 * moves.mean()
+    wild = size > _WILD * root or (reverts and size > min(_LARGE * root, _WILD))
+    return bool(wild or _like_an_estimate(np.diff(logs[-2000:])))
+
+
+def _like_an_estimate(moves: np.ndarray) -> bool:
+    """Tell whether log changes are those of a smoothed volatility, by 4.5 standard errors."""
+    moves = moves[moves != 0]
+    if len(moves) < 60:
+        return False
+    chance = 4.5 / np.sqrt(len(moves))
+    # A rolling window takes each change back when the day leaves it, up to a quarter later.
+    rolls = min(_persistence(moves, lag) for lag in range(3, 67)) < -max(0.25, chance)
+    # GARCH and exponential weights rise in a few jumps, and decay on most days to where they were.
+    decays = -np.sign(moves).mean() > max(0.25, chance) and abs(moves.sum()) < abs(moves).sum() / 8
+    return bool(rolls or decays)
 
 
 def guess_kind(
-    column: Column, values: np.ndarray, unit: str, options: ReadOptions, remarks: Remarks
+    timeline: Timeline,
+    column: Column,
+    values: np.ndarray,
+    unit: str,
+    options: ReadOptions,
+    remarks: Remarks,
 ) -> str:
     """Tell prices from returns by the values, since files keep returns under a price's name."""
     name, middle, priced = quote(column.label), np.median(values), column.role in CLOSES[:4]
     persistence = _persistence(values)
     marked = column.role == "returns" or unit == "%" or options.units
-    if marked and (persistence > 0.7 or (len(values) >= 30 and values.min() > 0)):
+    if marked and (persistence > 0.7 or (len(values) >= 30 and values.min() >= 0)):
         advice = "Turn a cumulative return into an index, and a ratio of prices into a return"
         if persistence > 0.7 and (abs(log_returns(values)) < 70).all() and unit != "%":
             advice = f"If it is a price or an index, use {_PRICES} and no units"
+        if _like_a_measure(timeline, values):
+            advice = f"It may hold {_MEASURE}; give the returns with their signs"
         raise ReadError(f"column {name} is marked as returns, but looks like a level. {advice}.")
     if marked:
         return "returns"
@@ -41,7 +79,7 @@ def guess_kind(
     price = persistence > (0.4 if priced else 0.7) or (
         priced and len(values) < 30 and values.std() > 5
     )
-    if scatters and not price:
+    if scatters and not price and not is_measure(column.name):
         remarks.notes.append(f"Column {name} scatters around zero, so it was read as returns.")
         return "returns"
     if persistence < 0.3 and abs(middle - 1) < 0.05 and not priced:
@@ -49,7 +87,18 @@ def guess_kind(
             f"column {name} does not wander as prices do, and may hold ratios of prices. Turn "
             "those into returns, or name the column 'Price' if it is a pegged price."
         )
-    if persistence < 0.3:
+    if is_measure(column.name) or _like_a_measure(timeline, values):
+        doubt = f"does not wander as prices do, and may hold {_MEASURE}"
+        if is_measure(column.name):
+            doubt = "is named like a measure of volatility, not like a price"
+        if values.min() <= 0 and not priced:
+            raise ReadError(
+                f"column {name} {doubt}. Give prices or returns, and name their --kind."
+            )
+        remarks.warnings.append(
+            f"Column {name} {doubt}. Give prices or returns, or confirm it with {_PRICES}."
+        )
+    elif persistence < 0.3:
         remarks.warnings.append(
             f"Column {name} does not wander as prices do. Check that it is the right one."
         )
@@ -102,7 +151,7 @@ def from_returns(
             "The returns were taken as log returns; for simple ones, "
             "give --kind simple-returns and --units."
         )
-    elif _persistence(values) > 0.5:
+    if not shown and _persistence(values) > 0.5:
         remarks.warnings.append("The values were read as returns, but wander as prices do.")
     if kind == "simple-returns" and units is None:
         raise ReadError(

@@ -164,11 +164,19 @@ class Shape:
             return re.fullmatch(r"\W?\d\S*|[-+]?inf\w*|#\S+", label, re.I) is not None
         others = len(self.numbers) - (not self.dates)
         whole = self.count_numbers(row) >= max(1, others)
-        return whole and (below or any(map(str.isdigit, label)))
+        # Under dates, a label with no digit is a total or a footer, in whatever language;
+        # but 'today' or 'Friday' heads an observation.
+        worded = self.timed and label[0].isalpha() and not label.lower().endswith("day")
+        return whole and ((below and not worded) or any(map(str.isdigit, label)))
 
     def is_meant_as_data(self, row: Row) -> bool:
         """Tell whether a row under the header holds values, not units or numeric tickers."""
-        if row.is_comment or role(row.cells[0]) == "ticker" or not row.cells[0]:
+        if (
+            row.is_comment
+            or role(row.cells[0]) == "ticker"
+            or not row.cells[0]
+            or self._sums_up(row)
+        ):
             return False
         if len(self.kinds) == 1:
             return any(map(str.isdigit, row.cells[0]))

@@ -43,6 +43,8 @@ class ReadOptions:
     encoding: str | None = _option("the text encoding, such as cp1251", "NAME")
 
     def __post_init__(self) -> None:
+        if self.ticker is not None:
+            object.__setattr__(self, "ticker", str(self.ticker))  # a code may come as a number
         for item in fields(self):
             value, choices = getattr(self, item.name), item.metadata["choices"]
             if value is not None and choices and value not in choices:

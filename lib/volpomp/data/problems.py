@@ -18,6 +18,7 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    guessed_encoding: str | None = None
 
 
 def quote(text: str) -> str:

@@ -46,13 +46,18 @@ class Source:
 
 
 @contextmanager
-def naming(path: FilePath) -> Iterator[None]:
+def naming(path: FilePath, remarks: Remarks) -> Iterator[None]:
     """Put the file's name in front of every refusal."""
     try:
         yield
     except ReadError as error:
-        name = os.fspath(path)
-        raise ReadError(f"{name if name.isprintable() else repr(name)}: {error}") from None
+        name, text = os.fspath(path), str(error)
+        if remarks.guessed_encoding and not text.isascii():
+            text += (
+                f" The text was read as {remarks.guessed_encoding}; if it looks garbled, "
+                f"give {option('encoding', 'NAME')}."
+            )
+        raise ReadError(f"{name if name.isprintable() else repr(name)}: {text}") from None
 
 
 def open_asset(
@@ -60,7 +65,7 @@ def open_asset(
 ) -> tuple[Table, list[Column]]:
     """Return one asset's table, and those of its columns that could hold prices."""
     table = _only_table(Path(path).expanduser(), options, remarks)
-    stacked = select_asset(table, options.ticker, remarks)
+    stacked = select_asset(table, options, remarks)
     columns = candidates(stacked or table)
     if stacked is None and options.ticker is not None:
         columns = of_ticker(columns, options.ticker)

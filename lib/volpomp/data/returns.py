@@ -15,7 +15,7 @@ from volpomp.data.numerals import is_missing
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, listing, quote
 from volpomp.data.reading import FilePath, Source, describe, naming, open_asset, raise_warnings
-from volpomp.data.splits import file_split_warning, split_warning
+from volpomp.data.splits import file_split_warning, misprint_warnings, split_warning
 from volpomp.data.timeline import Timeline, arrange, observed
 from volpomp.data.vocabulary import CLOSES
 
@@ -26,8 +26,9 @@ _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 def read_returns(path: FilePath, **options: Any) -> pd.Series:
     """Read a file of prices or returns as percent log returns, oldest first, not demeaned.
 
-    The file may be delimited text (also zipped or gzipped) or a workbook. An adjusted close
-    or return is preferred to the close. Options are needed only where an error asks for one.
+    The file may be delimited text (also zipped or gzipped), a workbook or, with pyarrow,
+    Parquet. An adjusted close or return is preferred to the close. Options are needed only
+    where an error asks for one.
 
     Parameters
     ----------
@@ -79,7 +80,7 @@ def read_returns(path: FilePath, **options: Any) -> pd.Series:
 def load_returns(path: FilePath, options: ReadOptions) -> tuple[pd.Series, Source]:
     """Return the returns and the record of their reading, without raising warnings."""
     remarks = Remarks()
-    with naming(path):
+    with naming(path, remarks):
         table, columns = open_asset(path, options, remarks)
         column = choose(table, columns, options, remarks)
         timeline = arrange(table, column, options, remarks)
@@ -110,11 +111,12 @@ def _read(
         remarks.notes.append(f"Took a minus sign as CRSP's mark of a bid-ask midpoint ({where}).")
 
     kind = options.kind or (
-        shown[1].kind if shown else guess_kind(column, values, unit, options, remarks)
+        shown[1].kind if shown else guess_kind(timeline, column, values, unit, options, remarks)
     )
+    outside = []
     if options.kind in (None, "prices"):
         firm = options.column is not None or kind != "prices"
-        remarks.warnings += beside.outside_bar(values, refuse=not firm and not minus.any())
+        outside = beside.outside_bar(values, refuse=not firm and not minus.any())
     if kind == "prices":
         check_prices(timeline, column, values, options, remarks)
         free = options.column is None and options.kind is None and column.role != "adjusted close"
@@ -127,6 +129,7 @@ def _read(
         y = pd.Series(result, timeline.index(), name=column.label)
         adjusted = shown and (vouches(column, shown[0]) or (abs(shown[1].excess) > 15).any())
         split = split_warning(y) if units == "percent" and not adjusted else None
+    remarks.warnings += outside or misprint_warnings(y.to_numpy(), timeline)
     return y, timeline, remarks, dict(column=column.label, kind=kind, units=units, split=split)
 
 

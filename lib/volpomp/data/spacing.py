@@ -18,6 +18,12 @@ def _steps(dates: pd.DatetimeIndex) -> np.ndarray:
     return np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
 
 
+def usual_days(dates: pd.Index | None, otherwise: float) -> float:
+    """Return the median step in days, or ``otherwise`` if there are no dates to show it."""
+    dated = isinstance(dates, pd.DatetimeIndex) and len(dates) > 1
+    return float(np.median(_steps(dates))) if dated else otherwise
+
+
 def frequency(dates: pd.DatetimeIndex | None) -> str:
     """Name the usual step between dates: 'daily', 'intraday, every 5 minutes' and so on."""
     if dates is None or len(dates) < 2:

@@ -8,6 +8,8 @@ import pandas as pd
 from volpomp.data.beside import Beside, Echo, is_coarse, log_returns, vouches
 from volpomp.data.layout import Column
 from volpomp.data.problems import listing, quote, show_date
+from volpomp.data.spacing import usual_days
+from volpomp.data.timeline import Timeline
 
 # Rough shares of each ratio among splits; a reverse split, or a slipped decimal mark, raises
 # the price. The two smallest can be told from a bad day only if the open is known.
@@ -16,9 +18,35 @@ _LARGE = dict.fromkeys((4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000
 _RISES = {1.5: 0.002, 2: 0.01, 2.5: 0.002, 3: 0.01} | _LARGE
 # Several times the rate among shares, because a missed split does more harm than a false alarm.
 _PER_YEAR = 0.3
+# A misprint leaves by this many local standard deviations, and is back within so many rows.
+_MISPRINT_SDS, _MISPRINT_ROWS = 10, 5
 _FACTOR = re.compile(r"split|fac(tor|pr)|ajex|复权因子", re.I)
 _SHARES = re.compile(r"shr|share|outstanding|csho", re.I)
 _CAPITAL = re.compile(r"cap$|capitali|market.?(cap|val)", re.I)
+
+
+def misprint_warnings(moves: np.ndarray, timeline: Timeline) -> list[str]:
+    """Warn of prices that jump far and straight back; a crash's rebound is partial or slow."""
+    sizes = pd.Series(abs(moves)).where(moves != 0)  # an unchanged price says nothing of the scale
+    if sizes.count() < 8:
+        return []
+    # A real shock has tremors around it, which the shorter window sees.
+    near, far = (sizes.rolling(rows, center=True, min_periods=5).median() for rows in (11, 41))
+    sds = (0.6745 * sizes / np.fmax(np.fmax(near, far), sizes.median())).to_numpy()
+    jumps = np.flatnonzero(sds > _MISPRINT_SDS).tolist()
+    places, mended, skip = [], -1, len(timeline.table.rows) - len(moves)
+    for n in jumps:
+        ahead = slice(n, n + _MISPRINT_ROWS + 1)
+        back = abs(moves[ahead].cumsum()) < abs(moves[n]) / 4
+        back &= abs(moves[ahead]) > 0.75 * abs(moves[n])
+        if n > mended and back.any():
+            mended = n + int(back.argmax())
+            places.append(f"{timeline.place(n + skip)} by {sds[n]:.0f} standard deviations")
+    text = (
+        f"The price jumps and comes straight back, as a misprint does: {listing(places, 4)}. "
+        "Unless it really moved so, correct or remove the rows."
+    )
+    return [text] if places else []
 
 
 def split_warning(y: pd.Series) -> str | None:
@@ -91,8 +119,7 @@ def _declared(
 
 
 def _days(y: pd.Series) -> float:
-    dated = isinstance(y.index, pd.DatetimeIndex) and len(y) > 1
-    return float(np.median(np.diff(y.index) / np.timedelta64(1, "D"))) if dated else 1.0
+    return usual_days(y.index, 1)
 
 
 def _by_size(y: pd.Series, overnight: np.ndarray) -> dict[int, float]:

@@ -7,15 +7,22 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
-from volpomp.data.columns import date_parts, holds_dates, named, numbers, whole_number
+from volpomp.data.columns import date_column, date_parts, numbers, whole_number
 from volpomp.data.dates import parse_dates, spell_dates
 from volpomp.data.layout import Column, Kind, Table, is_counter
 from volpomp.data.numerals import is_missing
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, counted, option, quote, show_date
-from volpomp.data.vocabulary import fold, words
+from volpomp.data.spacing import frequency
+from volpomp.data.vocabulary import fold
 
 _ROW_ORDER = option("row_order", "oldest-first|newest-first")
+_PERIODS = {
+    "weekly": ("W", "week"),
+    "monthly": ("M", "month"),
+    "quarterly": ("Q", "quarter"),
+    "yearly": ("Y", "year"),
+}
 
 
 @dataclass(frozen=True)
@@ -47,28 +54,6 @@ class Timeline:
         """Name a row by its line and its date."""
         when = "" if self.dates is None else f" ({show_date(self.dates[row])})"
         return f"line {self.table.rows[row].line}{when}"
-
-
-def _date_column(table: Table, beside: Column | None, wanted: str | int | None) -> Column | None:
-    if wanted is not None:
-        return named(table.columns, wanted, "date_column")[0]
-    found = [column for column in table.columns if holds_dates(table, column)]
-
-    def merit(column: Column) -> tuple[bool, ...]:
-        varies = len(set(table.sample(column))) > 1
-        readable = column.kind is not Kind.TEXT
-        opens = not {"end", "close"} & set(words(column.name))
-        written = column.kind is Kind.DATE
-        return column.role == "date" and readable, varies, readable, written, opens
-
-    if not found:
-        return None
-    best = max(map(merit, found))
-    found = [column for column in found if merit(column) == best]
-    # Tables side by side each have their own dates, to the left of their prices.
-    starts = [c for c in found if all(c.position - 1 != other.position for other in found)]
-    left = [c for c in starts if beside and c.position < beside.position]
-    return left[-1] if left else found[0]
 
 
 def _date_cells(table: Table, column: Column | None) -> list[str] | None:
@@ -141,11 +126,32 @@ def _period(value: str | date, name: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     raise ReadError(f"--{name} must be a date written YYYY-MM-DD, not {quote(text)}.")
 
 
+def _with_repeated_hour(
+    dates: pd.DatetimeIndex, table: Table, remarks: Remarks
+) -> pd.DatetimeIndex:
+    """Keep both passes of the hour that comes twice when the clocks go back, half an hour each.
+
+    The file names no time zone, so converting to UTC would be a guess.
+    """
+    again = dates.duplicated(keep="first" if dates[0] <= dates[-1] else "last")
+    hours = dates[again].floor("h").unique()
+    # Clocks go back once a year, early on a Sunday, in the autumn of either hemisphere.
+    fits = (hours.day_of_week == 6) & (hours.hour <= 3) & hours.month.isin([3, 4, 9, 10, 11])
+    if hours.empty or not (fits.all() and hours.year.is_unique and dates.hour.nunique() > 4):
+        return dates
+    starts = dates.floor("h")
+    halved = starts + (dates - starts) / 2 + pd.to_timedelta(30 * again, unit="min")
+    remarks.notes.append(
+        f"The clocks go back, so the repeated hour starts at half past ({table.where(again)})."
+    )
+    return dates.where(~starts.isin(hours), halved).as_unit("us")
+
+
 def arrange(
     table: Table, beside: Column | None, options: ReadOptions, remarks: Remarks
 ) -> Timeline:
     """Date the rows, sort them and keep those in range; ``beside`` is the column of interest."""
-    column = None if options.row_order else _date_column(table, beside, options.date_column)
+    column = None if options.row_order else date_column(table, beside, options.date_column)
     if column and beside:
         # The shorter of two tables side by side ends in empty cells.
         pair = (column.position, beside.position)
@@ -157,6 +163,8 @@ def arrange(
     label = column.label if column else "year, month"
     order = options.date_order if column and column not in date_parts(table) else "ymd"
     dates = parse_dates(cells, table.lines, label, order, remarks)
+    if options.duplicates is None:
+        dates = _with_repeated_hour(dates, table, remarks)
     if not dates.is_monotonic_increasing:
         if dates.is_monotonic_decreasing:
             remarks.notes.append("The file is newest first, and was reversed.")
@@ -192,7 +200,7 @@ def observed(
         )
         timeline, values = timeline.take(np.flatnonzero(~missing)), values[~missing]
     if timeline.dates is None or timeline.dates.is_unique:
-        return timeline, values
+        return _without_extra_row(timeline, values, remarks)
     same_date = timeline.dates[1:] == timeline.dates[:-1]
     clash = same_date & (values[1:] != values[:-1]).any(axis=1)
     if clash.any() and options.duplicates is None:
@@ -205,4 +213,27 @@ def observed(
     repeated = timeline.dates.duplicated(keep="last" if options.duplicates == "last" else "first")
     count, where = counted(repeated.sum(), "row"), timeline.table.where(repeated)
     remarks.notes.append(f"Dropped {count} with a duplicate date ({where}).")
-    return timeline.take(np.flatnonzero(~repeated)), values[~repeated]
+    return _without_extra_row(timeline.take(np.flatnonzero(~repeated)), values[~repeated], remarks)
+
+
+def _without_extra_row(
+    timeline: Timeline, values: np.ndarray, remarks: Remarks
+) -> tuple[Timeline, np.ndarray]:
+    """Drop a last row that repeats the week or month before it, and note one that ends early."""
+    dates, last = timeline.dates, len(values) - 1
+    if dates is None or last < 4 or (name := frequency(dates)) not in _PERIODS:
+        return timeline, values
+    code, period = _PERIODS[name]
+    periods, steps = dates.to_period(code), (dates[1:] - dates[:-1]).days
+    short = steps[-1] < 0.8 * np.median(steps)  # a holiday takes less from a period
+    repeats = periods[-1] == periods[-2] and periods[:-1].is_unique
+    if repeats or (short and (values[-1] == values[-2]).all()):
+        remarks.notes.append(f"Dropped {timeline.place(last)}, which repeats the last {period}.")
+        return timeline.take(np.arange(last)), values[:-1]
+    if short:
+        remarks.notes.append(
+            f"The last {period} is partial: {timeline.place(last)} covers only "
+            f"{counted(steps[-1], 'day')}. To leave it out, use "
+            f"{option('end', show_date(dates[-2].normalize()))}."
+        )
+    return timeline, values

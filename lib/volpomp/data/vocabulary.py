@@ -24,7 +24,8 @@ def _set(text: str) -> frozenset[str]:
 
 _DATE = _set(
     "date dates datetime timestamp datum fecha data dato tarih päivä päivämäärä tanggal ngày дата "
-    "日期 交易日期 日付 날짜 일자 tradedate dtyyyymmdd caldt dlycaldt datadate séance handelstag"
+    "日期 交易日期 日付 날짜 일자 tradedate dtyyyymmdd caldt dlycaldt datadate séance handelstag "
+    "trddt 年月日"
 )
 _TIME = _set(
     "time times unix epoch ts dt day week month year period opentime closetime zeit uhrzeit heure "
@@ -47,20 +48,21 @@ _ADJUSTED = _set("adj adjusted ajustado ajusté ajustée bereinigt bereinigter a
 _FIELDS = {
     "open": _set(
         "open opening o first eröffnung eröffnungskurs erster ouverture ouv apertura abertura "
-        "otwarcie açılış откр открытие 开盘 开盘价 開盤 開盤價 始値 시가 openprc"
+        "otwarcie açılış откр открытие 开盘 开盘价 開盤 開盤價 始値 시가 openprc "
+        "opnprc 開盤指數 开盘指数"
     ),
     "high": _set(
         "high h askhi max hoch höchst tageshoch haut máximo máxima massimo najwyższy hoog yüksek "
-        "макс максимум 高 最高 最高价 最高價 高値 고가"
+        "макс максимум 高 最高 最高价 最高價 高値 고가 hiprc 最高指數 最高指数"
     ),
     "low": _set(
         "low l bidlo min tief tiefst tagestief bas mínimo mínima minimo najniższy laag düşük "
-        "мин минимум 低 最低 最低价 最低價 安値 저가"
+        "мин минимум 低 最低 最低价 最低價 安値 저가 loprc 最低指數 最低指数"
     ),
     "close": _set(
         "close closing c settle settlement schluss schlusskurs clôture fermeture cierre fechamento "
         "chiusura zamknięcie slot slotkoers stängningskurs kapanış закрытие закр 收盘 收盘价 收盤 "
-        "收盤價 終値 종가"
+        "收盤價 終値 종가 clsprc 收盤指數 收盘指数"
     ),
     "last": _set("last ltp zuletzt letzter dernier último ultimo ostatnio laatste şimdi senaste"),
     "price": _set(
@@ -84,11 +86,20 @@ _JOINED = {
 }
 _TICKER = _set(
     "ticker tickers tic symbol sym permno isin cusip ric secid security instrument asset stock "
-    "pair coin code name company 代码 股票代码 コード тикер"
+    "pair coin code name company 代码 股票代码 コード тикер stkcd 证券代码 證券代號 銘柄コード "
+    "종목코드"
 )
 _SUMMARY = _set(
     "total totals subtotal sum summe gesamt average avg mean median min max minimum maximum count "
-    "highest lowest high low std stdev moyenne promedio итого 合计 合計"
+    "highest lowest high low std stdev moyenne promedio итого 合计 合計 总计 總計 总和 小计 小計 "
+    "総計 平均 平均值 平均値 합계 총계 평균 всего сумма среднее разом totale totaal totalt totaux "
+    "somme suma soma somma summa insgesamt gesamtsumme mittelwert durchschnitt gemiddelde razem "
+    "ogółem średnia celkem összesen yhteensä toplam ortalama jumlah σύνολο รวม المجموع"
+)
+_FOOTER = _set("来源 数据来源 資料來源 说明 說明 备注 備註 出典 出所 출처 источник źródło")
+_MEASURES = _set(
+    "rv rvol rvar bpv vol rsv medrv variance volatility realised realized sigma stdev squared "
+    "parkinson garch varianz volatilität volatilité volatilidad волатильность 波动率"
 )
 #: Words by which a price is not the one that was quoted.
 RESTATED = _set("real deflated inflation consumer cpi constant total previous prev lag log average")
@@ -110,6 +121,8 @@ def role(name: str) -> str | None:
     for part in ("".join(parts), *parts):
         if part in _JOINED and not found & _DERIVED:
             return _JOINED[part]
+    if parts == ["ts", "code"]:
+        return "ticker"  # Tushare's name, where 'ts' is no timestamp
     field = next((key for key, names in _FIELDS.items() if found & names), None)
     if found & _DATE and not (field and "data" in found):
         return "date"
@@ -131,7 +144,18 @@ def own_words(name: str) -> set[str]:
 
 def is_summary(label: str) -> bool:
     """Tell whether a row with this label is a total or an average, not an observation."""
-    return label.endswith(":") or bool(set(words(label)) & _SUMMARY)
+    parts = words(label)
+    return label.endswith((":", "：")) or bool({*parts, "".join(parts)} & _SUMMARY)
+
+
+def is_known(text: str) -> bool:
+    """Tell whether text has a word of a header, a total or a footer."""
+    return role(text) is not None or bool(set(words(text)) & (_SUMMARY | _FOOTER))
+
+
+def is_measure(name: str) -> bool:
+    """Tell whether a column is named like a measure of volatility, and not like a price."""
+    return role(name) not in CLOSES[:4] and bool(set(words(name)) & _MEASURES)
 
 
 _MONTHS = (
