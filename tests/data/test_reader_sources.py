@@ -45,7 +45,7 @@ def notes(y):
     return " ".join(y.attrs["notes"])
 
 
-@pytest.mark.parametrize("name", ["Stkcd", "ts_code", "fund", "InnerID"])
+@pytest.mark.parametrize("name", ["Stkcd", "ts_code", "fund", "price_id"])
 @pytest.mark.parametrize("codes", [(7, 12), (10001, 10002), (600519, 601318)])
 @pytest.mark.parametrize(("rows", "written"), [(N, "%Y-%m-%d"), (12, "%Y-%m-%d"), (N, "%Y%m%d")])
 def test_stacked_numeric_codes(read, name, codes, rows, written):
@@ -57,6 +57,16 @@ def test_stacked_numeric_codes(read, name, codes, rows, written):
     with pytest.raises(ReadError, match=f"'{name}' holds several.*--ticker"):
         read(both)
     same(read(both, ticker=codes[1]), DAYS[:rows], PRICE[:rows])
+
+
+def test_trades_that_share_a_time_are_not_several_assets(read):
+    times = pd.date_range("2021-03-01 10:00", periods=N, freq="s")
+    table = {
+        "Date": times.append(times[:9]),
+        "side": ["buy"] * N + ["sell"] * 9,
+        "Price": walk(N + 9),
+    }
+    same(read(table, duplicates="first"), times)
 
 
 def measures():
@@ -174,7 +184,7 @@ def test_a_partial_last_period_is_noted(read, frequency, early, partial):
 def test_other_calendars(read, form, before, start):
     days = pd.date_range(start, periods=N)
     cells = [form.format(y=day.year - before, m=day.month, d=day.day) for day in days]
-    y = read({"日期": cells, "收盤價": PRICE})
+    y = read({"資料日": cells, "收盤價": PRICE})
     same(y, days)
     assert "converted from" in notes(y)
 
@@ -202,6 +212,7 @@ def ranges(starts, form, step):
         "{a:%d-%m-%Y};{a:%H}h–{b:%H}h",
         "{a:%d-%m-%Y};{a:%H:%M}-{b:%H:%M}",
         "{a:%d-%m-%Y};{a:%H:%M} to {b:%H:%M}",
+        "{a:%d-%m-%Y};{a:%I:%M %p} - {b:%I:%M %p}",
         "{a:%Y-%m-%d %H:%M}-{b:%H:%M}",
         "{a:%d.%m.%Y %H:%M} - {b:%d.%m.%Y %H:%M}",
         "{a:%d/%m/%Y %H:%M:%S} (CET) - {b:%d/%m/%Y %H:%M:%S} (CET)",
@@ -217,6 +228,12 @@ def test_ranges_of_hours_across_clock_changes(read, form, day):
         y = read("\n".join([header, *body]))
         same(y, local)
         assert ("clocks go back" in notes(y)) == (day == "2021-10-30")
+
+
+def test_ranges_beside_spreadsheet_dates(read):
+    starts = pd.date_range("2021-06-13", periods=N, freq="h")
+    serial = (starts - pd.Timestamp("1899-12-30")).days
+    same(read({"Date": serial, "Hours": ranges(starts, "{h} - {k}", "1h"), "Price": PRICE}), starts)
 
 
 def test_quarter_hours_keep_their_order_when_the_clocks_go_back(read):
@@ -246,6 +263,7 @@ def test_one_hour_can_be_chosen_and_other_repeats_are_refused(read):
         ("Σύνολο", "cp1253"),
         ("รวม", "cp874"),
         ("合 计：", "utf-8"),
+        ("共60条", "gbk"),
         ("Kopā", "utf-8"),
     ],
 )
@@ -262,6 +280,12 @@ def test_a_refusal_in_a_guessed_encoding_names_the_option(read):
         read(table, "gbk")
     with pytest.raises(ReadError, match="line 11 has '停牌'"):
         read(table, "gbk", encoding="gbk")
+
+
+def test_a_stray_byte_does_not_garble_the_header(tmp_path):
+    text = pd.DataFrame({"日期": DAYS, "開盤價": walk(skip=N), "收盤價": PRICE}).to_csv(index=False)
+    (tmp_path / "a.csv").write_bytes(text.encode() + b"\xa9 vendor")
+    same(vp.read_returns(tmp_path / "a.csv"))
 
 
 def test_parquet(tmp_path):

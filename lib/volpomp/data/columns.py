@@ -83,7 +83,7 @@ def select_asset(table: Table, options: ReadOptions, remarks: Remarks) -> Table 
         column
         for column in sorted(table.columns, key=lambda column: column.role != "ticker")
         if column not in when and column.kind is not Kind.DATE
-        if column.role in ("ticker", None) or column.kind is Kind.TEXT
+        if column.role in ("ticker", None) or column.kind is Kind.TEXT or _is_code(column)
         if column.kind is not Kind.NUMBER
         or all(whole_number(c).isalnum() for c in table.sample(column))
     ]
@@ -114,12 +114,15 @@ def select_asset(table: Table, options: ReadOptions, remarks: Remarks) -> Table 
         if column.role == "ticker":
             stacked = few or repeats
         else:
-            unique = pairs >= 0.95 * len(cells)
+            # Trades share their times too, so a user who has settled the repeats needs firm proof.
+            settled = options.duplicates or options.row_order
+            unique = pairs >= (1 if settled else 0.95) * len(cells)
             told_apart = pairs - len(set(moments))
             most = (unique or column.kind is not Kind.NUMBER) and 3 * told_apart >= pairs
             # Histories of unequal length share only some of their dates.
             others = len(cells) - max(Counter(cells).values())
-            stacked = few and repeats and (most or (unique and told_apart >= max(5, others / 10)))
+            some = unique and not settled and told_apart >= max(5, others / 10)
+            stacked = few and repeats and (most or some)
         if stacked and len(set(map(fold, assets))) > 1:
             # A second ticker replaces the first, so it is no remedy if it brings other rows back.
             if whole.cells(column).count(assets[0]) > cells.count(assets[0]):
@@ -132,6 +135,10 @@ def select_asset(table: Table, options: ReadOptions, remarks: Remarks) -> Table 
             f"Choose one with {option('ticker', 'NAME')}."
         )
     return kept
+
+
+def _is_code(column: Column) -> bool:
+    return words(column.name)[-1:] in (["id"], ["code"], ["no"], ["number"], ["series"])
 
 
 def whole_number(cell: str) -> str:
@@ -171,9 +178,10 @@ def holds_dates(table: Table, column: Column) -> bool:
         ]
     if column.role or style is None or earlier:
         return False
-    if style in ("packed", "months"):
+    if style in ("packed", "months", "packed, Republic of China"):
+        cells = cells if style == "months" else [cell.zfill(7) for cell in cells]
         running = cells in (sorted(cells), sorted(cells, reverse=True)) and len(set(cells)) > 2
-        return style == "packed" or running or all(cell.isdecimal() for cell in cells)
+        return style == "packed" or running or (style == "months" and "".join(cells).isdecimal())
     if not all(cell.replace(".", "", 1).isdecimal() for cell in cells):
         return False
     steps = np.diff([float(cell) for cell in cells])
@@ -216,6 +224,7 @@ def candidates(table: Table) -> list[Column]:
         for column in table.columns
         if (column.kind is Kind.NUMBER or (column.kind is Kind.TEXT and column.role in CLOSES[:4]))
         and not (holds_dates(table, column) or column in parts)
+        and not (column.kind is Kind.TEXT and _is_code(column))
     ]
     if len(found) > 1:
         found = [

@@ -27,9 +27,10 @@ _CLOCK = (
 _TIME = re.compile(_CLOCK, re.I)
 _TIME_AT_END = re.compile(rf"(?:[ ,_]+|(?<=\d)T){_CLOCK}$", re.I)
 _RANGE = re.compile(
-    r"(?:^|(?<=[\sT]))(?P<hour>\d\d?)(?P<minutes>(?:[:.]\d\d){0,2})[abh]?(?: ?\(\w+\))?"
+    r"(?:^|(?<=[\sT]))(?P<hour>\d\d?)(?P<minutes>(?:[:.]\d\d){0,2})"
+    r"(?:(?P<half> ?[ap]m)|[abh])?(?: ?\(\w+\))?"
     r"\s*(?:[-\u2013\u2014~]|to|bis)\s*(?:\d[\d./-]{7,9}[ T])?"
-    r"(?P<end>(?P<last>\d\d?)(?:[:.]\d\d){0,2})[abh]?(?: ?\(\w+\)| uhr)?$",
+    r"(?P<end>(?P<last>\d\d?)(?:[:.]\d\d){0,2})(?: ?[ap]m|[abh])?(?: ?\(\w+\)| uhr)?$",
     re.I,
 )
 # Each calendar's way of writing a year, and the Gregorian year before its first.
@@ -148,7 +149,9 @@ def _stamp(cell: str) -> _Stamp | None:
 
 def _range_start(cell: str) -> str:
     """Cut a range of times, such as '00 - 01' or '00:00-00:15', down to its start."""
-    return _RANGE.sub(lambda m: m["hour"] + (m["minutes"].replace(".", ":") or ":00"), cell)
+    return _RANGE.sub(
+        lambda m: m["hour"] + (m["minutes"].replace(".", ":") or ":00") + (m["half"] or ""), cell
+    )
 
 
 def is_date(cell: str) -> bool:
@@ -160,9 +163,8 @@ def is_time(cell: str) -> bool:
     """Tell whether a cell is a time of day alone, or a range of times."""
     if span := _RANGE.match(cell):
         # With no colon, only consecutive hours tell a range from a month and a day.
-        return ":" in cell or (
-            int(span["hour"]) < 25 and (int(span["last"]) - int(span["hour"])) % 24 == 1
-        )
+        hour, last = int(span["hour"]), int(span["last"])
+        return bool(":" in cell or span["half"] or (hour < 25 and (last - hour) % 24 == 1))
     return _TIME.fullmatch(cell) is not None
 
 

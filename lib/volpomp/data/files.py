@@ -117,7 +117,8 @@ def _decode(content: bytes, encoding: str | None, remarks: Remarks) -> str:
         encoding = _code_page(content)
         text = content.decode(encoding, errors="replace")
         remarks.guessed_encoding = encoding
-        remarks.notes.append(f"The text is not UTF-8 and was read as {encoding}.")
+        fault = "has stray bytes" if encoding == "utf-8" else "is not UTF-8"
+        remarks.notes.append(f"The text {fault} and was read as {encoding}.")
     if "\0" in text.rstrip("\0"):
         raise ReadError("the file is neither text nor a workbook.")
     return text.rstrip("\0").translate(_INVISIBLE)
@@ -128,6 +129,9 @@ def _code_page(content: bytes) -> str:
     import charset_normalizer
 
     sample = b"\n".join([line for line in content.splitlines() if not line.isascii()][:50])[:20_000]
+    as_utf8 = re.sub(r"[\0-\x7f]", "", sample.decode(errors="replace"))
+    if 5 * as_utf8.count("\ufffd") < len(as_utf8):
+        return "utf-8"  # with a stray byte, since legacy text is seldom valid UTF-8
     detected = [match.encoding for match in charset_normalizer.from_bytes(sample)]
 
     def merit(encoding: str) -> int:

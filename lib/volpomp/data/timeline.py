@@ -79,7 +79,7 @@ def _date_cells(table: Table, column: Column | None) -> list[str] | None:
             width = max(map(len, times))
             digits = [time.zfill(width + width % 2).ljust(6, "0") for time in times]
             times = [f"{d[:2]}:{d[2:4]}:{d[4:]}" for d in digits]
-        days = (cell.removesuffix(" 00:00:00") for cell in spell_dates(cells)[0])
+        days = (re.sub(r"[ T]00:00:00(\.0+)?$", "", cell) for cell in spell_dates(cells)[0])
         return [f"{day} {time}".strip() for day, time in zip(days, times, strict=True)]
     return cells
 

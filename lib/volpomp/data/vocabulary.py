@@ -94,7 +94,7 @@ _SUMMARY = _set(
     "highest lowest high low std stdev moyenne promedio итого 合计 合計 总计 總計 总和 小计 小計 "
     "総計 平均 平均值 平均値 합계 총계 평균 всего сумма среднее разом totale totaal totalt totaux "
     "somme suma soma somma summa insgesamt gesamtsumme mittelwert durchschnitt gemiddelde razem "
-    "ogółem średnia celkem összesen yhteensä toplam ortalama jumlah σύνολο รวม المجموع"
+    "ogółem średnia celkem összesen yhteensä toplam ortalama jumlah σύνολο รวม المجموع 共"
 )
 _FOOTER = _set("来源 数据来源 資料來源 说明 說明 备注 備註 出典 出所 출처 источник źródło")
 _MEASURES = _set(
