@@ -11,6 +11,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
+import pandas as pd
+
 from volpomp.data.dates import is_date, is_time, numeric_style
 from volpomp.data.numerals import numeral
 from volpomp.data.options import ReadOptions
@@ -81,19 +83,15 @@ def _only_member(archive: zipfile.ZipFile) -> bytes:
 def _parquet_as_csv(content: bytes) -> str:
     """Write a Parquet table as text, so that it meets the same checks as any other."""
     try:
-        from pyarrow import ArrowException, parquet
+        frame = pd.read_parquet(io.BytesIO(content), engine="pyarrow")
     except ImportError:
         raise ReadError(
             "this is a Parquet file, which needs pyarrow. Install it with "
             "'pip install pyarrow', or save the file as CSV."
         ) from None
-    try:
-        file = parquet.ParquetFile(io.BytesIO(content))
-        rows = file.metadata.num_rows
-        check_size(8 * rows * file.metadata.num_columns, rows)  # a number unpacks to 8 bytes
-        frame = file.read().to_pandas()
-    except (ArrowException, OSError) as error:
+    except (ValueError, OSError, NotImplementedError) as error:
         raise ReadError(f"the Parquet file is damaged ({quote(str(error))}).") from None
+    check_size(8 * frame.size, len(frame))  # a number unpacks to 8 bytes
     labelled = any(frame.index.names) or frame.index.dtype.kind != "i"
     if not labelled and all(numeral(str(name)) for name in frame.columns):
         frame = frame.add_prefix("column ")  # or else the header would pass for a row
