@@ -9,6 +9,7 @@ import fitting
 import peers
 import posteriors
 import release
+import robust
 import scaling
 from llvmlite.binding import get_host_cpu_name
 
@@ -20,6 +21,10 @@ SECTIONS = {
     "exact-fits": exact.fits,
     "fit": fitting.function,
     "fit-command": fitting.command,
+    "robust": robust.likelihoods,
+    "robust-constants": robust.constants,
+    "robust-moves": robust.huge_moves,
+    "robust-crashes": robust.crashes,
     "sizes": scaling.sizes,
     "workers": scaling.workers,
     "startup": scaling.startup,

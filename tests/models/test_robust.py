@@ -39,7 +39,8 @@ CASES = {
     "two factors, near-normal errors": two((0.98, 0.7, -0.5), (0.4, 0.6, -0.7), 199),
     "two factors, opposite leverages": two((0.98, 0.7, -0.6), (0.6, 0.6, 0.7), 6),
 }
-
+#: In long-run standard deviations: the size of a month's returns, and the last return.
+STATES = {"calm": (0.3, 0), "usual": (1, 0), "stormy": (3, -3), "rise": (1, 2), "fall": (1, -4)}
 #: By first year, the maxima on the S&P 500 that the filter of ``benchmarks/robust.py`` finds.
 TWO_FACTOR_FITS = {
     "2010": two((0.993, 0.80, -0.70), (0.893, 0.66, -0.99), 8.3, -0.16) | {"mu_h": -0.84},
@@ -133,10 +134,11 @@ def extremes(grid, sample_sd):
     return risks.min() / grid.var_after(0.0), (risks / np.abs(moves)).max()
 
 
-def days_at(theta, level, count=30):
-    """Returns that leave the filter calm or stormy, the same on every processor."""
-    errors = special.ndtri((np.arange(1, count + 1) * 0.618034) % 1)
-    return level * long_run_sd(theta) * errors
+def days_at(theta, state):
+    """A month of returns, the same on every processor, that leaves the filter in this state."""
+    level, last = STATES[state]
+    errors = special.ndtri((np.arange(1, 31) * 0.618034) % 1)
+    return long_run_sd(theta) * np.r_[level * errors, last]
 
 
 def long_run_sd(theta):
@@ -176,18 +178,18 @@ def test_the_compiled_two_factor_filter_agrees_with_the_plain_grid(crash):
     assert abs(estimate - sum(PlainGrid(theta, y).terms[60:])) < 5 * se < 0.75
 
 
-@pytest.mark.parametrize("level", [0.3, 1, 3], ids=["calm", "usual", "stormy"])
+@pytest.mark.parametrize("state", STATES)
 @pytest.mark.parametrize("case", CASES)
-def test_var_after_a_huge_move_lies_between_a_quiet_days_and_twice_the_move(case, level):
+def test_var_after_a_huge_move_lies_between_a_quiet_days_and_twice_the_move(case, state):
     theta = CASES[case]
-    lowest, highest = extremes(PlainGrid(theta, days_at(theta, level)), long_run_sd(theta))
+    lowest, highest = extremes(PlainGrid(theta, days_at(theta, state)), long_run_sd(theta))
     assert lowest >= 1
     assert highest <= 2
 
 
 def test_the_linear_response_breaks_both_bounds():
     theta = CASES["strong leverage"]
-    lowest, highest = extremes(PlainGrid(theta, days_at(theta, 1), None), long_run_sd(theta))
+    lowest, highest = extremes(PlainGrid(theta, days_at(theta, "usual"), None), long_run_sd(theta))
     assert lowest < 0.1
     assert highest > 10
 
@@ -218,7 +220,7 @@ def test_volatility_grows_as_the_root_of_a_huge_error_so_that_variances_are_fini
 
 @pytest.mark.parametrize("case", ["strong leverage", "two factors, as for an index"])
 def test_single_precision_survives_a_misprint(case):
-    y = np.r_[days_at(CASES[case], 1), 1e7, -1e7, 1.0, 1.0]
+    y = np.r_[days_at(CASES[case], "usual"), 1e7, -1e7, 1.0, 1.0]
     found = vp.pfilter(model_for(CASES[case]), y, CASES[case], 200, seed=1)
     assert np.isfinite(found.cond_loglik).all()
 
