@@ -72,7 +72,8 @@ def test_a_coefficient_follows_its_covariate(place, size):
     z = size * np.random.default_rng(0).normal(size=800)
     step = default_sizes(model, Y[:800], START | {"b": 0}, covariates={"z": z})["b"]
     # A return has a standard deviation of about 1, and a step of the log-variance 0.15.
-    assert 1e-4 < step * size / {"mean": 1, "push": 0.15}[place] < 0.02
+    # Steps near 0.005 of that suit. They are chosen among powers of 4, so noise may move them by 4.
+    assert 0.005 / 8 < step * size / {"mean": 1, "push": 0.15}[place] < 0.005 * 8
 
 
 def test_a_drift_in_the_step_gets_short_steps():
