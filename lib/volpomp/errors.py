@@ -14,6 +14,9 @@ class FilterError(RuntimeError):
     volpomp.errors.FilterError: at observation 1 all weights vanished: ...
     """
 
+    #: The position of the observation that left a particle filter with no weight, if one did.
+    position: int | None = None
+
 
 class FilterWarning(UserWarning):
     """A filter, a search or a sampler finished, but its result is in doubt.

@@ -117,7 +117,7 @@ def test_liu_west_takes_the_same_forms():
 def test_the_sampler_of_two_assets_takes_the_same_forms():
     x, y = (vp.datasets.stock_bars(name, "2012-12") for name in ("IBM", "MSFT"))
     bars = x.add_suffix("_x").join(y.add_suffix("_y"))
-    options = {"extremes": False, "chains": 2, "sweeps": 10, "warn": False, "run": False}
+    options = {"extremes": False, "chains": 2, "sweeps": 10, "warn": False}
     first, second = list(vp.pair_posterior(bars, **options).draws)[:2]
     prior = {first: stats.Uniform(a=0.11, b=0.12), second: np.array([0.13, 0.14])}
     draws = vp.pair_posterior(bars, prior=prior, **options).draws

@@ -69,16 +69,15 @@ def test_a_readers_model_matches_the_built_in_one_that_it_restates(basic):
     )
 
 
-@pytest.mark.parametrize("smooth", [False, True])
-def test_particles_give_the_grids_volatility(smooth, monkeypatch):
+def test_particles_give_the_grids_volatility(monkeypatch):
     model = plain_sv()
-    data = vp.inference.inputs.observations(model, Y[:100])
-    exact = paths.volatility_points(model, data, START, 1, smooth)
+    data = vp.inference.inputs.observations(model, Y[:200])
+    exact = np.array(paths.volatility_points(model, data, START, 1))
     monkeypatch.setattr(paths, "grid_applies", lambda *_, **__: False)
-    errors = np.log(paths.volatility_points(model, data, START, 1, smooth) / exact)
+    errors = np.log(paths.volatility_points(model, data, START, 1) / exact)
     # Log-volatility has sd 0.25, so a median of even 100 distinct paths errs by 0.03.
-    assert errors[:, 19].std() < 0.03
-    assert abs(errors.mean()) < 0.01
+    assert (errors[..., 19].std(axis=1) < 0.03).all()
+    assert (abs(errors.mean(axis=(1, 2))) < 0.01).all()
 
 
 def test_volatility_is_that_of_the_return_beside_a_second_measurement():
@@ -122,7 +121,10 @@ def test_covariates_and_gaps_against_the_joint_normal_law():
             assert loglik(fit.params | {name: fit.params[name] + side * se}, 150) < fit.loglik
     later = fit.update(y[150:], covariates=u, missing="skip")
     assert later.loglik == pytest.approx(loglik(fit.params, 200), abs=0.002)
-    assert later.volatility().to_numpy() == pytest.approx(1, rel=0.001)
+    found = later.volatility()
+    assert found.drop(columns="predicted").to_numpy() == pytest.approx(1, rel=0.001)
+    stationary = fit.params["sigma"] ** 2 / (1 - fit.params["phi"] ** 2)
+    assert found["predicted"].iloc[0] == pytest.approx(np.sqrt(1 + stationary), rel=0.001)
     low, high = (later.forecast(1, covariates={"u": [v]}, paths=2000).daily for v in (0, 1))
     assert (low - high).loc[1, "VaR 5%"] == pytest.approx(fit.params["slope"])
     with pytest.raises(ValueError, match="future values of u"):

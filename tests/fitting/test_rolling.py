@@ -193,6 +193,24 @@ def test_a_return_that_a_model_ruled_out_counts_against_it():
     assert "no forecast for 55 day(s)" in found.summary()
 
 
+@pytest.mark.parametrize("labels", [Y.index, Y.index.date, Y.index.astype(str)])
+@pytest.mark.parametrize("refits", [2008, "2008", [2008], ["2008"]])
+def test_a_year_is_a_date_under_any_labels(labels, refits):
+    found = roll(Y.set_axis(labels), "iid", refits=refits)
+    assert str(found.scores.index[0]).startswith("2008-01-02")
+
+
+def test_a_shortfall_that_does_not_exist_is_nan_in_the_saved_forecasts(tmp_path):
+    for _ in range(2):
+        found = roll(models=["egarch-t", "garch-t"], cache=tmp_path)
+        periods = found.periods["egarch-t"]
+        assert periods.filter(like="ES").isna().all(axis=None)
+        assert periods.filter(like="VaR").gt(0).all(axis=None)
+        assert found.daily["egarch-t"].notna().all(axis=None)
+        assert "shortfall of egarch-t is NaN for 0 day(s) and 6 period(s)" in found.warnings[-1]
+        assert np.isfinite(found.backtests()["coverage p"]).all()
+
+
 def test_confidence_sets_keep_their_columns():
     scores = np.random.default_rng(0).normal([-1, 0, -1], 1, (400, 3))
     p = confidence_set(1, scores, 200)["p"]
@@ -212,6 +230,7 @@ def test_confidence_sets_keep_their_columns():
         ({"refits": ["soon"]}, "must be dates"),
         ({"refits": [None]}, "must be dates"),
         ({"refits": ["2008-02", "2008-01"]}, "in order"),
+        ({"y": Y.shift(-7 * 365, "D"), "refits": 2000}, "a year or a spacing"),
         ({"refits": []}, "is empty"),
         ({"refits": 5}, r"0 whole period\(s\) of 10"),
         ({"window": 100}, "at least 250"),

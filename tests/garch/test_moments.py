@@ -51,7 +51,7 @@ def test_variances_are_those_of_the_simulated_futures(name, params, gaps):
     likelihood, params = model(name, params)
     likelihood.y[gaps] = np.nan
     steps = futures(likelihood, params, paths := 100_000, np.random.default_rng(1))
-    squares = np.array(list(itertools.islice(steps, 6))) ** 2
+    squares = np.array([step.returns for step in itertools.islice(steps, 6)]) ** 2
     errors = squares.mean(axis=1) - expected_variances(likelihood, params, 6)
     # There are 180 comparisons, of skewed means.
     assert np.all(np.abs(errors) < 5 * squares.std(axis=1) / math.sqrt(paths))

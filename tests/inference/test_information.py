@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import volpomp as vp
 from volpomp.inference.information import standard_errors
+from volpomp.inference.surveys import worded
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -105,6 +106,15 @@ def test_a_parameter_on_its_bound_is_named(start):
     assert found.reasons == {"lift": "on its bound"}
     assert found.se["sigma"] > 0
     assert "on its bound" in repr(found)
+
+
+def test_an_estimate_far_from_its_bound_is_not_said_to_be_on_it():
+    model = with_mean({"weak": "unit"}, lambda p: 0.1 * p.weak)
+    theta = noisy_ar.TRUTH | {"mu": Y.mean() - 0.05, "weak": 0.5}
+    found = standard_errors(model, Y, theta, seed=1, fixed=["mu", "phi", "tau"])
+    assert found.reasons["weak"] != "on its bound"
+    named = worded({"weak": "on its bound"}, model, {"weak": 0.124})
+    assert named == {"weak": "too uncertain to tell from its bound"}
 
 
 def test_filters_that_are_too_noisy_give_no_number():

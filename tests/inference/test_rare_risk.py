@@ -100,7 +100,9 @@ def test_jumps_are_told_from_high_volatility():
     exact = exact_risk(
         weights, np.repeat([0, -8], 30), np.add.outer([0, 25], np.exp(0.7 * z)).ravel()
     )
-    for row in vp.predictive(model, Y, {"a": 0}, seed=1).to_frame()[RISK].to_numpy():
+    # One run's shortfall has a standard deviation of 1%, so the mean of four has 0.5%.
+    runs = [vp.predictive(model, Y, {"a": 0}, seed=seed).to_frame()[RISK] for seed in range(4)]
+    for row in np.mean(runs, axis=0):
         assert row == pytest.approx(exact, rel=0.03)
 
 

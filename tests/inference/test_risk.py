@@ -159,14 +159,9 @@ def test_cumulative_forecasts_feed_returns_back_at_the_models_lag(lag, data, mea
 
 def test_a_forecast_from_the_data_so_far_is_the_prediction_for_the_next_day(y):
     columns = ["volatility", "VaR 5%", "ES 5%"]
-    gaps = [
-        vp.forecast(two_factor(), y[:"2011-08-04"], TWO, 2000, s, horizon=1).daily[columns].iloc[0]
-        - vp.predictive(two_factor(), y[:"2011-08-08"], TWO, 2000, s, start="2011-08-05")
-        .to_frame()[columns]
-        .iloc[0]
-        for s in range(12)
-    ]
-    assert within_error(gaps, np.zeros(3))
+    ahead = vp.forecast(two_factor(), y[:"2011-08-04"], TWO, 2000, 1, horizon=1).daily[columns]
+    day = vp.predictive(two_factor(), y[:"2011-08-08"], TWO, 2000, 1, start="2011-08-05")
+    assert ahead.iloc[0].to_numpy() == pytest.approx(day.to_frame()[columns].iloc[0].to_numpy())
 
 
 @pytest.mark.parametrize("function", [vp.predictive, vp.forecast])

@@ -118,3 +118,29 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ValueError, match="dask extra"):
         search(vp.Run(1, scheduler="unused", cache=False))
+
+
+def test_a_run_inside_a_job_does_not_wait_for_the_cluster(client):
+    """Each worker has one thread, so two refits that sent it their searches would never end."""
+
+    def roll(run):
+        models = {
+            "named": "basic-sv",
+            "own": lambda past, seed: vp.fit("basic-sv", past, run=inner()),
+        }
+        return vp.rolling(Y, models, refits=25, window=250, paths=1000, run=run).scores
+
+    def inner():
+        return vp.Run(1, cache=False)
+
+    address, found = client.scheduler.address, []
+    client.run(lambda: os.environ.update(VOLPOMP_SCHEDULER=address))
+    try:
+        remote = vp.Run(1, scheduler=client, cache=False)
+        thread = threading.Thread(target=lambda: found.append(roll(remote)), daemon=True)
+        thread.start()
+        thread.join(timeout=300)
+    finally:
+        client.run(lambda: os.environ.pop("VOLPOMP_SCHEDULER"))
+    assert found
+    assert found[0].equals(roll(inner()))

@@ -5,18 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
 
-from volpomp.analysis.outlook import TAILS, Outlook
+from volpomp.analysis.outlook import Outlook
 from volpomp.analysis.study import NO_FIELD, Study
 from volpomp.fitting.cautions import half_life
+from volpomp.fitting.diagnosis import diagnose, ljung_box
 from volpomp.fitting.searching import IID
-from volpomp.inference.backtesting import backtest
 
 #: Half of 2.706, the 5% point of the even mixture of chi-squared laws that applies on a boundary.
 _BOUNDARY_GAIN = 1.353
 _AIC_MARGIN = 2
 _STRICT = 0.01  # Several checks are made at once.
+#: What the report calls each check of ``Fit.diagnose``.
+_CHECKED = {
+    "PIT": "shape of the residuals",
+    "QQ": "skewness and tails of the residuals",
+    "autocorrelation": "absence of autocorrelation",
+    "ARCH": "absence of further clustering",
+    "sign bias": "absence of sign bias",
+    "VaR 1%": "1% value at risk",
+    "VaR 5%": "5% value at risk",
+}
 
 
 class Finding(NamedTuple):
@@ -41,15 +50,6 @@ def p_text(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:#.2g}"
 
 
-def _ljung_box(values: pd.Series) -> float:
-    from statsmodels.stats.diagnostic import acorr_ljungbox
-
-    if values.nunique() < 2:
-        return 1.0
-    lags = max(1, min(20, len(values) // 5))
-    return float(acorr_ljungbox(values.to_numpy(), lags=[lags])["lb_pvalue"].iloc[0])
-
-
 def _gain(study: Study, first: str, second: str) -> tuple[float, float]:
     """By how much AIC prefers ``first``, and the margin below which that decides nothing."""
     rows = study.benchmarks.loc[[first, second]]
@@ -58,7 +58,7 @@ def _gain(study: Study, first: str, second: str) -> tuple[float, float]:
 
 def _clustering(study: Study) -> Finding:
     # Ranks, so that one huge return cannot hide the clustering or stand in for it.
-    p = _ljung_box((study.returns - study.mean).abs().rank())
+    _, p = ljung_box((study.returns - study.mean).abs().rank())
     test = f"(Ljung-Box test on their ranks, {p_text(p)})"
     if p >= _STRICT:
         return Finding(
@@ -145,27 +145,10 @@ def _ranking(study: Study) -> Finding:
     )
 
 
-def normal_scores(predictions: pd.DataFrame) -> pd.Series:
-    """The PIT residuals on the normal scale, held within what single precision resolves."""
-    return special.ndtri(predictions["pit"].clip(1e-7, 1 - 1e-7))
-
-
 def checks(study: Study, predictions: pd.DataFrame) -> pd.DataFrame:
     """Test the one-step predictions: a row per check, with what was found and its p-value."""
-    scores = normal_scores(predictions)
-    rows = {
-        "shape of the residuals": (
-            "Kolmogorov-Smirnov test of the PIT values",
-            stats.kstest(predictions["pit"], "uniform").pvalue,
-        ),
-        "absence of autocorrelation": ("Ljung-Box test", _ljung_box(scores)),
-        "absence of further clustering": ("Ljung-Box test of their squares", _ljung_box(scores**2)),
-    }
-    for tail in TAILS:
-        result = backtest(study.returns - study.mean, predictions[f"VaR {tail:.0%}"], tail)
-        found = f"breaches: {result['breaches']:.0f}, against {result['expected']:.1f} expected"
-        rows[f"{tail:.0%} value at risk"] = (found, result["coverage p"])
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["how", "p"]).rename_axis("check")
+    table = diagnose(predictions["pit"]).rename(index=_CHECKED, columns={"test": "how"})
+    return table.loc[list(_CHECKED.values()), ["how", "p"]]
 
 
 def _adequacy(study: Study, predictions: pd.DataFrame) -> Finding:
@@ -184,10 +167,11 @@ def _adequacy(study: Study, predictions: pd.DataFrame) -> Finding:
 def _next_step(study: Study, daily: pd.DataFrame, predictions: pd.DataFrame) -> Finding:
     risk, unit = daily.iloc[0], unit_name(study)
     rank = float((predictions["VaR 5%"] < risk["VaR 5%"]).mean())
+    volatility = "unknown" if math.isnan(risk["volatility"]) else f"{risk['volatility']:.3g} {unit}"
     verdict = "high" if rank > 0.75 else "low" if rank < 0.25 else "near its usual level"
     return Finding(
         f"Risk at the end of the data is {verdict}",
-        f"The next {step_name(study)}'s volatility is {risk['volatility']:.3g} {unit}, and a loss "
+        f"The next {step_name(study)}'s volatility is {volatility}, and a loss "
         f"over {risk['VaR 1%']:.3g} {unit} has a chance of 1 in 100. Risk was lower on "
         f"{rank:.0%} of past {step_name(study)}s.",
     )

@@ -1,22 +1,23 @@
 """What the fitted model says about each date and about the future: paths, residuals, forecast."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from volpomp import doubts
 from volpomp.analysis.study import HORIZON, Study
 from volpomp.errors import FilterError
-from volpomp.fitting.fitter import quietly
+from volpomp.fitting.diagnosis import TAILS
 from volpomp.fitting.paths import volatility_points
 from volpomp.inference.forecasting import forecast
-from volpomp.inference.inputs import observations
+from volpomp.inference.inputs import describe, observations
 from volpomp.inference.predictive import predictive
 from volpomp.inference.smoothing import smooth
 from volpomp.models import Model
 
-TAILS = (0.01, 0.05)
 _ASTRAY = 100  # Log units; a crash costs even a small filter only tens.
 _BAND = {"low": 0.025, "middle": 0.5, "high": 0.975}
 _RISKS = ["volatility", "VaR 1%", "VaR 5%", "ES 1%", "ES 5%"]
@@ -24,7 +25,9 @@ _RISKS = ["volatility", "VaR 1%", "VaR 5%", "ES 1%", "ES 5%"]
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """In the units of the returns. A part is None if it failed, and ``failures`` says why.
+    """In the units of the returns. A part is None if it failed.
+
+    ``failures`` says why, and also holds the doubts about the parts that did not.
 
     Attributes
     ----------
@@ -45,7 +48,11 @@ class Outlook:
 
 
 def _paths(seed: int, model: Model, y: Any, theta: Any, particles: int) -> Any:
-    series = {"volatility": volatility_points(model, observations(model, y), theta, seed, True)}
+    series = {
+        "volatility": volatility_points(model, observations(model, y), theta, seed, 5 * particles)[
+            1
+        ]
+    }
     if theta.get("sigma_nu"):
         paths = smooth(model, y, theta, particles, seed, filters=40, quantiles=()).paths
         series["leverage"] = np.tanh(paths["G"])
@@ -60,6 +67,7 @@ def _predictions(seed: int, **arguments: Any) -> Any:
 
 def _forecast(seed: int, particles: int, **arguments: Any) -> Any:
     found = forecast(seed=seed, particles=10 * particles, horizon=HORIZON, **arguments)
+    doubts.report_all(found.cautions)
     return {"daily": found.daily[_RISKS], "cumulative": found.cumulative[_RISKS]}
 
 
@@ -68,17 +76,24 @@ _PARTS = {"one-step predictions": _predictions, "smoothed paths": _paths, "forec
 
 def outlook_part(seed: int, part: str, **arguments: Any) -> dict[str, Any]:
     try:
-        found = _PARTS[part](seed, **arguments)  # type: ignore[operator]
+        with doubts.collected() as raised:
+            found = _PARTS[part](seed, **arguments)  # type: ignore[operator]
     except FilterError as error:
         return {"failure": f"The {part} could not be computed: {error}."}
+    doubts.report_all(doubts.one_of_each(doubts.as_sentences(raised)))
     return {name: np.asarray(values, np.float32) for name, values in found.items()}
+
+
+def _dated(text: str, dates: pd.Index) -> str:
+    """Add the dates to a message, since the tasks see the returns without them."""
+    return re.sub(r"observation (\d+)", lambda found: describe(dates, int(found[1]) - 1), text)
 
 
 def look_ahead(study: Study) -> Outlook:
     """Smooth, predict and forecast at the chosen model's estimate."""
     if study.best.failure:
         return Outlook(None, None, None, None, None, [])
-    with quietly():  # The study's cautions cover the same days.
+    with doubts.collected() as raised:
         records = study.run.map(
             outlook_part,
             [{"part": part} for part in _PARTS],
@@ -93,7 +108,7 @@ def look_ahead(study: Study) -> Outlook:
     def frame(name: str, index: pd.Index, columns: list[str], unit: Any) -> pd.DataFrame | None:
         return pd.DataFrame(found[name], index, columns, float) * unit if name in found else None
 
-    scale = study.scale
+    scale, said = study.scale, {caution.code for caution in study.cautions}
     columns = ["cond_loglik", "pit", "VaR 1%", "VaR 5%"]
     predictions = frame("predictions", dates, columns, [1, 1, scale, scale])
     if predictions is not None:
@@ -113,5 +128,8 @@ def look_ahead(study: Study) -> Outlook:
         predictions=predictions,
         daily=frame("daily", ahead, _RISKS, scale),
         cumulative=frame("cumulative", ahead, _RISKS, scale),
-        failures=[record["failure"] for record in records if "failure" in record],
+        failures=[
+            *(record["failure"] for record in records if "failure" in record),
+            *(_dated(c.text, dates) for c in doubts.one_of_each(raised) if c.code not in said),
+        ],
     )

@@ -1,6 +1,5 @@
 """The two-asset model, fitted to any two series of bars."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp import ohlc
+from volpomp import doubts, ohlc
 from volpomp.analysis.cautions import COLLAPSE, SHORT, Caution
 from volpomp.data.reading import Source
-from volpomp.errors import FilterWarning
 from volpomp.inference.averaging import logmeanexp
 from volpomp.inference.inputs import describe
 from volpomp.inference.online import liu_west
@@ -149,11 +147,11 @@ def _by_liu_west(bars: pd.DataFrame, run: Run, settings: dict[str, Any]) -> Pair
     prior = default_prior(bars[list(model.observed)].to_numpy(), True, settings["shocks"])
     # Eleven parameters wear down a cloud of a few thousand particles within a few years.
     particles, runs = run.by_level((500, 2), (20_000, 2), (50_000, 4))
-    with warnings.catch_warnings():  # A caution says this, even of a run that is in the cache.
-        warnings.filterwarnings("ignore", "at .* the weight fell on", FilterWarning)
+    with doubts.collected() as raised:
         records = run.replicate(
             learn_pair, runs, model=model, bars=bars, prior=prior, particles=particles
         )
+    doubts.report_all(c for c in raised if c.code != "thin")  # A caution below says that.
 
     draws = np.array([record["draws"] for record in records])
     ends = np.quantile(draws, list(ENDS.values()), axis=(0, 1))

@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from volpomp import doubts
 from volpomp.analysis.cautions import Caution, about_filter, about_rank
 from volpomp.data.reading import Source, source_of
 from volpomp.errors import FilterError
 from volpomp.fitting.cautions import about_edge, about_returns
 from volpomp.fitting.comparison import FAMILY, FIELD, Comparison, compare
 from volpomp.fitting.estimate import Estimate
-from volpomp.fitting.fitter import LEVEL_ONE, quietly
+from volpomp.fitting.fitter import LEVEL_ONE
 from volpomp.fitting.inputs import FEWEST, named_model
 from volpomp.fitting.result import Fit
-from volpomp.fitting.searching import IID, name_of
+from volpomp.fitting.searching import IID
 from volpomp.fitting.units import standardised
 from volpomp.inference.particle import pfilter
+from volpomp.models.guide import name_of
 from volpomp.runs.run import Run
 
 MOST = 100_000
@@ -110,7 +112,7 @@ def conduct(returns: pd.Series, model: str, run: Run, *, with_field: bool = Fals
     ess = pd.Series(math.nan, returns.index)
     if not fit.failed:
         settings = dict(model=fit.model, y=standard, theta=theta, particles=FILTER_PARTICLES)
-        with quietly():
+        with doubts.collected():  # The fit's cautions hold them.
             ess[:] = run.replicate(effective_sizes, 1, **settings)[0]["ess"]
 
     # A model that ends at the simpler one within it is a finding, and no fault of the fit.

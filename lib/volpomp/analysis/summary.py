@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from volpomp import doubts
 from volpomp.analysis.study import HORIZON, NO_FIELD, Study
 from volpomp.data.reading import Source
 from volpomp.fitting.comparison import SLOW, ranking
@@ -88,7 +89,10 @@ def results_text(study: Study, best: bool = False) -> str:
 
 
 def path_table(study: Study, posterior: Any = None) -> pd.DataFrame:
-    """Return what ``volpomp fit --output`` writes: a row per return, then per step ahead."""
+    """Return what ``volpomp fit --output`` writes: a row per return, then per step ahead.
+
+    The doubts about the figures are reported.
+    """
     basis = posterior or study.fit
     past = basis.volatility().rename(columns={"smoothed": "volatility"})
     past = past[["volatility", "low", "high", "filtered"]].reset_index(drop=True)
@@ -99,8 +103,11 @@ def path_table(study: Study, posterior: Any = None) -> pd.DataFrame:
         "horizon": 0,
         "return": study.returns.to_numpy(),
     }
-    future = basis.forecast(HORIZON).daily.reset_index()
-    return pd.concat([pd.DataFrame(front).join(past), future], ignore_index=True)
+    future = basis.forecast(HORIZON)
+    doubts.report_all(c for c in future.cautions if c.text not in basis.warnings)
+    return pd.concat(
+        [pd.DataFrame(front).join(past), future.daily.reset_index()], ignore_index=True
+    )
 
 
 def jsonable(value: Any) -> Any:

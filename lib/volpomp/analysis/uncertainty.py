@@ -1,6 +1,5 @@
 """What ``--bayes`` adds to a study: the posterior of the chosen model, under its default priors."""
 
-import warnings
 from typing import Any
 
 from volpomp.analysis.cautions import Caution
@@ -8,13 +7,12 @@ from volpomp.analysis.study import Study
 from volpomp.analysis.summary import jsonable
 from volpomp.bayes.result import Posterior
 from volpomp.bayes.sampling import posterior
-from volpomp.errors import FilterWarning
+from volpomp.doubts import collected
 
 
 def sample(study: Study) -> tuple[Posterior, list[Caution]]:
     """Return the posterior, and those doubts about it that the study has not raised."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FilterWarning)
+    with collected():
         found = posterior(study.choice, study.returns, run=study.run)
     raised = {caution.text for caution in study.cautions}
     return found, [Caution("posterior", text) for text in found.warnings if text not in raised]

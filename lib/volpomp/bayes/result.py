@@ -2,28 +2,32 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from volpomp import doubts
 from volpomp.bayes import outlook
 from volpomp.bayes.belief import Belief, Recorded
 from volpomp.fitting import display, storage
-from volpomp.fitting.cautions import about_returns
+from volpomp.fitting.cautions import about_autocorrelation, about_returns
 from volpomp.fitting.inputs import Sample
-from volpomp.fitting.result import shifted
+from volpomp.fitting.paths import with_predicted
 from volpomp.inference import diagnostics
 from volpomp.inference.data import future_columns
-from volpomp.inference.forecasting import Forecast
+from volpomp.inference.forecast_table import Forecast, Request, shifted
 from volpomp.inference.inputs import count
-from volpomp.inference.risk import require_paths, risk_columns, tail_probabilities
+from volpomp.inference.risk import checked_periods, tail_probabilities
 from volpomp.models.guide import guide_of, returns_in
 from volpomp.models.interface import Array, Model
+from volpomp.models.purity import is_built_in
 from volpomp.runs.run import Run
 
+# The parameters move a predicted volatility by a few percent, so ten draws leave about 1%.
+_PREDICTING_DRAWS = 10
 _SHOWN = {
     "mean": ("mean", "{:.4g}"),
     "sd": ("sd", "{:.2g}"),
@@ -46,7 +50,7 @@ def _plotted(values: pd.Series) -> Array:
     return np.linspace(low, high, 200)
 
 
-def _doubts(record: Mapping[str, Any], table: pd.DataFrame, method: str) -> list[str]:
+def _failed_checks(record: Mapping[str, Any], table: pd.DataFrame, method: str) -> list[str]:
     """The failed checks, and then what to try."""
     found = diagnostics.failures(table, None if method == "pmmh" else record["pareto_k"])
     if not record["arrived"]:
@@ -130,21 +134,23 @@ class Posterior:
         names, chains = list(belief.supports), record["chains"]
         table = pd.DataFrame({"ess": record["ess"], "rhat": record["rhat"]}, names)
         fields = {name: record[name] for name in cls.__dataclass_fields__ if name in record}
-        doubts = _doubts(record, table, method)
-        fields |= {"ess": table["ess"], "rhat": table["rhat"], "converged": not doubts}
+        texts = _failed_checks(record, table, method)
+        fields |= {"ess": table["ess"], "rhat": table["rhat"], "converged": not texts}
         if method == "pmmh" and not record["pareto_k"] < diagnostics.MOST_PARETO_K:
             fields |= {"log_evidence": math.nan, "log_evidence_se": math.nan}
-            doubts.append(
+            texts.append(
                 f"The evidence is unknown, as its weights have a Pareto k of "
                 f"{record['pareto_k']:.2f}; the chains do not depend on them."
             )
-        doubts += [f"In the filter, {problem}." for problem in record["problems"]]
+        texts += [f"In the filter, {problem}." for problem in record["problems"]]
         if guide_of(model):  # A short series is no fault here, but an unbounded likelihood is.
             cautions = about_returns(returns_in(model, sample.raw.values))
-            doubts += [caution.text for caution in cautions if caution.code == "zeros"]
+            texts += [caution.text for caution in cautions if caution.code == "zeros"]
+        if is_built_in(model) and len(model.observed) == 1:
+            texts += [c.text for c in about_autocorrelation(returns_in(model, sample.raw.values))]
         fields |= {"_chains": chains, "_sample": sample, "_belief": belief, "_run": run}
         draws = pd.DataFrame(chains.reshape(-1, len(names)), columns=names, copy=True)
-        return cls(draws=draws, warnings=doubts, method=method, model=model, **fields)
+        return cls(draws=draws, warnings=texts, method=method, model=model, **fields)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the posterior and its data, but no code, to a file for :func:`volpomp.load`."""
@@ -225,8 +231,8 @@ class Posterior:
         if abs(self.mean) > 1e-9 * np.nanstd(raw.values):
             opening += f" less their mean, {self.mean:.4g}"
         opening += "".join(f", with {n} = {value:g}" for n, value in self.fixed.items())
-        doubts = (f"Warning: {text}" for text in self.warnings)
-        return display.Summary.of([opening + ".", self.table(), self.verdict(), *doubts])
+        texts = (f"Warning: {text}" for text in self.warnings)
+        return display.Summary.of([opening + ".", self.table(), self.verdict(), *texts])
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -268,20 +274,28 @@ class Posterior:
         rows = self.draws.iloc[(np.arange(size) * len(self.draws)) // size].to_dict("records")
         return [self.model.checked(self.fixed | row) for row in rows]
 
-    def volatility(self, draws: int | None = None) -> pd.DataFrame:
+    def volatility(
+        self, draws: int | None = None, *, periods_per_year: float | None = None
+    ) -> pd.DataFrame:
         """Return the table of ``Fit.volatility``, allowing for the unknown parameters.
 
         Parameters
         ----------
         draws : int, optional
             How many draws of the parameters to average over; by default 50 at level 2. All the
-            data speak through them, in the ``filtered`` column too.
+            data speak through them, in the columns ``filtered`` and ``predicted`` too.
+        periods_per_year : float, optional
+            The number of returns in a year, such as 252, to give yearly volatilities.
         """
+        factor = 1.0 if periods_per_year is None else checked_periods(periods_per_year) ** 0.5
         size = self._run.by_level(5, 50, 100) if draws is None else count("draws", draws)
         data, guide = self._sample.data, guide_of(self.model)
         given = {"model": self.model, "data": data, "log_variance": guide and guide.log_variance}
         columns = self._run.once(outlook.posterior_volatility, thetas=self._thetas(size), **given)
-        return pd.DataFrame(columns, data.index, dtype=float)
+        few = self._thetas(min(size, _PREDICTING_DRAWS))
+        steps = outlook.posterior_steps(self._run.seed, self.model, data, few)
+        frame = pd.DataFrame(columns, data.index, dtype=float)
+        return factor * with_predicted(frame, steps, self.model, data.values)
 
     def forecast(
         self,
@@ -292,12 +306,14 @@ class Posterior:
         paths: int = 100_000,
         draws: int | None = None,
         seed: int | None = None,
+        position: str = "long",
+        periods_per_year: float | None = None,
     ) -> Forecast:
         """Forecast risk, allowing for the unknown parameters, with the mean added back.
 
         Parameters
         ----------
-        horizon, probabilities, paths
+        horizon, probabilities, paths, position, periods_per_year
             As for :func:`volpomp.forecast`. The result's ``params`` are the posterior means.
         covariates : table, optional
             Their future values, a row for each step ahead.
@@ -307,26 +323,33 @@ class Posterior:
             To simulate other futures.
         """
         model, data, run = self.model, self._sample.data, self._run
-        levels, horizon = tail_probabilities(model, probabilities), count("horizon", horizon)
+        levels = tail_probabilities(model, probabilities)
+        request = Request.checked(horizon, levels, paths, position, periods_per_year)
         if (covariates is None) == bool(names := model.covariates):
             need = f"needs future values of {', '.join(names)} as" if names else "takes no"
             raise ValueError(f"the forecast of model {model.name!r} {need} covariates=")
         size = run.by_level(20, 250, 1000) if draws is None else count("draws", draws)
-        each, particles = math.ceil(require_paths(paths, levels) / size), max(self.particles, 1000)
-        found = run.once(
-            outlook.posterior_forecast,
-            model=model,
-            data=data,
-            thetas=self._thetas(size),
-            particles=particles,
-            paths=each,
-            horizon=horizon,
-            levels=levels,
-            ahead=future_columns(model, data, horizon, covariates, None),
-            stream=(seed := run.seed if seed is None else Run(seed=seed, cache=False).seed),
-        )
-        index, columns = pd.RangeIndex(1, horizon + 1, name="horizon"), risk_columns(levels)
-        daily, total = (pd.DataFrame(found[n], index, columns) for n in ("daily", "cumulative"))
+        each, particles = math.ceil(request.paths / size), max(self.particles, 1000)
+        seed = run.seed if seed is None else Run(seed=seed, cache=False).seed
+        # The default is left out, so that saved forecasts keep their keys.
+        short = {"position": position} if position != "long" else {}
+        with doubts.collected() as raised:
+            tables = run.once(
+                outlook.posterior_forecast,
+                model=model,
+                data=data,
+                thetas=self._thetas(size),
+                particles=particles,
+                paths=each,
+                horizon=request.horizon,
+                levels=levels,
+                ahead=future_columns(model, data, request.horizon, covariates, None),
+                stream=seed,
+                **short,
+            )
         means = self.fixed | self.draws.mean().to_dict()
-        settings = (model.name, means, particles, each * size, seed)
-        return shifted(Forecast(daily, total, data.index[-1], *settings), self.mean)
+        settings = {"model": model.name, "params": means, "particles": particles, "seed": seed}
+        found = replace(request, paths=each * size).result(
+            tables, data.index[-1], raised, **settings
+        )
+        return shifted(found, self.mean, (doubts.Caution("posterior", t) for t in self.warnings))

@@ -1,19 +1,18 @@
 """From a model, data and a prior to a posterior."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from volpomp import doubts
 from volpomp.bayes.belief import Belief, belief_from
 from volpomp.bayes.importance import importance, log_mean
 from volpomp.bayes.metropolis import metropolis
 from volpomp.bayes.result import Posterior
 from volpomp.bayes.target import EFFORT, FEWEST_PARTICLES, Filters, Likelihood, Target
 from volpomp.bayes.tempering import NothingFound, adapt
-from volpomp.errors import FilterWarning
 from volpomp.fitting.inputs import Sample, as_table, make_run, named_model
 from volpomp.inference.diagnostics import diagnose, pareto_k
 from volpomp.inference.grid import grid_applies
@@ -170,5 +169,5 @@ def posterior(
         ) from None
     found = Posterior.from_record(record, model, sample, belief, method, run)
     for text in found.warnings:
-        warnings.warn(text, FilterWarning, stacklevel=2)
+        doubts.report("posterior", text)
     return found

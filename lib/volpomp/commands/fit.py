@@ -5,6 +5,7 @@ import argparse
 import json
 from pathlib import Path
 
+from volpomp import doubts
 from volpomp.commands import fit_pair, prices
 from volpomp.data.options import ReadOptions
 from volpomp.data.returns import load_returns
@@ -51,16 +52,23 @@ def run(args: argparse.Namespace) -> int:
     if args.bayes:
         from volpomp.analysis import uncertainty
 
-        basis, doubts = uncertainty.sample(study)
-        data = uncertainty.with_posterior(data, basis, doubts)
+        basis, raised = uncertainty.sample(study)
+        data = uncertainty.with_posterior(data, basis, raised)
         if not args.json:
             print(f"\n{basis}", flush=True)
-        prices.warn(caution.text for caution in doubts)
-    if args.json:
-        print(json.dumps(data, indent=2, allow_nan=False), flush=True)
-    if args.output and not study.fit.failed:
-        table = summary.path_table(study, basis).to_csv(
-            index=False, float_format="%.8g", lineterminator="\n"
-        )
-        prices.save(args.output.expanduser(), table)
+        prices.warn(caution.text for caution in raised)
+    table = None
+    try:
+        if args.output and not study.fit.failed:
+            with doubts.collected() as raised:
+                table = summary.path_table(study, basis)
+            late = list(doubts.as_sentences(raised))
+            prices.warn(caution.text for caution in late)
+            data["warnings"] += [caution._asdict() for caution in late]
+    finally:  # The fit is worth printing even if its forecast fails.
+        if args.json:
+            print(json.dumps(data, indent=2, allow_nan=False), flush=True)
+    if table is not None:
+        text = table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
+        prices.save(args.output.expanduser(), text)
     return int(study.fit.failed)

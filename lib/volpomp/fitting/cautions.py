@@ -2,21 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from volpomp.data.problems import listing
+from volpomp.doubts import Caution
 from volpomp.fitting.estimate import ON_BOUND, Estimate
+from volpomp.inference.returns import clear_autocorrelation
 from volpomp.models.guide import guide_of
 
 SHORT = 500
 MANY_ZEROS = 0.05
-
-
-class Caution(NamedTuple):
-    """A warning, with a short code that programs can rely on."""
-
-    code: str
-    text: str
 
 
 def about_returns(y: Any) -> Iterator[Caution]:
@@ -34,6 +29,29 @@ def about_returns(y: Any) -> Iterator[Caution]:
             "an ever higher density by letting the volatility vanish, so the likelihood is "
             "unbounded, and demeaning only hides that. Drop days without trading, use prices "
             "with more digits, or take longer steps.",
+        )
+
+
+def about_autocorrelation(y: Any) -> Iterator[Caution]:
+    """Check returns for a model that takes them to be uncorrelated."""
+    if found := clear_autocorrelation(y):
+        lag, size = found
+        yield Caution(
+            "autocorrelation",
+            f"The returns are autocorrelated ({size:.2f} at lag {lag}), and this model takes them "
+            f"to be uncorrelated, so it {'understates' if size > 0 else 'overstates'} the risk "
+            "over several steps. Look for stale, averaged or bouncing prices; take longer steps, "
+            "or fit the residuals of an autoregression.",
+        )
+
+
+def about_noise(se: float) -> Iterator[Caution]:
+    """Check the Monte Carlo error of a log-likelihood."""
+    if not se <= 1:
+        yield Caution(
+            "noisy",
+            f"The log-likelihood has a Monte Carlo error of {se:.1f} and is probably too "
+            "low, so small differences in AIC mean nothing.",
         )
 
 
@@ -86,8 +104,9 @@ def _about_search(best: Estimate) -> Iterator[Caution]:
         gaps = listing(f"{value - best.loglik:+.1f}" for value in best.refined["loglik"])
         yield Caution(
             "searches",
-            f"The searches disagree: they ended {gaps} log units from the estimate, and no two "
-            "confirm it. The maximum may be higher; try a higher level.",
+            "The particle filters did not confirm a peak at the estimate, and the searches ended "
+            f"{gaps} log units from it. The maximum may be higher, and elsewhere; try a higher "
+            "level, or another start.",
         )
     if lost := int((best.searches["loglik"] == -math.inf).sum()):
         yield Caution("diverged", f"{lost} of {len(best.searches)} searches diverged.")
@@ -97,12 +116,7 @@ def _about_search(best: Estimate) -> Iterator[Caution]:
             f"The best search collapsed {best.collapse}: one particle was left, so the estimate is "
             "unreliable. Look there for an outlier or a run of equal values.",
         )
-    if not best.se <= 1:
-        yield Caution(
-            "noisy",
-            f"The log-likelihood has a Monte Carlo error of {best.se:.1f} and is probably too "
-            "low, so small differences in AIC mean nothing.",
-        )
+    yield from about_noise(best.se)
 
 
 def about_estimate(best: Estimate, count: int) -> Iterator[Caution]:

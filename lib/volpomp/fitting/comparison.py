@@ -9,15 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from volpomp import doubts
 from volpomp.fitting import display
 from volpomp.fitting.fitter import (
     fit_garch,
     from_estimate,
     from_garch,
     garch_settings,
-    quietly,
 )
-from volpomp.fitting.inputs import Sample, keywords, make_run, named_model, starting_point
+from volpomp.fitting.inputs import (
+    Sample,
+    keywords,
+    make_run,
+    named_model,
+    starting_point,
+    usual_spelling,
+)
 from volpomp.fitting.result import Fit
 from volpomp.fitting.searching import Plan
 from volpomp.fitting.units import Fitter
@@ -53,8 +60,9 @@ class Comparison:
     narrow: bool = False
 
     def __getitem__(self, name: str) -> Fit:
-        if name in self.fits:
-            return self.fits[name]
+        for key in (name, usual_spelling(str(name))):
+            if key in self.fits:
+                return self.fits[key]
         usual = {"p": 1, "o": 1, "q": 1}
         for key, fit in self.fits.items():
             settings = [garch_settings(each) for each in (name, key)]
@@ -209,7 +217,7 @@ def compare(
             model = named_model(model)
             own = Sample.read(model, y, None, missing)
             starting_point(model, own.data.values, None, None, None)
-            with quietly():
+            with doubts.collected():  # As in `fit`.
                 found = fitters.setdefault(own.mean, Fitter(plan, own.data)).estimate(model, {}, {})
             fits.append(from_estimate(found, own, run))
     if not fits:

@@ -107,7 +107,7 @@ def plot(y: pd.Series, volatility: pd.DataFrame) -> Any:
     fig, (top, bottom) = plots.figure(2, sharex=True, layout="constrained")
     top.plot(x, y.to_numpy(), linewidth=0.5)
     top.set(ylabel="Return")
-    filtered, smoothed, low, high = volatility.to_numpy().T
+    filtered, smoothed, low, high = volatility[["filtered", "smoothed", "low", "high"]].to_numpy().T
     if (filtered == smoothed).all():
         bottom.plot(x, filtered, linewidth=0.8)
     else:

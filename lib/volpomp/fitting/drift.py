@@ -7,7 +7,6 @@ then measured without it, by importance sampling over paths, which also tests th
 """
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,7 +15,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
-from volpomp.errors import FilterError, FilterWarning
+from volpomp import doubts
+from volpomp.errors import FilterError
 from volpomp.inference import inputs
 from volpomp.inference.averaging import logmeanexp
 from volpomp.inference.grid import GridLikelihood
@@ -285,7 +285,7 @@ def drift_profile(
     for size in sizes:
         record = next(records) if size else exact | {"params": [0, *constant.params.values()]}
         if "diverged" in record:
-            warnings.warn(f"at step {size:g}, {record['diverged']}", FilterWarning, stacklevel=2)
+            doubts.report("diverged", f"at step {size:g}, {record['diverged']}")
             rows.append([math.nan] * (2 + len(model.params)) + [False])
         else:
             rows.append([record["loglik"], record["se"], *record["params"][1:], record["peak"]])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from volpomp.models.guide import Guide
 from volpomp.models.interface import Model
+from volpomp.models.support import Support
 
 ON_BOUND = "on its bound"
 #: Exact log-likelihoods closer than this are level.
@@ -57,7 +58,7 @@ class Estimate:
     @property
     def errors(self) -> pd.DataFrame | None:
         """The columns se, low and high, for the parameters that have a standard error."""
-        table = intervals(self.model, self.params, self.covariance).dropna()
+        table = intervals(self.model.supports, self.params, self.covariance).dropna()
         return table if len(table) else None
 
     @property
@@ -82,10 +83,11 @@ class Estimate:
 
     @property
     def converged(self) -> bool:
-        """Whether this is a peak, or where two particle searches end, above any simpler fit."""
-        if self.failure or self.shortfall:
-            return False
-        return self.peak or (not self.exact and self.agreeing >= 2)
+        """Whether this is a measured peak, above any simpler fit.
+
+        Searches that agree are no evidence: they may all have stalled on the same slope.
+        """
+        return self.peak and not (self.failure or self.shortfall)
 
     def failed(self, why: str) -> "Estimate":
         """Withdraw every number, so that nothing can be drawn from it."""
@@ -120,14 +122,14 @@ class Estimate:
 
 
 def intervals(
-    model: Model | None, params: Mapping[str, float], covariance: pd.DataFrame
+    supports: Mapping[str, Support], params: Mapping[str, float], covariance: pd.DataFrame
 ) -> pd.DataFrame:
     """Standard errors, and 95% intervals that are symmetric on the scale of the search."""
     rows = []
     for name, variance in zip(covariance, np.diag(covariance), strict=True):
         value, se = params[name], math.sqrt(variance)
         ends = value + _Z * se * np.array([-1, 1])
-        if model is not None and se > 0 and (support := model.supports[name]).low > -math.inf:
+        if se > 0 and -math.inf < (support := supports[name]).low < value < support.high:
             above = value - support.low
             slope = above * (1 - above / (support.high - support.low))
             ends = support.from_real(support.to_real(value) + (ends - value) / slope)

@@ -1,43 +1,85 @@
 """One call that fits any model."""
 
 import math
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from volpomp.errors import FilterWarning
-from volpomp.fitting.cautions import Caution, about_errors, about_estimate, about_returns
+from volpomp import doubts
+from volpomp.errors import FilterError
+from volpomp.fitting.cautions import (
+    Caution,
+    about_autocorrelation,
+    about_errors,
+    about_estimate,
+    about_returns,
+)
 from volpomp.fitting.estimate import Estimate
 from volpomp.fitting.inputs import Sample, keywords, make_run, named_model, starting_point
 from volpomp.fitting.result import Fit
-from volpomp.fitting.searching import Plan, iid_loglik, name_of
+from volpomp.fitting.searching import Plan, iid_loglik
+from volpomp.fitting.stages import EFFORT
 from volpomp.fitting.units import Fitter
+from volpomp.inference.simulation import simulate_paths
+from volpomp.inference.swarm import Swarm
 from volpomp.models import Model, basic_sv
-from volpomp.models.guide import guide_of, returns_in
+from volpomp.models.guide import guide_of, name_of, named_return_column, returns_in
+from volpomp.models.purity import is_built_in
 from volpomp.runs.run import Run
 
 METHODS = ("auto", "exact", "particle")
+_PROBE_STEPS, _PROBE_PATHS = 10, 10_000  # Enough to see an autocorrelation of 0.06.
 LEVEL_ONE = Caution(
     "level", "Run level 1 only checks that the code runs. Use level 2 or 3 for results."
 )
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Searches may stray where filters complain. It is where they end that is checked."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FilterWarning)
-        yield
+def _may_be_autocorrelated(found: Estimate) -> bool:
+    """Whether the model's states or covariates move its mean, as a short simulation shows."""
+    model, rng = found.model, np.random.default_rng(0)
+    if is_built_in(model):
+        return False
+    if model.covariates or found.failure:
+        return True
+    try:
+        y = simulate_paths(model, found.params, _PROBE_STEPS, _PROBE_PATHS, rng, {})[1][-2:, 0]
+    except FilterError:
+        return True
+    signs = np.sign(y - np.median(y))  # Signs, since heavy tails would make a correlation noisy.
+    return abs(signs.prod(axis=0).mean()) > 4 / math.sqrt(_PROBE_PATHS)
+
+
+def _about_filter(found: Estimate, sample: Sample, run: Run) -> Sequence[Caution]:
+    """The doubts of one more particle filter at the estimate.
+
+    The searches' own are about other parameters, and the grid drops a NaN density in silence.
+    """
+    if found.failure or (found.exact and is_built_in(found.model)):
+        return []
+    particles, rng = EFFORT[run.level].final_particles, np.random.default_rng(run.seed)
+    with doubts.collected() as raised, suppress(FilterError):
+        swarm = Swarm(found.model, sample.data, found.params, particles, rng)
+        swarm.start()
+        swarm.advance(len(sample.raw))
+        swarm.warn_of_invalid()
+    return doubts.as_sentences(raised)
 
 
 def _about_sample(found: Estimate, sample: Sample) -> Iterator[Caution]:
     y = returns_in(found.model, sample.raw.values)
+    if named_return_column(found.model) is None and not is_built_in(found.model):
+        yield Caution(
+            "column",
+            f"No observed column is named as a return, so volatility is that of the first, "
+            f"{found.model.observed[0]}. If another holds the return, call it 'returns'.",
+        )
     if len(found.model.observed) > 1 or not ((y % 1).any() or guide_of(found.model)):
         return  # Bars or counts, of which none of this is true.
     yield from about_returns(y)
+    if not _may_be_autocorrelated(found):
+        yield from about_autocorrelation(y)
     gap = iid_loglik(y - sample.mean)[1] - found.loglik
     if not found.contained and len(found.covariance) and gap > 1 + 2 * found.se:
         yield Caution(
@@ -49,6 +91,7 @@ def _about_sample(found: Estimate, sample: Sample) -> Iterator[Caution]:
 
 def from_estimate(found: Estimate, sample: Sample, run: Run) -> Fit:
     cautions = [*about_estimate(found, len(sample.raw)), *_about_sample(found, sample)]
+    cautions += _about_filter(found, sample, run)
     return Fit(
         name=name_of(found.model),
         model=found.model,
@@ -74,6 +117,7 @@ def from_garch(found: Any, sample: Sample, run: Run) -> Fit:
         cautions.insert(0, Caution("searches", f"The fit did not converge: {found.flaw}."))
     if failed := not math.isfinite(found.loglik):
         cautions.append(Caution("failed", "The fit failed: its likelihood is not finite."))
+    y = sample.raw.values[~sample.raw.skipped, 0]
     blank = math.nan if failed else 1.0
     return Fit(
         name=found.name,
@@ -85,7 +129,7 @@ def from_garch(found: Any, sample: Sample, run: Run) -> Fit:
         loglik=found.loglik * blank,
         loglik_se=0 * blank,
         converged=found.converged and not failed,
-        cautions=[*cautions, *about_returns(sample.raw.values[~sample.raw.skipped, 0])],
+        cautions=[*cautions, *about_returns(y), *about_autocorrelation(y)],
         estimated_on=len(sample.raw),
         level=run.level,
         seed=run.seed,
@@ -132,7 +176,8 @@ def fit(
     ----------
     model : str or Model
         ``"basic-sv"``, ``"fixed-leverage"``, ``"heavy-tails"``, ``"jumps"``, ``"leverage"``,
-        ``"two-factor"`` or ``"news-impact"``; ``"garch"``, ``"gjr"``, ``"tarch"``, ``"aparch"``,
+        ``"two-factor"``, ``"news-impact"``, ``"robust-sv"`` or ``"robust-two-factor"``;
+        ``"garch"``, ``"gjr"``, ``"tarch"``, ``"aparch"``,
         ``"egarch"``, ``"two-component-egarch"``, ``"beta-t-egarch"`` or
         ``"two-component-beta-t-egarch"``, each also with ``"-t"`` or ``"-skew-t"``; a name from a
         table, such as ``"EGARCH(3,3,1) skew-t"``; or any :class:`Model`.
@@ -172,6 +217,6 @@ def fit(
     model = named_model(model)
     sample = Sample.read(model, y, covariates, missing)
     own, held = starting_point(model, sample.data.values, start, box, fixed)
-    with quietly():
+    with doubts.collected():  # A search may stray anywhere; only where it ends is checked.
         found = Fitter(plan, sample.data).estimate(model, own, held, method)
     return from_estimate(found, sample, run)

@@ -7,13 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from volpomp.fitting.updates import require_new
 from volpomp.inference.inputs import Observations, held_names, observations
 from volpomp.models import NAMED, Model
-from volpomp.models.guide import guide_of, returns_in, starting_box
+from volpomp.models.guide import guide_of, return_column, returns_in, starting_box
 from volpomp.runs.run import Run
 from volpomp.runs.searches import bounds_of
 
 FEWEST = 10
+
+
+def usual_spelling(name: str) -> str:
+    """A built-in model's name as tables give it, however it was typed."""
+    name = name.strip().lower().replace("_", "-")
+    return "basic-sv" if name == "basic" else name
 
 
 def named_model(model: Any) -> Model:
@@ -23,8 +30,7 @@ def named_model(model: Any) -> Model:
     if not isinstance(model, str):
         hint = "; call it, to get the model" if callable(model) else ""
         raise ValueError(f"the model comes first, as a name or a Model, not {model!r:.60}{hint}")
-    name = model.strip().lower().replace("_", "-")
-    if build := NAMED.get({"basic": "basic-sv"}.get(name, name)):
+    if build := NAMED.get(usual_spelling(model)):
         return build()
     raise ValueError(
         f"there is no model {model!r}; choose from {', '.join(NAMED)}, or garch, gjr, tarch, "
@@ -129,6 +135,8 @@ class Sample:
         if blank:
             new.values[:] = np.nan
         index = _joined(old.index, new.index, labelled)
+        if not (labelled and index.dtype.kind == "M"):  # Dates have shown that these are later.
+            require_new(old, new, return_column(model), labelled)
         covariates = {n: np.append(v, new.covariates[n]) for n, v in old.covariates.items()}
         return Sample(
             Observations(np.vstack([old.values, new.values]), index, covariates), self.mean

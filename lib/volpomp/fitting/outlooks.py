@@ -6,8 +6,7 @@ period), the PIT, the value at risk at each probability, and the expected shortf
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,15 +16,13 @@ from volpomp import _interrupt
 from volpomp.errors import FilterError
 from volpomp.fitting.result import Fit
 from volpomp.garch.futures import futures
-from volpomp.inference.forecasting import onward
-from volpomp.inference.grid import GridLikelihood, grid_applies
+from volpomp.garch.moments import first_infinite_step
+from volpomp.inference.distributions import Measurement, risk_of
+from volpomp.inference.forecast_table import Step
+from volpomp.inference.forecasting import simulated_steps
 from volpomp.inference.inputs import observations
-from volpomp.inference.lattice.likelihood import ACCURACY
-from volpomp.inference.risk import mixture_risk, sample_risk
-from volpomp.inference.scale_mixture import ScaleMixture, only_scales
-from volpomp.inference.successors import Successors, may_hide_rare_events
-from volpomp.inference.swarm import Swarm
-from volpomp.models import arrays
+from volpomp.inference.prediction import predictions
+from volpomp.inference.risk import sample_risk
 from volpomp.models.interface import Array, Model
 
 SCORE, PIT, RISK = 0, 1, slice(2, None)
@@ -48,6 +45,11 @@ class Terms:
     def levels(self) -> Array:
         return np.array(self.probabilities)
 
+    @property
+    def shortfalls(self) -> slice:
+        """The columns of the expected shortfall, which alone may be NaN in a forecast."""
+        return slice(2 + len(self.probabilities), None)
+
     def origins(self, first: int, stop: int) -> range:
         """Where each whole period begins."""
         return range(first, stop - self.horizon + 1, self.horizon)
@@ -57,18 +59,18 @@ class Terms:
         daily, periods = (np.full((n, 2 + 2 * len(self.probabilities)), math.nan) for n in sizes)
         return daily, periods
 
-    def period(self, steps: Iterator[Array], later: Array) -> Any:
+    def period(self, steps: Iterator[Step], later: Array) -> Any:
         """The row of the period that ``later`` begins with, from its simulated returns."""
         _interrupt.check()
-        totals = np.sum(list(itertools.islice(steps, self.horizon)), axis=0)
+        totals = np.sum([step.returns for step in itertools.islice(steps, self.horizon)], axis=0)
         if not np.isfinite(totals).all():  # The model has exploded, and this is no forecast.
             return math.nan
         pit = (np.sum(totals < later[: self.horizon].sum()) + 0.5) / (len(totals) + 1)
-        return [0, pit, *sample_risk(totals, self.levels)[1:]]
+        return [0, pit, *sample_risk(totals, self.levels)[0][1:]]
 
 
-def _by_recursion(garch: Any, y: Array, first: int, terms: Terms, rng: Any) -> Tables:
-    daily, periods = terms.blank(first, len(y))
+def _by_recursion(garch: Any, y: Array, first: int, terms: Terms, seed: int) -> Tables:
+    (daily, periods), rng = terms.blank(first, len(y)), np.random.default_rng(seed)
     whole, params = garch.apply(y), garch.params.to_numpy()
     risks = [-whole.quantile(q) for q in terms.probabilities]
     risks += [whole.shortfall(q) for q in terms.probabilities]
@@ -76,70 +78,26 @@ def _by_recursion(garch: Any, y: Array, first: int, terms: Terms, rng: Any) -> T
     for row, n in enumerate(terms.origins(first, len(y))):
         steps = futures(replace(whole.likelihood, y=y[:n]), params, terms.paths, rng)
         periods[row] = terms.period(steps, y[n:])
+    if first_infinite_step(whole.likelihood, params, terms.horizon):
+        periods[:, terms.shortfalls] = math.nan
     return daily, periods
 
 
-def _chance_below(model: Model, theta: Mapping[str, float], x: Array, y: float, rng: Any) -> float:
-    if model.cdf is not None:
-        return float(np.nanmean(arrays.cdf(model, [y], x, theta)))
-    return float(np.mean(arrays.draw(model, np.tile(x, 8), theta, rng)[0] < y))
-
-
-def _at_first(model: Model, theta: Any, y: Array, first: int, particles: int, rng: Any) -> Swarm:
-    """A swarm that has filtered the past, which alone decides if it needs double precision."""
-    streams = rng.spawn(2)
-    trial = Swarm(model, observations(model, y[:first]), theta, 256, streams[0])
-    trial.start()
-    trial.advance(first)
-    swarm = Swarm(model, observations(model, y), theta, particles, streams[1])
-    swarm.audited = False
-    swarm.start(precise=trial.precise)
-    swarm.advance(first)
-    return swarm
-
-
-def _by_filter(swarm: Swarm, y: Array, terms: Terms, rng: Any) -> Tables:
-    model, theta, first, levels = swarm.model, swarm.theta, swarm.seen, terms.levels
+def _by_states(found: Fit, model: Model, y: Array, first: int, terms: Terms, seed: int) -> Tables:
     (daily, periods), origins = terms.blank(first, len(y)), terms.origins(first, len(y))
-    successors = Successors(swarm, rng) if may_hide_rare_events(model) else None
-    x, scales = swarm.parents[: len(model.states)].astype(float), []
-    quick = not successors and only_scales(model, theta, x)
-    mixture = ScaleMixture(model, theta, x) if quick else None
-    for n, row in enumerate(daily, first):
-        if n in origins:
-            periods[origins.index(n)] = terms.period(onward(swarm, terms.paths, rng, {}), y[n:])
-        many = successors.of(swarm.parents, n) if successors else None
-        try:
-            swarm.advance(n + 1)
-        except FilterError:
-            row[SCORE] = -math.inf
-            break
-        row[SCORE] = swarm.conditional_logliks()[n]
-        x = swarm.states.astype(float) if many is None else many
-        if mixture:
-            scales.append(mixture.scales(x))
-        else:
-            x = x[:, np.isfinite(x).all(axis=0)]
-            row[RISK] = mixture_risk(model, theta, x, levels, rng, finely=many is not None)[0][1:]
-            row[PIT] = _chance_below(model, theta, x, y[n], rng)
-    if mixture and (days := len(scales)):
-        daily[:days, RISK] = mixture.risk(np.array(scales), levels)
-        daily[:days, PIT] = mixture.chance_below(y[first : first + days], np.array(scales))
-    return daily, periods
-
-
-def _by_states(found: Fit, model: Model, y: Array, first: int, terms: Terms, rng: Any) -> Tables:
+    data, theta = observations(model, y), found.params
+    # A stream apart from the filter's, whose position depends on the length of the data.
+    measure = Measurement(model, theta, np.random.Generator(np.random.PCG64(seed).jumped(2)))
     try:
-        swarm = _at_first(model, found.params, y, first, terms.particles, rng)
-    except FilterError:
-        return terms.blank(first, len(y))
-    daily, periods = _by_filter(swarm, y, terms, rng)
-    # Particles understate the density of a crash, which the grid does not.
-    if found.method == "exact" and grid_applies(model, found.params, data=swarm.data):
-        with suppress(FilterError):
-            exact = GridLikelihood(model, swarm.data).solve(found.params)
-            if exact.error <= ACCURACY:
-                daily[:, SCORE] = exact.terms[first:]
+        for day in predictions(model, data, theta, first, terms.particles, seed, known=first):
+            n, law = day.n, measure(day.states, day.weights, {})
+            daily[n - first] = day.score, law.below(y[n]), *risk_of(law, terms.levels)[1:]
+            if n in origins:
+                steps = simulated_steps(measure, data, day, terms.paths, {})
+                periods[origins.index(n)] = terms.period(steps, y[n:])
+    except FilterError as error:  # The model has no forecast from here on.
+        if error.position is not None and error.position >= first:
+            daily[error.position - first, SCORE] = -math.inf
     return daily, periods
 
 
@@ -147,7 +105,7 @@ def outlooks(found: Fit | None, y: Array, first: int, terms: Terms, seed: int) -
     """The daily and the period forecasts of ``y[first:]``, with NaN where there is none."""
     if found is None or found.failed:
         return terms.blank(first, len(y))
-    arguments = y - found.mean, first, terms, np.random.default_rng(seed)
+    arguments = y - found.mean, first, terms, seed
     with np.errstate(all="ignore"):
         if found.model is None:
             daily, periods = _by_recursion(found.garch, *arguments)

@@ -1,27 +1,36 @@
-"""Volatility by date, for any model: the standard deviation of a return given the states."""
+"""Volatility by date, for any model with hidden states: predicted, filtered and smoothed."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from volpomp.errors import FilterError, FilterWarning
+from volpomp import doubts
+from volpomp.errors import FilterError
 from volpomp.fitting.inputs import keywords
-from volpomp.inference import smoothing
+from volpomp.inference.distributions import MISLAID, Measurement, Table
 from volpomp.inference.grid import grid_applies, grid_filter
-from volpomp.inference.inputs import Observations
-from volpomp.inference.swarm import Swarm
+from volpomp.inference.inputs import Observations, require_memory
+from volpomp.inference.prediction import predictions
+from volpomp.inference.predictive import report_rough_days
+from volpomp.inference.returns import clear_autocorrelation
 from volpomp.models import arrays
-from volpomp.models.guide import guide_of, return_column
+from volpomp.models.guide import guide_of, return_column, returns_in
 from volpomp.models.interface import Array, Model, Named
 
 #: A distribution is held as these quantiles, whose ends make a 95% band.
 LEVELS = np.arange(1, 40) / 40
+#: Enough for an error of about 1% in the smoothed volatility.
+PARTICLES = 20_000
 _NODES = np.linspace(-7, 7, 113)  # Through sinh, they reach some 500 quartile distances.
 _PILOT_DRAWS, _DRAWS, _TABLE_DRAWS = 32, 400, 10_000
 _KNOTS, _BLOCK = 100, 16
+# The smoother looks 100 to 150 days ahead. Later returns say next to nothing of a day's volatility,
+# and would only thin out the particles' ancestors.
+_LAG, _LAG_BLOCK = 100, 50
+_MOST_SORTED = 5000  # Particles from which to read the filtered quantiles.
+_MONTH = 20
 
 Theta = Mapping[str, Any]
 
@@ -56,55 +65,79 @@ def _stated(model: Model, x: Any, p: Theta) -> Any:
     return guide.log_variance(Named(**dict(zip(model.states, x, strict=True))), Named(**p))
 
 
-def _on_grid(model: Model, data: Observations, theta: Theta, smooth: bool) -> Array:
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", FilterWarning)  # Particles do better than a poor grid.
-        found: Any = grid_filter(
-            model, theta=theta, quantiles=list(LEVELS), smooth=smooth, **keywords(model, data)
-        )
-    x = arrays.initial(model, theta, np.random.default_rng(0), (len(data), len(LEVELS)))
-    x[model.states.index(found.means.columns[0])] = found.quantiles.to_numpy()
-    return x
+def _on_grid(model: Model, data: Observations, theta: Theta) -> list[Array] | None:
+    """The filtered and the smoothed states at each of the ``LEVELS``, if the grid is exact."""
+    if not grid_applies(model, theta, data=data):
+        return None
+    found, options = [], {"quantiles": list(LEVELS), **keywords(model, data)}
+    for smooth in (False, True):
+        try:
+            with doubts.collected() as inexact:
+                exact: Any = grid_filter(model, theta=theta, smooth=smooth, **options)
+            if inexact:  # Particles do better than a poor grid.
+                return None
+            x = arrays.initial(model, theta, np.random.default_rng(0), (len(data), len(LEVELS)))
+            x[model.states.index(exact.means.columns[0])] = exact.quantiles.to_numpy()
+        except FilterError:
+            return None
+        found.append(x)
+    return found
 
 
-def _by_particles(model: Model, data: Observations, theta: Theta, seed: int, filters: int) -> Array:
-    chosen = np.empty((len(model.states), len(data), len(LEVELS)))
-    extreme = data.values[np.nanargmax(abs(data.values[:, return_column(model)]))]
+def _descendants(ancestors: Sequence[Any]) -> Iterator[Array]:
+    """Going back from the last day, how many of its particles descend from each of a day's."""
+    counts: Any = np.ones(len(ancestors[-1]))
+    for links in reversed(ancestors):
+        yield counts
+        counts = np.bincount(links, counts, len(counts))
 
-    def choose(n: int, x: Array, weights: Array) -> None:
-        p = {**theta, **data.given(n)}
+
+def _by_particles(
+    model: Model, data: Observations, theta: Theta, seed: int, particles: int
+) -> list[Array]:
+    """As :func:`_on_grid`, by a particle filter and Kitagawa's (1996) fixed-lag smoother."""
+    require_memory((_LAG + _LAG_BLOCK) * particles * (8 * len(model.states) + 4), "the smoother")
+    filtered, smoothed = np.empty((2, len(model.states), len(data), len(LEVELS)))
+    column = data.values[:, return_column(model)]
+    extreme = data.values[np.nanargmax(abs(column))]
+    # Both signs, so that a state is not ranked by where it puts the mean.
+    probes = [extreme, extreme * np.where(np.arange(len(extreme)) == return_column(model), -1, 1)]
+
+    def quantiles(n: int, x: Array, weights: Array) -> Array:
+        p, x = {**theta, **data.given(n)}, x.astype(float)
         with np.errstate(all="ignore"):
             if (risk := _stated(model, x, p)) is None:  # Wider laws make an extreme more likely.
-                risk = arrays.log_density(model, extreme, x, p)
+                sides = probes[: 1 + (np.nanmin(column) < 0 and len(extreme) == 1)]
+                risk = sum(arrays.log_density(model, y, x, p) for y in sides)
         order = np.argsort(np.broadcast_to(risk, weights.shape))
         total = np.cumsum(weights[order])
-        chosen[:, n] = x[:, order[np.searchsorted(total, LEVELS * total[-1])]]
+        return x[:, order[np.searchsorted(total, LEVELS * total[-1])]]
 
-    if filters:
-        found = smoothing.smooth(
-            model, theta=theta, seed=seed, filters=filters, quantiles=(), **keywords(model, data)
-        )
-        paths = np.stack([found.paths[name].to_numpy() for name in model.states], axis=1)
-        for n, x in enumerate(paths):
-            choose(n, x.astype(float), np.ones(x.shape[1]))
-    else:
-        swarm = Swarm(model, data, theta, 4000, np.random.default_rng(seed))
-        swarm.start()
-        for n in swarm.steps():
-            choose(n, swarm.states.astype(float), swarm.weights)
-    return chosen
+    kept: list[Any] = []
+    for day in predictions(model, data, theta, 0, particles, seed, exact=False):
+        assert day.filtered is not None
+        some = day.filtered[:, :: -(-particles // _MOST_SORTED)]
+        filtered[:, day.n] = quantiles(day.n, some, np.ones(some.shape[1]))
+        kept.append((day.n, day.filtered, day.ancestors))
+        if (last := day.n == len(data) - 1) or len(kept) == _LAG + _LAG_BLOCK:
+            counts = _descendants([links for _, _, links in kept])
+            for (n, x, _), weights in zip(reversed(kept), counts, strict=True):
+                if last or day.n - n >= _LAG:
+                    smoothed[:, n] = quantiles(n, x[:, weights > 0], weights[weights > 0])
+            del kept[:_LAG_BLOCK]
+    return [filtered, smoothed]
 
 
 def volatility_points(
-    model: Model, data: Observations, theta: Theta, seed: int, smooth: bool, filters: int = 40
-) -> Array:
-    """Equally likely volatilities, shaped (dates, 39): filtered, or given all the data."""
-    try:
-        x = _on_grid(model, data, theta, smooth) if grid_applies(model, theta, data=data) else None
-    except (FilterError, FilterWarning):
-        x = None
-    if x is None:
-        x = _by_particles(model, data, theta, seed, filters if smooth else 0)
+    model: Model, data: Observations, theta: Theta, seed: int, particles: int = PARTICLES
+) -> list[Array]:
+    """Equally likely volatilities, shaped (dates, 39): filtered, and then given all the data."""
+    states = _on_grid(model, data, theta) or _by_particles(model, data, theta, seed, particles)
+    return [volatility_at(model, data, theta, seed, x) for x in states]
+
+
+def volatility_at(model: Model, data: Observations, theta: Theta, seed: int, x: Array) -> Array:
+    """The return's standard deviation at states shaped (states, dates, points)."""
     given = {name: values[:, None] for name, values in data.covariates.items()}
     if (log_variance := _stated(model, x, {**theta, **given})) is not None:
         return np.exp(log_variance / 2) * np.ones(x.shape[1:])
@@ -135,3 +168,43 @@ def volatility_frame(filtered: Array, smoothed: Array, index: pd.Index) -> pd.Da
         "high": high,
     }
     return pd.DataFrame(columns, index)
+
+
+def one_step(
+    model: Model, data: Observations, theta: Theta, seed: int, particles: int = PARTICLES
+) -> pd.DataFrame:
+    """By date, given the earlier observations: the return's ``mean``, ``volatility`` and ``pit``.
+
+    ``moved`` is the share of the variance that comes from the states moving the return's mean.
+    """
+    rng = np.random.Generator(np.random.PCG64(seed).jumped(2))  # Apart from the filter's stream.
+    measure, y = Measurement(model, theta, rng), data.values[:, return_column(model)]
+    table, found = np.zeros((len(data), 4)), np.ones(len(data))
+    for day in predictions(model, data, theta, 0, particles, seed):
+        law, value = measure(day.states, day.weights, data.given(day.n)), y[day.n]
+        table[day.n, :3] = law.mean, law.variance**0.5, law.below(value)
+        if isinstance(law, Table):
+            table[day.n, 3], found[day.n] = np.nan_to_num(law.moved), law.found
+            if law.drawn:  # A count ties with many draws, so its rank among those is drawn too.
+                low, high = (np.searchsorted(law.y, value, side) for side in ("left", "right"))
+                table[day.n, 2] = rng.uniform(low, high + 1) / (len(law.y) + 1)
+    # Draws serve as well here, so only a density that is wrong on most days is worth a doubt.
+    wrong = abs(np.median(found) - 1) > MISLAID
+    report_rough_days(model.name, data, np.isnan(table[:, 1]), found if wrong else np.ones(1))
+    table[np.isnan(y), 2] = np.nan
+    return pd.DataFrame(table, data.index, ["mean", "volatility", "pit", "moved"])
+
+
+def with_predicted(
+    frame: pd.DataFrame, steps: pd.DataFrame, model: Model, y: Array
+) -> pd.DataFrame:
+    """Add the column ``predicted`` to a :func:`volatility_frame`, from :func:`one_step`.
+
+    A state may hold part of the day's own shock, as in Heston's model, and so move the return's
+    mean. The other columns leave that part of the variance out, and are scaled up to include it.
+    In an autocorrelated series the moving mean is a signal and no shock, so there they stand.
+    """
+    if not clear_autocorrelation(returns_in(model, y)):
+        share = steps["moved"].rolling(_MONTH, 1).mean().clip(0, 0.99).to_numpy()
+        frame = frame.div(np.sqrt(1 - share), axis=0)
+    return frame.assign(predicted=steps["volatility"].to_numpy())

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from volpomp import doubts
 from volpomp.errors import FilterError
 from volpomp.fitting.comparison import FAMILY, FIELD, compare
-from volpomp.fitting.fitter import fit, quietly
+from volpomp.fitting.fitter import fit, garch_settings
 from volpomp.fitting.outlooks import PIT, RISK, SCORE, Terms, outlooks
 from volpomp.fitting.result import Fit
+from volpomp.models.guide import guide_of
 from volpomp.models.interface import Array, Model
 from volpomp.runs.run import Run
 
@@ -23,13 +25,16 @@ GROUPS = (FAMILY, FIELD)
 #: Forecasts wherever a model cannot, so that every model is judged on every day.
 STAND_IN = "garch-t"
 
+#: The doubts about a fit that bear on its forecasts, and that its lack of convergence does not say.
+_OF_FORECASTS = ("autocorrelation", "zeros", "filter", "gaps", "iid", "runaway", "collapse")
+_LINEAR_IN_ERRORS = ("EGARCH", "two-component EGARCH")
 _STEP = 1e-3  # Of the stored inverse hyperbolic sines: an error of at most 0.05 %.
 _INFINITE = 711  # Where sinh overflows.
 
 
 def _fitted(recipe: Recipe, past: pd.Series, level: int, seed: int) -> Fit:
     if isinstance(recipe, str | Model):
-        run = Run(level, seed, workers=1, cache=False)
+        run = Run(level, seed, workers=1, scheduler=False, cache=False)
         return (
             compare(past, recipe, run=run).best if recipe in GROUPS else fit(recipe, past, run=run)
         )
@@ -49,22 +54,29 @@ def _fitted(recipe: Recipe, past: pd.Series, level: int, seed: int) -> Fit:
 def refit(seed: int, recipe: Recipe, y: pd.Series, first: int, terms: Terms) -> dict[str, Any]:
     """Fit to ``y[:first]``, and forecast the rest."""
     past, values = y.iloc[:first], y.to_numpy()
-    with quietly():
+    with doubts.collected():  # The fit holds those that matter.
         try:
             found = _fitted(recipe, past, terms.level, seed)
             remark = "" if found.converged else " ".join(found.warnings[:1])
         except FilterError as error:
             found, remark = None, f"The fit failed: {error}"
+    with doubts.collected() as raised:
         tables = outlooks(found, values, first, terms, seed)
-        absent = [~np.isfinite(t[:, PIT:]).all(axis=1) | np.isnan(t[:, SCORE]) for t in tables]
-        if any(rows.any() for rows in absent):
-            spares = outlooks(_fitted(STAND_IN, past, 1, seed), values, first, terms, seed)
-            for table, spare, rows in zip(tables, spares, absent, strict=True):
-                table[rows, PIT:] = spare[rows, PIT:]
-                # A score that the model did earn stands, however low.
-                np.copyto(table[:, SCORE], spare[:, SCORE], where=np.isnan(table[:, SCORE]))
-    if not all(np.isfinite(table[:, PIT:]).all() for table in tables):
+    needed = slice(PIT, terms.shortfalls.start)
+    absent = [~np.isfinite(t[:, needed]).all(axis=1) | np.isnan(t[:, SCORE]) for t in tables]
+    if any(rows.any() for rows in absent):
+        spares = outlooks(_fitted(STAND_IN, past, 1, seed), values, first, terms, seed)
+        for table, spare, rows in zip(tables, spares, absent, strict=True):
+            table[rows, PIT:] = spare[rows, PIT:]
+            # A score that the model did earn stands, however low.
+            np.copyto(table[:, SCORE], spare[:, SCORE], where=np.isnan(table[:, SCORE]))
+    if not all(np.isfinite(table[:, needed]).all() for table in tables):
         raise FilterError(f"even {STAND_IN} gives no forecast after {past.index[-1]}")
+    unknown: list[Any] = [~np.isfinite(table[:, terms.shortfalls]).all(axis=1) for table in tables]
+    for table, rows in zip(tables, unknown, strict=True):
+        table[rows, terms.shortfalls] = table[rows, RISK.start : needed.stop]  # Packs as a number.
+    cautions = [c for c in found.cautions if c.code in _OF_FORECASTS] if found else []
+    guide = found and found.model and guide_of(found.model)
     unit = float(past.std())
     about = {
         "fitted": found.name if found else "",
@@ -74,6 +86,9 @@ def refit(seed: int, recipe: Recipe, y: pd.Series, first: int, terms: Terms) -> 
         "remark": remark,
         "mean": found.mean if found else math.nan,
         "params": {n: float(f"{v:.7g}") for n, v in found.params.items()} if found else {},
+        "cautions": [*cautions, *doubts.as_sentences(raised)],
+        "robust": bool(guide and guide.robust),
+        "unknown shortfalls": [np.flatnonzero(rows).tolist() for rows in unknown],
     }
     daily, periods = (_packed(table, unit, terms) for table in tables)
     return {"daily": daily, "periods": periods, "about": json.dumps([unit, about])}
@@ -96,7 +111,14 @@ def _packed(table: Array, unit: float, terms: Terms) -> Any:
 def unpacked(record: Mapping[str, Any], terms: Terms) -> tuple[Array, Array, dict[str, Any]]:
     """Return a record's daily and period tables, and its account of the fit."""
     (unit, about), tables = json.loads(record["about"]), []
-    for planes in (record["daily"], record["periods"]):
+    about = {"cautions": [], "robust": False} | about  # Early records lack these.
+    about["cautions"] = [doubts.Caution(*pair) for pair in about.pop("cautions")]
+    # Early records hold a simulated value for a shortfall that does not exist.
+    settings = garch_settings(about["fitted"]) or {}
+    infinite = settings.get("model") in _LINEAR_IN_ERRORS and settings["errors"] != "normal"
+    early: list[Any] = [[], slice(None) if infinite and terms.horizon > 1 else []]
+    unknown = about.pop("unknown shortfalls", early)
+    for planes, rows in zip((record["daily"], record["periods"]), unknown, strict=True):
         folded = np.tensordot([1, 1 << 8, 1 << 16], planes.astype(np.int64), 1)
         codes = np.where(folded % 2, -(folded + 1) // 2, folded // 2)
         codes[RISK] = codes[RISK].cumsum(axis=0).cumsum(axis=1)
@@ -105,5 +127,6 @@ def unpacked(record: Mapping[str, Any], terms: Terms) -> tuple[Array, Array, dic
         table[:, SCORE] -= math.log(unit)
         table[:, PIT] = np.maximum(1 - table[:, PIT] / 10, 0) * max(terms.probabilities)
         table[:, RISK] *= unit / 10
+        table[rows, terms.shortfalls] = math.nan
         tables.append(table)
     return tables[0], tables[1], about

@@ -1,24 +1,26 @@
 """Rolling evaluation: refit at given dates on the past alone, and judge the forecasts."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from volpomp.doubts import Caution
 from volpomp.fitting.fitter import garch_settings
 from volpomp.fitting.inputs import Sample, make_run, named_model
 from volpomp.fitting.outlooks import Terms
 from volpomp.fitting.refits import GROUPS, Recipe, refit, unpacked
 from volpomp.fitting.result import Fit
-from volpomp.fitting.searching import name_of
 from volpomp.fitting.track_record import TrackRecord, confidence_set
+from volpomp.inference.extremes import extreme_days
 from volpomp.inference.inputs import count, describe, observations
+from volpomp.inference.prediction import MEMORY
 from volpomp.inference.risk import require_paths, risk_columns, tail_probabilities
 from volpomp.models import Model, basic_sv
-from volpomp.models.guide import guide_of
+from volpomp.models.guide import guide_of, name_of
 from volpomp.runs.run import Run
 
 USUAL = ("garch", "garch-t", "tarch-skew-t", "heavy-tails")
@@ -79,12 +81,20 @@ def _named(models: Any) -> dict[str, Recipe]:
     return named
 
 
+def _dated(index: pd.Index) -> pd.Index:
+    """The labels as times, if they are dates in any form, and otherwise as they are."""
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.dtype.kind in "iuf":
+        return index
+    times = pd.to_datetime(index.astype(str), errors="coerce", format="ISO8601", utc=True)
+    return index if times.hasnans else times
+
+
 def _position(index: pd.Index, label: Any) -> int:
     """Where the first return on or after a date lies; any other label must be present."""
     try:
-        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        if isinstance(times := _dated(index), pd.DatetimeIndex | pd.PeriodIndex):
             pd.Timestamp(str(label)).normalize()
-            at = index.slice_indexer(str(label)).start  # As text, so that 2008 is a year.
+            at = times.slice_indexer(str(label)).start  # As text, so that 2008 is a year.
         else:
             at = index.get_loc(label)
         if at < len(index):
@@ -95,8 +105,22 @@ def _position(index: pd.Index, label: Any) -> int:
     raise ValueError(f"refits must be dates or labels of y, from {first} to {last}, not {label!r}")
 
 
+def _is_a_year(index: pd.Index, number: Any) -> bool:
+    """Whether a number stands for a year of the data, and not for a spacing."""
+    times = _dated(index)
+    years = getattr(times, "year", None)
+    if years is None or number % 1 or not years[0] <= number <= years[-1]:
+        return False
+    if number % 100 == 0:
+        raise ValueError(
+            f"refits={number} could be a year or a spacing; give refits=['{number:.0f}'] for the "
+            f"year, or refits=list(y.index[{FIRST}::{number:.0f}]) for the spacing"
+        )
+    return True
+
+
 def _positions(index: pd.Index, refits: Any, window: int) -> list[int]:
-    if isinstance(refits, Real):
+    if isinstance(refits, Real) and not _is_a_year(index, refits):
         first = min(window, FIRST)
         if len(index) <= first:
             raise ValueError(
@@ -149,7 +173,8 @@ def rolling(
         returns a :func:`fit` to ``past`` serves for a model that needs a start or its own search.
     refits : int or list
         The dates from which each new fit is used; or the number of returns between refits, the
-        first of which comes after 1,000 returns (or ``window``, if that is fewer).
+        first of which comes after 1,000 returns (or ``window``, if that is fewer). A number
+        such as 2008 that is a year of the data stands for that year.
     window : int or None
         A refit uses at most this many of the latest returns, or with None all of them.
     horizon : int
@@ -205,14 +230,16 @@ def rolling(
 
     later, starts = y.iloc[spans[0][0] :], y.index[[at for at, _ in spans]]
     sums = pd.Series([y.to_numpy()[n : n + terms.horizon].sum() for n in origins], y.index[origins])
-    daily, periods, fits = {}, {}, {}
+    daily, periods, fits, fragile = {}, {}, {}, []
     for name, recipe in named.items():
         # A call per model, so that its seeds and keys do not depend on which others are listed.
         records = run.map(refit, cases, recipe=recipe, terms=terms)
         days, stretches, accounts = zip(*(unpacked(r, terms) for r in records), strict=True)
         daily[name] = _labelled(later, days, terms)
         periods[name] = _labelled(sums, stretches, terms).drop(columns="log score")
-        fits[name] = pd.DataFrame(accounts, starts).assign(returns=[c["first"] for c in cases])
+        table = pd.DataFrame(accounts, starts).assign(returns=[c["first"] for c in cases])
+        fits[name] = table[[*table.columns.drop(["robust", "cautions"]), "cautions"]]
+        fragile += [name] * (not table["robust"].all())
     # Rounded, since these enter a key and their last bits differ between processors.
     scores = np.column_stack([table["log score"] for table in daily.values()]).round(5) + 0.0
     p = run.once(confidence_set, scores=scores, resamples=run.by_level(200, 2000, 5000))["p"]
@@ -223,7 +250,20 @@ def rolling(
         confidence=pd.Series(p, list(named), name="confidence p"),
         probabilities=terms.probabilities,
         horizon=terms.horizon,
+        cautions=tuple(_about_extreme_days(y, spans[0][0], fragile)),
     )
+
+
+def _about_extreme_days(y: pd.Series, first: int, models: Sequence[str]) -> Iterator[Caution]:
+    days = extreme_days(y.to_numpy()[:-1])
+    if models and (days := days[days >= first - MEMORY]).size:
+        yield Caution(
+            "extreme",
+            f"The forecasts after {describe(y.index, days[0])}"
+            f"{f' and {len(days) - 1} other day(s)' * (len(days) > 1)} rest on a return over ten "
+            f"times the size of recent ones. There the risk from {', '.join(models)} can be far "
+            "too high or far too low, which a count of breaches does not show.",
+        )
 
 
 def _labelled(returns: pd.Series, tables: Sequence[Any], terms: Terms) -> pd.DataFrame:

@@ -6,17 +6,20 @@ passed as a maximum.
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from volpomp.errors import FilterError
 from volpomp.fitting.estimate import LEVEL_WITH, ON_BOUND, Estimate
 from volpomp.fitting.stages import LONG, Ledger
 from volpomp.inference.grid import GridLikelihood, grid_applies
 from volpomp.inference.inputs import observations
-from volpomp.models.guide import Nested, guide_of, returns_in, starting_box
+from volpomp.models.guide import Nested, guide_of, name_of, returns_in, starting_box
 from volpomp.models.interface import Model
+from volpomp.models.purity import is_built_in
 from volpomp.runs.run import Run
 
 IID = "iid normal"
@@ -27,12 +30,6 @@ Theta = dict[str, float]
 _LOST = 10
 #: The expansion in ``drift`` needs the constant to be known at least this well.
 _WELL_KNOWN = 0.2
-
-
-def name_of(model: Model) -> str:
-    """What a model is called in tables and messages."""
-    guide = guide_of(model)
-    return (guide and guide.name) or model.name
 
 
 def iid_loglik(y: Any, log_variance: float | None = None) -> tuple[Theta, float]:
@@ -77,18 +74,21 @@ class Searcher:
 
     def __init__(self, plan: Plan, given: Mapping[str, Any]) -> None:
         self.plan, self.given = plan, given
-        self._known: dict[Any, Estimate] = {}
+        self._known: dict[Any, list[Estimate]] = {}
 
     def estimate(
         self, model: Model, own: Bounds, fixed: Mapping[str, float], method: str = "auto"
     ) -> Estimate:
         """``own`` is the part of the starting box that the caller, and not the guide, gives."""
         code = *model.programs.values(), model.programs.get("log_density") or model.log_density
-        form = model.name, code, *model.supports.items(), model.lag
+        draw = None if is_built_in(model, "draw") else model.draw
+        form = model.name, code, draw, *model.supports.items(), model.initial_params, model.lag
         key = form, tuple(own.items()), tuple(fixed.items()), method
-        if key not in self._known:
-            self._known[key] = _Search(self, model, own, fixed).outcome(method)
-        return self._known[key]
+        alike = self._known.setdefault(key, [])
+        # A guide holds dicts, so it cannot be part of the key.
+        if not (found := [each for each in alike if each.model.guide == model.guide]):
+            alike += (found := [_Search(self, model, own, fixed).outcome(method)])
+        return found[0]
 
 
 class _Search:
@@ -117,7 +117,7 @@ class _Search:
                 "with normal steps; use method='auto', or hold the other states' noise at 0"
             )
         if not free:
-            return self._evaluated(exact)
+            return self._evaluated(exact, method)
         if exact:
             self._climb()
         for nested in self.guide.contains if self.guide else ():
@@ -145,13 +145,14 @@ class _Search:
             )
         return found
 
-    def _evaluated(self, exact: bool) -> Estimate:
-        if not exact:
-            return replace(self.ledger.evaluated(self.middle), peak=True)
-        loglik = GridLikelihood(self.model, observations(self.model, **self.given)).loglik(
-            self.middle
-        )
-        return replace(self.ledger.outcome(self.middle, loglik, 0.0), exact=True, peak=True)
+    def _evaluated(self, exact: bool, method: str) -> Estimate:
+        if exact:
+            likelihood = GridLikelihood(self.model, observations(self.model, **self.given))
+            # As after a search, particles take over from a grid that cannot resolve the state.
+            with suppress(*[FilterError] * (method == "auto")):
+                found = self.ledger.outcome(self.middle, likelihood.loglik(self.middle), 0.0)
+                return replace(found, exact=True, peak=True)
+        return replace(self.ledger.evaluated(self.middle), peak=True)
 
     def _fit_simpler(self, nested: Nested) -> None:
         simpler = nested.build() if nested.build else None
@@ -258,14 +259,15 @@ class _Search:
             nested, simpler = self.edge
             starts = [self.middle | nested.shared(self.model, simpler.params) | self.fixed]
         # From a single start there is less to explore.
-        share = 1 if any(low < high for low, high in self.box.values()) else 2
+        spread = any(low < high for low, high in self.box.values())
+        share = 1 if spread else 2
         ledger.explore(self.box, max(2, effort.explore.searches // share))
         best = ledger.best("explore")[: max(2, effort.refine.searches // share)]
         ledger.refine([*(row["params"] for row in best + ledger.best("drift")), *starts])
         hopes = [row["loglik"] + 2 * row["se"] + 1 for row in ledger.best("refine")]
         if self.edge and max(hopes, default=-math.inf) < self.edge[1].loglik:
             return self._on_edge(*self.edge)  # Too far short for polishing to matter.
-        return ledger.particle_estimate()
+        return ledger.particle_estimate(self.middle if self.own else None, spread)
 
     def _on_edge(self, nested: Nested, simpler: Estimate) -> Estimate:
         """The simpler model's fit, as an estimate of this one."""

@@ -15,6 +15,7 @@ from volpomp.inference.averaging import logmeanexp
 from volpomp.inference.grid_fit import grid_fit
 from volpomp.inference.inputs import observations
 from volpomp.inference.scales import step_scales
+from volpomp.inference.surveys import BOUND, NOISY, worded
 from volpomp.models.guide import Nested, guide_of
 from volpomp.models.interface import Model
 from volpomp.runs.run import Run
@@ -143,15 +144,26 @@ class Ledger:
         level = (row for row in rows if row["peak"] and row["loglik"] > rows[0]["loglik"] - 0.001)
         top = next(level, rows[0])
         reasons = {n: str(why) for n, why in zip(self.free, top["reasons"], strict=True) if why}
+        reasons = worded(reasons, self.model, top["params"])
         found = self.outcome(top["params"], top["loglik"], 0.0, top["covariance"])
         return replace(found, exact=True, peak=bool(top["peak"]), reasons=reasons)
 
-    def particle_estimate(self) -> Estimate:
-        """The best search's estimate, polished while its standard errors are measured."""
+    def particle_estimate(
+        self, start: Mapping[str, float] | None = None, spread: bool = False
+    ) -> Estimate:
+        """The best search's estimate, polished while its standard errors are measured.
+
+        IF2 can wander off from a good ``start``, which is then polished in its place. ``spread``
+        says whether the searches began at different points.
+        """
         if not (rows := self.best("refine") or self.best("explore")):
             nothing = self.outcome(dict.fromkeys(self.model.params, math.nan), math.nan, math.nan)
             return nothing.failed(f"every search diverged: {self.failure}")
-        theta, held = rows[0]["params"], list(self.fixed)
+        top, held = (
+            max([rows[0], *self._at(start)], key=lambda row: row["loglik"]),
+            list(self.fixed),
+        )
+        theta = top["params"]
         try:
             if self.run.level == 1:  # Hundreds of filters would not be a quick trial.
                 reasons = dict.fromkeys(self.free, "not measured at level 1")
@@ -162,10 +174,25 @@ class Ledger:
         except FilterError as error:
             return self.outcome(theta, math.nan, math.nan).failed(str(error))
         # A peak confirms the estimate if no search has seen a higher point.
-        peak = shape.converged and not shape.reasons and found.loglik > rows[0]["loglik"] - 1
-        return replace(
-            found, peak=peak, reasons=dict(shape.reasons), collapse=rows[0].get("collapse", "")
-        )
+        noise = 2 * math.hypot(found.se, top["se"])
+        peak = shape.converged and found.loglik > top["loglik"] - 1 - noise
+        # The filters held any parameter without curvature, so a higher point may lie along it.
+        # Only searches that came from elsewhere and ended here speak against that.
+        reasons = dict(shape.reasons)
+        if held_back := set(reasons.values()) - {BOUND}:
+            peak = peak and NOISY not in held_back and spread and found.agreeing >= 2
+        return replace(found, peak=peak, reasons=reasons, collapse=top.get("collapse", ""))
+
+    def _at(self, theta: Mapping[str, float] | None) -> list[dict[str, Any]]:
+        """A row for the log-likelihood at ``theta``, unless there is none or its filter fails."""
+        if theta is None:
+            return []
+        sizes: dict[str, Any] = {"particles": self.effort.refine.particles, "evaluations": 4}
+        try:
+            found = self._quick_run(False).evaluate(self.model, theta=theta, **sizes, **self.given)
+        except FilterError:
+            return []
+        return [{"params": dict(theta), "loglik": found.loglik, "se": found.se}]
 
     def evaluated(self, theta: Mapping[str, float], covariance: Any = math.nan) -> Estimate:
         particles = self.effort.final_particles
@@ -198,7 +225,9 @@ class Ledger:
         )
 
     def _quick_run(self, saved: bool) -> Run:
-        return self.run if saved else Run(self.run.level, self.run.seed, cache=False)
+        return (
+            self.run if saved else Run(self.run.level, self.run.seed, scheduler=False, cache=False)
+        )
 
     def _if2_case(self, box: Box, stage: Stage, first: float, last: float) -> dict[str, Any]:
         """The arguments of one search whose steps shrink from ``first`` to ``last``."""

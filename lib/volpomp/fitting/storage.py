@@ -1,7 +1,6 @@
 """Fits and posteriors on disk: a NumPy archive of arrays and a JSON description, with no pickle."""
 
 import hashlib
-import inspect
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp import models
 from volpomp._files import replacing
 from volpomp.fitting.cautions import Caution
 from volpomp.fitting.inputs import Sample, as_table
@@ -22,7 +20,7 @@ from volpomp.inference.inputs import Observations
 from volpomp.models import Model, arrays
 from volpomp.models.guide import guide_of
 from volpomp.models.interface import Named
-from volpomp.runs.keys import digest
+from volpomp.runs.keys import BUILDERS, built_in_call
 
 #: Raised when an entry is removed or changes its meaning.
 FORMAT = 1
@@ -31,7 +29,6 @@ _PLAIN = {
     **{"name": str, "method": str, "reasons": dict, "loglik": float, "loglik_se": float},
     **{"converged": bool, "estimated_on": int, "level": int, "seed": int},
 }
-_BUILDERS: dict[str, Any] = {b.__name__: b for b in (*models.NAMED.values(), models.bar_sv)}
 
 
 def _outline(model: Model) -> str:
@@ -72,26 +69,10 @@ def _stated_variance(model: Model, params: dict[str, float], data: Observations)
         return np.array(guide.log_variance(states, Named(**params | data.given(0))), float, ndmin=1)
 
 
-def _same_code(built: Model, model: Model) -> bool:
-    try:
-        return digest([built, built.guide]) == digest([model, model.guide])
-    except TypeError:  # It holds an object of a kind that no built-in model does.
-        return False
-
-
 def _recipe(model: Model) -> dict[str, Any] | None:
     """The call that builds the model, if it is a built-in one with nothing replaced."""
-    guesses = {"lag": int(model.lag), "errors": model.name.rpartition(", ")[2]}
-    guesses |= {"response": "robust"} if model.name.startswith("robust ") else {}
-    for name, build in _BUILDERS.items():
-        options = {k: guesses[k] for k in inspect.signature(build).parameters if k in guesses}
-        try:
-            built = build(**options)
-        except ValueError:
-            continue
-        if (built.name, _outline(built)) == (model.name, _outline(model)):
-            return {"builder": name, "options": options} if _same_code(built, model) else None
-    return None
+    call = built_in_call(model)
+    return {"builder": call[0], "options": call[1]} if call else None
 
 
 def _stored(index: pd.Index) -> tuple[dict[str, Any], Any]:
@@ -198,7 +179,7 @@ def _model(
         name, noun = about["name"], about["kind"].removeprefix("volpomp ")
         saved = None if "garch" in about else (about["model"]["outline"], entries["behaviour"])
         if given is None and saved and (recipe := about["model"]["built_in"]):
-            return _BUILDERS[recipe["builder"]](**recipe["options"])
+            return BUILDERS[recipe["builder"]](**recipe["options"])
     if given is None and saved:
         raise ValueError(
             f"{path} holds a {noun} of your own model {name!r}, but not its code; "
@@ -226,9 +207,7 @@ def _fit(about: dict[str, Any], entries: dict[str, Any], model: Any, sample: Sam
         from volpomp import garch
 
         y = as_table(sample.data, ["y"])
-        # The array keeps its shape when every parameter was held, which a JSON list does not.
-        state = about["garch"] | {"covariance": entries["covariance"]}
-        fields["garch"] = garch.restore(y, state, missing="skip")
+        fields["garch"] = garch.restore(y, about["garch"], missing="skip")
     return Fit(
         model=model,
         params=about["params"],

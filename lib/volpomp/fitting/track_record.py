@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from volpomp.doubts import Caution
 from volpomp.fitting import display
 from volpomp.fitting.refits import STAND_IN
 from volpomp.inference.backtesting import backtest, compare_scores
@@ -46,11 +47,14 @@ class TrackRecord:
     fits : pandas.DataFrame
         A row per model and refit: what was ``fitted``, on how many ``returns``, whether it
         ``converged`` and if not a ``remark``, its ``mean`` and ``params``, and the
-        ``stand-in days`` and ``stand-in periods`` for which it gave no forecast.
+        ``stand-in days`` and ``stand-in periods`` for which it gave no forecast. ``cautions``
+        holds the doubts about its forecasts.
     confidence : pandas.Series
         Each model's p-value by log score. Those above 0.1 form the 90% model confidence set.
     probabilities : tuple of float
     horizon : int
+    cautions : tuple
+        The doubts that concern several models; :attr:`warnings` lists all.
     """
 
     daily: dict[str, pd.DataFrame]
@@ -59,6 +63,7 @@ class TrackRecord:
     confidence: pd.Series
     probabilities: tuple[float, ...]
     horizon: int
+    cautions: tuple[Caution, ...] = ()
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -98,9 +103,15 @@ class TrackRecord:
             for q in self.probabilities:
                 for name, t in tables.items():
                     limit, shortfall = t[f"VaR {100 * q:g}%"], t[f"ES {100 * q:g}%"]
-                    rows[days, q, name] = backtest(
-                        t["return"], limit, q, expected_shortfall=shortfall, pit=t["pit"]
+                    rows[days, q, name] = found = backtest(
+                        t["return"],
+                        limit,
+                        q,
+                        expected_shortfall=shortfall.fillna(limit),
+                        pit=t["pit"],
                     )
+                    if shortfall[t["return"] < -limit].hasnans:
+                        found["loss ratio"] = math.nan
         table = pd.DataFrame(rows).T.rename_axis(["days", "probability", "model"])
         return table.astype({"breaches": int, "repeats": int}).sort_index()
 
@@ -123,16 +134,32 @@ class TrackRecord:
             shown = limit[["coverage p"]].join(tail[["loss ratio", "shortfall p"]])
             shown = shown.map(display.number, form=".3f")
             parts.append(limit[["breaches"]].astype(str).join(shown))
+        return display.Summary.of([*parts, *(f"Warning: {text}" for text in self.warnings)])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason to doubt the forecasts, as sentences."""
+        found = []
         for name, fits in self.fits.groupby("model", sort=False):
             if unsound := int((~fits["converged"]).sum()):
-                parts.append(f"Warning: {unsound} fit(s) of {name} did not converge; see fits.")
+                found.append(f"{unsound} fit(s) of {name} did not converge; see fits.")
             days, periods = fits[["stand-in days", "stand-in periods"]].sum()
             if days or periods:
-                parts.append(
-                    f"Warning: {name} gave no forecast for {days:,} day(s) and {periods:,} "
-                    f"period(s), where {STAND_IN} stands in."
+                found.append(
+                    f"{name} gave no forecast for {days:,} day(s) and {periods:,} period(s), "
+                    f"where {STAND_IN} stands in."
                 )
-        return display.Summary.of(parts)
+            days, periods = (t[name].isna().any(axis=1).sum() for t in (self.daily, self.periods))
+            if days or periods:
+                found.append(
+                    f"The expected shortfall of {name} is NaN for {days:,} day(s) and {periods:,} "
+                    "period(s): it is infinite there, or a few extreme paths carry it."
+                )
+            raised = [caution for listed in fits.get("cautions", ()) for caution in listed]
+            for code in dict.fromkeys(caution.code for caution in raised):
+                texts = [caution.text for caution in raised if caution.code == code]
+                found.append(f"A doubt in {len(texts)} refit(s) of {name}. {texts[0]}")
+        return [*found, *(caution.text for caution in self.cautions)]
 
     def __repr__(self) -> str:
         return str(self.summary())

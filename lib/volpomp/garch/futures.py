@@ -1,20 +1,29 @@
 """Simulated futures of a GARCH-family model."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from volpomp import doubts
+from volpomp.errors import FilterError
 from volpomp.garch.family import Member
 from volpomp.garch.likelihood import Likelihood, mean_power
+from volpomp.garch.moments import expected_variances, first_infinite_step
 from volpomp.garch.recursion import MEAN_SIZE, densities
+from volpomp.garch.results import ArchFit
 from volpomp.inference import inputs
-from volpomp.inference.forecasting import Forecast, risk_tables
-from volpomp.inference.risk import require_paths, tail_probabilities
+from volpomp.inference.distributions import ErrorLaw, ScaleMixture
+from volpomp.inference.extremes import about_extremes
+from volpomp.inference.forecast_table import Forecast, Request, Step, tabulate
+from volpomp.inference.prediction import MEMORY
 from volpomp.models import arrays, one_factor
 from volpomp.models.interface import Array
+from volpomp.models.laws import law_named
+
+_BURN_IN = 500  # Steps after which a new series has forgotten the fitted one, as in arch.
 
 
 def _news(member: Member, params: Array, z: Any) -> tuple[Array, Array]:
@@ -37,7 +46,8 @@ def _by_components(likelihood: Likelihood, params: Array, draw: Callable[[], Arr
     parts = parts[:, None]
     while True:
         size, signed = _news(member, params, z := draw())
-        yield np.exp(parts.sum(axis=0) / 2) * z
+        today = parts.sum(axis=0)
+        yield np.exp(today / 2) * z, today
         parts = betas * parts + alphas * size + gammas * signed
         parts[0] += omega[0]
 
@@ -61,12 +71,12 @@ def _by_lags(likelihood: Likelihood, params: Array, draw: Callable[[], Array]) -
         lags = enumerate(coefficients)
         total = omega + sum(c * past[j][kind] for kind, cs in lags for j, c in enumerate(cs))
         h = total if member.exponential else np.log(total) * (2 / power)
-        yield (y := np.exp(h / 2) * draw())
+        yield (y := np.exp(h / 2) * draw()), h
         past = [effects(y, h), *past][:depth]
 
 
-def futures(likelihood: Likelihood, params: Array, paths: int, rng: Any) -> Iterator[Array]:
-    """Yield the returns of each step after the last, one for each path."""
+def futures(likelihood: Likelihood, params: Array, paths: int, rng: Any) -> Iterator[Step]:
+    """Yield the returns of each step after the last, and their variances, one for each path."""
     member = likelihood.member
     # At a log-variance of 0, this model's returns are the errors.
     errors = one_factor(member.errors), np.zeros((1, paths)), vars(member.shape(params))
@@ -74,30 +84,41 @@ def futures(likelihood: Likelihood, params: Array, paths: int, rng: Any) -> Iter
     steps = method(likelihood, params, lambda: arrays.draw(*errors, rng)[0])
     while True:
         with np.errstate(all="ignore"):
-            y = next(steps)
-        yield y
+            y, h = next(steps)
+            variances = np.broadcast_to(np.exp(h), y.shape)
+        yield Step(y, variances)
 
 
-def forecast(
-    likelihood: Likelihood,
-    params: pd.Series,
-    origin: Any,
-    horizon: int,
-    probabilities: Any,
-    paths: int,
-    seed: inputs.Seed,
-) -> Forecast:
-    member, seed = likelihood.member, inputs.settled(seed)
-    levels = tail_probabilities(one_factor(member.errors), probabilities)
-    horizon, paths = inputs.count("horizon", horizon), require_paths(paths, levels)
+def fresh_series(fit: ArchFit, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Simulate ``n`` returns that owe nothing to the fitted ones, and their volatilities."""
+    steps = futures(fit.likelihood, fit.params.to_numpy(), 1, rng)
+    y, variances = np.array(list(itertools.islice(steps, _BURN_IN, _BURN_IN + n)))[..., 0].T
+    if not np.isfinite(y).all():
+        raise FilterError(f"the simulation of {fit.name} is not finite: its variance explodes")
+    return y, np.sqrt(variances)
+
+
+def forecast(fit: ArchFit, request: Request, seed: inputs.Seed) -> Forecast:
+    """The next return's risk and every variance are exact, wherever there is a closed form."""
+    likelihood, params, seed = fit.likelihood, fit.params.to_numpy(), inputs.settled(seed)
+    member, paths, dates = likelihood.member, request.paths, fit.volatility.index
     inputs.require_memory(8 * paths * (3 * member.size + 12), f"{paths:,} paths")
-    steps = futures(likelihood, params.to_numpy(), paths, np.random.default_rng(seed))
-    return Forecast(
-        **risk_tables(member.name, steps, horizon, levels),
-        origin=origin,
-        model=member.name,
-        params=params.to_dict(),
-        particles=0,
-        paths=paths,
-        seed=seed,
+    errors, shape = law_named(member.errors), member.shape(params)
+    law = ErrorLaw(lambda z: np.exp(errors.log_density(z, shape)), request.sign)
+    first = ScaleMixture(law, np.exp(likelihood.log_variances(params)[-1:] / 2), np.ones(1))
+    exact = expected_variances(likelihood, params, request.horizon)
+    steps = (
+        Step(request.sign * y, variances if exact is None else exact[k : k + 1])
+        for k, (y, variances) in enumerate(
+            futures(likelihood, params, paths, np.random.default_rng(seed))
+        )
     )
+    with doubts.collected() as raised:
+        if not fit.converged:
+            doubts.report("searches", fit.warnings[0])
+        predicted = fit.volatility.to_numpy()[-MEMORY:]
+        doubts.report_all(about_extremes(likelihood.y, dates, predicted, member.name))
+        infinite = first_infinite_step(likelihood, params, request.horizon)
+        tables = tabulate(member.name, first, steps, request, infinite)
+    settings = {"model": member.name, "params": fit.params.to_dict(), "particles": 0, "seed": seed}
+    return request.result(tables, dates[-1], raised, **settings)

@@ -14,6 +14,7 @@ from volpomp.garch.family import Member
 from volpomp.garch.likelihood import Likelihood, first_variance
 from volpomp.inference.inputs import Seed, count, observations, require_memory, settled
 from volpomp.inference.results import Result
+from volpomp.inference.risk import tail_probabilities
 from volpomp.models import basic_sv
 from volpomp.models.interface import Array
 from volpomp.models.laws import law_named
@@ -24,9 +25,9 @@ if TYPE_CHECKING:
 _FEWEST, _FORMAT = 10, 1
 
 
-def checked_returns(y: Any, missing: str = "raise") -> pd.Series:
+def checked_returns(y: Any, missing: str = "raise", *, stored: bool = False) -> pd.Series:
     """Check ``y`` as the filters do, so that benchmarks and models accept the same data."""
-    data = observations(basic_sv(), y, missing=missing)
+    data = observations(basic_sv(), y, missing=missing, stored=stored)
     seen = data.values[~data.skipped]
     if len(seen) < _FEWEST:
         raise ValueError(f"GARCH needs at least {_FEWEST} returns, not {len(seen)}")
@@ -226,7 +227,7 @@ class ArchFit(GarchFit):
         require_memory(8 * paths * (2 * horizon + 3 * len(self.params) + 12), f"{paths:,} paths")
         rng = np.random.default_rng(settled(seed))
         steps = futures(self.likelihood, self.params.to_numpy(), paths, rng)
-        return np.column_stack(list(itertools.islice(steps, horizon)))
+        return np.column_stack([step.returns for step in itertools.islice(steps, horizon)])
 
     def forecast(
         self,
@@ -234,12 +235,17 @@ class ArchFit(GarchFit):
         probabilities: Sequence[float] = (0.01, 0.05),
         paths: int = 100_000,
         seed: Seed = None,
+        *,
+        position: str = "long",
+        periods_per_year: float | None = None,
     ) -> "Forecast":
-        """Forecast risk after the last return by simulation, as :func:`volpomp.forecast` does."""
+        """Forecast risk after the last return, with the options of :func:`volpomp.forecast`."""
         from volpomp.garch.futures import forecast
+        from volpomp.inference.forecast_table import Request
 
-        origin = self.volatility.index[-1]
-        return forecast(self.likelihood, self.params, origin, horizon, probabilities, paths, seed)
+        levels = tail_probabilities(basic_sv(), probabilities)
+        request = Request.checked(horizon, levels, paths, position, periods_per_year)
+        return forecast(self, request, seed)
 
     def state(self) -> dict[str, Any]:
         """Return, in JSON's types, all but the returns that :func:`restore` needs."""
@@ -259,7 +265,7 @@ def restore(y: Any, state: Mapping[str, Any], *, missing: str = "raise") -> Arch
     if state.get("format") != _FORMAT:
         raise ValueError(f"a stored GARCH fit has format {_FORMAT}, not {state.get('format')!r}")
     options = {"p": 1, "q": 1, "o": None, **state["specification"]}
-    initial, returns = options.pop("initial"), checked_returns(y, missing)
+    initial, returns = options.pop("initial"), checked_returns(y, missing, stored=True)
     member = Member.chosen(**options)
     params = pd.Series({n: state["params"][n] for n in member.names}, name="params", dtype=float)
     likelihood = Likelihood(member, returns.to_numpy(copy=True), float(state["first"]))
@@ -268,7 +274,9 @@ def restore(y: Any, state: Mapping[str, Any], *, missing: str = "raise") -> Arch
         member.name,
         params,
         converged=not state["flaw"],
-        covariance=pd.DataFrame(np.array(state["covariance"], float), free, free),
+        covariance=pd.DataFrame(
+            np.array(state["covariance"], float).reshape(len(free), len(free)), free, free
+        ),
         initial=initial,
         likelihood=likelihood,
         **{name: state[name] for name in ("flaw", "reasons", "fixed")},

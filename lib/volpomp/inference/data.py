@@ -1,17 +1,25 @@
 """Observations and covariates, matched to a model by name and to each other by date."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from volpomp.inference.labels import (
+    describe,
+    require_oldest_first,
+    require_one_series,
+    require_rows_in_order,
+)
+from volpomp.inference.returns import require_returns
+from volpomp.models.guide import named_return_column
 from volpomp.models.interface import Array, Model
+from volpomp.models.purity import is_built_in
 
 _LARGEST = 1e18  # Its square is the last to fit float32, in which the filter computes.
-_DATE_NAMES = ("date", "dates", "time", "timestamp", "datetime", "year")
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,10 @@ class Observations:
     def label(self, n: int) -> str:
         """Name the observation at position ``n`` for a message."""
         return describe(self.index, n)
+
+    def head(self, count: int) -> "Observations":
+        """The first ``count`` observations."""
+        return Observations(self.values[:count], self.index[:count], self.given(slice(count)))
 
     def lagged(self, lag: int) -> Array:
         """What each step receives as its previous observation; the first step's row is unused."""
@@ -47,12 +59,6 @@ class Observations:
         """The keywords that these data need. Defaults are left out, to keep cache keys."""
         found: dict[str, Any] = {"covariates": dict(self.covariates)} if self.covariates else {}
         return found | ({"missing": "skip"} if np.isnan(self.values).any() else {})
-
-
-def describe(index: pd.Index, n: int) -> str:
-    if pd.api.types.is_integer_dtype(index):
-        return f"observation {n + 1}"
-    return f"{str(index[n]).removesuffix(' 00:00:00')} (observation {n + 1})"
 
 
 def _as_table(table: Any) -> Any:
@@ -105,48 +111,6 @@ def _numbers(table: Any, what: str) -> Array:
         return np.ma.filled(np.ma.asarray(table).astype(float), np.nan)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{what} must be numbers: {error}") from None
-
-
-def _readings(labels: pd.Index) -> Iterator[pd.Index]:
-    """Yield each way in which ``labels`` can be read as times."""
-    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
-        yield labels
-    elif isinstance(labels, pd.MultiIndex):
-        levels = [labels.get_level_values(k) for k in range(labels.nlevels)]
-        if str(levels[0].name).casefold() == "year":
-            yield labels.to_flat_index()
-        else:
-            yield from next(filter(None, (list(_readings(level)) for level in levels)), [])
-    elif pd.api.types.is_numeric_dtype(labels):
-        # Plain row numbers run backwards in a file that was rightly reversed after reading.
-        if str(labels.name).casefold() in _DATE_NAMES or labels.min() > 1e7:
-            yield labels
-    elif all(hasattr(label, "toordinal") or isinstance(label, pd.Period) for label in labels):
-        yield pd.to_datetime(labels.astype(object).astype(str), utc=True, format="mixed")
-    elif len(text := labels.astype(object).astype(str)) and len(text[0]) >= 4:
-        yield from _text_readings(text)
-
-
-def _text_readings(text: pd.Index) -> Iterator[pd.Index]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pandas remarks on each guess.
-        # Year-day-month is nobody's order.
-        for dayfirst in (False,) if text[0][:4].isdigit() else (False, True):
-            for layout in (None, "mixed"):
-                try:
-                    yield pd.to_datetime(text, dayfirst=dayfirst, utc=True, format=layout)
-                    break
-                except (ValueError, OverflowError):
-                    continue
-
-
-def require_oldest_first(labels: pd.Index, remedy: str) -> None:
-    if isinstance(labels, pd.DatetimeIndex | pd.RangeIndex) and labels.is_monotonic_increasing:
-        return
-    falls = [np.flatnonzero(times[1:] < times[:-1]) for times in _readings(labels)]
-    if falls and all(late.size for late in falls):
-        n = max(late[0] for late in falls) + 1
-        raise ValueError(f"the dates go backwards at {describe(labels, n)}; {remedy}")
 
 
 def covariate_columns(model: Model, covariates: Any, index: pd.Index, by_label: bool) -> Any:
@@ -217,26 +181,47 @@ def _matched(name: str, column: Any, index: pd.Index, by_label: bool) -> Array:
     return np.array(values).ravel()
 
 
+def _not_one_column(shape: tuple[int, ...], names: Any = None) -> str:
+    opening = "the data must be one series of returns, but they have"
+    if names is None:
+        return f"{opening} shape {shape}; pass one column"
+    return (
+        f"{opening} the columns {', '.join(map(str, names[:8]))}{', ...' * (len(names) > 8)}; "
+        f"pass the column of returns, as in y[{names[-1]!r}], with any dates as its index"
+    )
+
+
 def observations(
-    model: Model, y: Any, covariates: Any = None, missing: str = "raise"
+    model: Model, y: Any, covariates: Any = None, missing: str = "raise", *, stored: bool = False
 ) -> Observations:
-    """Read ``y`` and its covariates as data for ``model``, or say what is wrong with them."""
+    """Read ``y`` and its covariates as data for ``model``, or say what is wrong with them.
+
+    A built-in model takes only one series of returns. ``stored`` data, which come from a saved
+    fit, are spared that check, so that the fit can always be opened.
+    """
     if not isinstance(model, Model):
         raise ValueError(f"expected a Model, such as volpomp.models.leverage(), not {model!r}")
     if not isinstance(missing, str) or missing not in ("raise", "skip"):
         raise ValueError(f"missing must be 'raise' or 'skip', not {missing!r}")
     columns, labelled = model.observed, isinstance(y, pd.Series | pd.DataFrame)
     y = _as_table(y)
-    if isinstance(y, pd.DataFrame):
-        for name, column in y.items():
-            if str(name).casefold() in _DATE_NAMES and name not in columns:
-                require_oldest_first(pd.Index(column), f"sort the rows by {name}")
+    others = y.drop(columns=list(columns), errors="ignore") if isinstance(y, pd.DataFrame) else None
+    if (of_returns := is_built_in(model) and not stored) and isinstance(
+        y, pd.Series | pd.DataFrame
+    ):
+        require_one_series(y.index, others)
+    if others is not None:
+        require_rows_in_order(others)
         y = _by_name(y, model)
+    if of_returns and len(columns) == 1 and isinstance(y, pd.DataFrame) and y.shape[1] > 1:
+        raise ValueError(_not_one_column(y.shape, y.columns))
     values = _numbers(y, "the data")
     if values.size == 0:
         raise ValueError("the data are empty")
     if values.ndim == 1 and len(columns) == 1:
         values = values[:, None]
+    if of_returns and len(columns) == 1 and values.shape[1:] != (1,):
+        raise ValueError(_not_one_column(values.shape))
     if values.ndim != 2 or values.shape[1] != len(columns):
         raise ValueError(
             f"model {model.name!r} observes {len(columns)} column(s) ({', '.join(columns)}), "
@@ -263,5 +248,7 @@ def observations(
             )
     dated = isinstance(index, pd.DatetimeIndex)
     require_oldest_first(index, "sort them with sort_index()" if dated else "put the oldest first")
+    if of_returns and (column := named_return_column(model)) is not None:
+        require_returns(values[:, column])
     given = covariate_columns(model, covariates, index, labelled)
     return Observations(np.array(values, order="C"), index, given)

@@ -1,15 +1,16 @@
-"""Forecasts of risk over the days after the data end."""
+"""Forecasts of risk over the days after the data end, for a model with hidden states."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from volpomp import _interrupt
-from volpomp.errors import FilterError
+from volpomp import doubts
 from volpomp.inference.data import future_columns
+from volpomp.inference.distributions import Distribution, Measurement, Pool, Table, evenly
+from volpomp.inference.extremes import about_extremes
+from volpomp.inference.forecast_table import Forecast, Request, Step, tabulate
 from volpomp.inference.inputs import (
     Observations,
     Seed,
@@ -18,118 +19,140 @@ from volpomp.inference.inputs import (
     require_memory,
     settled,
 )
-from volpomp.inference.results import Result
-from volpomp.inference.risk import require_paths, risk_columns, sample_risk, tail_probabilities
+from volpomp.inference.prediction import MEMORY, Prediction, extended, predictions
+from volpomp.inference.risk import tail_probabilities
 from volpomp.inference.simulation import continuation
-from volpomp.inference.swarm import Swarm
+from volpomp.models import arrays
+from volpomp.models.guide import guide_of, name_of
 from volpomp.models.interface import Array, Model
 
+__all__ = ["Forecast", "forecast"]
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Forecast(Result):
-    """Risk by horizon, in the units of the returns.
+Theta = Mapping[str, float]
 
-    Both tables have the columns ``volatility`` (the standard deviation), and for each probability
-    ``VaR 1%`` (the loss exceeded with that probability) and ``ES 1%`` (the mean loss beyond it).
+#: Enough for an error of about 0.5% in the next day's volatility.
+PARTICLES = 10_000
+# Errors whose mean is zero, to the accuracy of its integral, leave the returns uncorrelated.
+_NO_MEAN = 1e-4
 
-    Attributes
-    ----------
-    daily : pandas.DataFrame
-        For the single return that many steps ahead.
-    cumulative : pandas.DataFrame
-        For the sum of the returns up to then.
-    origin : label
-        The date of the last observation.
-    model, params, particles, paths, seed
-        The model's name and the settings.
+
+def simulated_steps(
+    measurement: Measurement,
+    data: Observations,
+    start: Prediction,
+    paths: int,
+    ahead: Mapping[str, Array],
+) -> Iterator[Step]:
+    """Simulate the return at the position of ``start``, and then each later one.
+
+    ``ahead`` holds the covariates from that position on.
     """
-
-    daily: pd.DataFrame
-    cumulative: pd.DataFrame
-    origin: Any
-    model: str
-    params: dict[str, float]
-    particles: int
-    paths: int
-    seed: Seed
-
-    def summary(self) -> pd.Series:
-        """Return the risk of the next return, and of the sum over the whole horizon."""
-        figures = {"origin": str(self.origin).removesuffix(" 00:00:00"), "paths": self.paths}
-        for horizon in (1, len(self.cumulative)):
-            row = self.cumulative.loc[horizon]
-            figures |= {f"{horizon}-step {name}": value for name, value in row.items()}
-        return pd.Series(figures, dtype=object, name=f"Forecast: {self.model}")
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the daily and cumulative tables side by side."""
-        return pd.concat({"daily": self.daily, "cumulative": self.cumulative}, axis=1)
+    model, theta, rng, law = measurement.model, measurement.theta, measurement.rng, measurement.law
+    chosen = evenly(start.states, start.weights, paths, rng)
+    x = start.states[:, chosen]
+    y = arrays.draw(model, x, {**theta, **{name: v[0] for name, v in ahead.items()}}, rng)
+    # With a lag above 1, the next steps still read observations from before the start.
+    drawn = start.stand_ins or {}
+    due = [
+        np.zeros(1) if k < 0 else drawn[k][None, chosen] if k in drawn else data.values[k]
+        for k in range(start.n + 1 - model.lag, start.n)
+    ]
+    later = continuation(model, theta, x, [*due, y], rng, {n: v[1:] for n, v in ahead.items()})
+    for states, returns in itertools.chain([(x, y)], later):
+        variances = None
+        if law is not None and abs(law.mean) < _NO_MEAN:
+            with np.errstate(all="ignore"):
+                variances = law.variance * np.exp(measurement.log_variances(states))
+        yield Step(measurement.sign * returns[0], variances)
 
 
-def futures(
+def _from_one_point(
     model: Model,
     data: Observations,
-    theta: Mapping[str, float],
-    particles: int,
-    paths: int,
-    rng: np.random.Generator,
+    theta: Theta,
+    request: Request,
+    sizes: tuple[int, int],
     ahead: Mapping[str, Array],
-) -> Iterator[Array]:
-    """Filter, then yield simulated returns step by step; ``ahead`` holds the future covariates."""
-    require_memory(8 * paths * (len(model.programs["step"].nodes) + 8), f"{paths:,} paths")
+    seed: Seed,
+    check_extremes: bool,
+) -> tuple[Distribution, Iterator[Step]]:
+    """The distribution of the next return, and the simulated futures, at one value of theta."""
+    (particles, paths), guide = sizes, guide_of(model)
+    check_extremes = check_extremes and not (guide and guide.robust)
+    first = max(len(data) - MEMORY, 0) if check_extremes else len(data)
+    rng = np.random.Generator(np.random.PCG64(seed).jumped(2))  # Apart from the filter's stream.
+    measure, errors, predicted = Measurement(model, theta, rng), [], []
+    for day in predictions(model, extended(data, ahead), theta, first, particles, seed):
+        if day.n < len(data):
+            past = measure(day.states, day.weights, data.given(day.n))
+            errors.append(data.values[day.n, 0] - past.mean)
+            predicted.append(past.spread if np.isnan(past.variance) else past.variance**0.5)
+    if check_extremes:
+        y = np.append(data.values[:first, 0] - np.nan_to_num(past.mean), errors)
+        doubts.report_all(about_extremes(y, data.index, np.array(predicted), name_of(model)))
+    measure = Measurement(model, theta, rng, request.sign, thorough=True)
+    law = measure(day.states, day.weights, {name: values[0] for name, values in ahead.items()})
+    return law, simulated_steps(measure, data, day, paths, ahead)
+
+
+def forecast_tables(
+    model: Model,
+    data: Observations,
+    thetas: Sequence[Theta],
+    request: Request,
+    particles: int,
+    ahead: Mapping[str, Array],
+    seeds: Sequence[Seed],
+) -> dict[str, Array]:
+    """The ``daily`` and ``cumulative`` figures, with the paths shared evenly among ``thetas``.
+
+    Each value of the parameters filters for itself, since what the data say of the state depends
+    on it.
+    """
+    each = request.paths // len(thetas)
+    nodes = len(model.programs["step"].nodes)
+    require_memory(8 * request.paths * (nodes + 8), f"{request.paths:,} paths")
     model.require_unchanged()
-    swarm = Swarm(model, data, theta, particles, rng)
-    swarm.start()
-    swarm.advance(len(data))
-    swarm.warn_of_invalid()
-    yield from onward(swarm, paths, rng, ahead)
+    with doubts.collected() as raised:
+        starts = [
+            _from_one_point(model, data, theta, request, (particles, each), ahead, seed, k == 0)
+            for k, (theta, seed) in enumerate(zip(thetas, seeds, strict=True))
+        ]
+    doubts.report_all(doubts.one_of_each(raised))
+    laws, futures = zip(*starts, strict=True)
+
+    def joined(parts: Sequence[Step]) -> Step:
+        variances = [part.variances for part in parts if part.variances is not None]
+        together = np.concatenate(variances) if len(variances) == len(parts) else None
+        return Step(np.concatenate([part.returns for part in parts]), together)
+
+    # The paths themselves are a larger sample than a table of draws.
+    sampled = any(isinstance(law, Table) and law.drawn for law in laws)
+    first = None if sampled else laws[0] if len(laws) == 1 else Pool(laws)
+    return tabulate(name_of(model), first, map(joined, zip(*futures, strict=True)), request)
 
 
-def onward(
-    swarm: Swarm, paths: int, rng: np.random.Generator, ahead: Mapping[str, Array]
-) -> Iterator[Array]:
-    """Yield simulated returns step by step, from the last observation that ``swarm`` has seen."""
-    model, theta, seen = swarm.model, swarm.theta, swarm.data.values[: swarm.seen]
-    due: list[Any] = list(np.concatenate([np.zeros((model.lag, 1)), seen])[-model.lag :])
-    if swarm.gaps.rows:  # Only the resampled particles carry their stand-ins.
-        rows = swarm.parents[:, rng.integers(swarm.particles, size=paths)].astype(float)
-        for back in range(1, min(model.lag, len(seen)) + 1):
-            for row in swarm.gaps.rows_of(len(seen) - back).values():
-                due[-back] = rows[[row]]
-    else:
-        rows = swarm.states[:, rng.choice(swarm.particles, paths, p=swarm.weights)].astype(float)
-    for _, returns in continuation(model, theta, rows[: len(model.states)], due, rng, ahead):
-        yield returns[0]
-
-
-def risk_tables(
-    name: str, steps: Iterable[Array], horizon: int, levels: Array
-) -> dict[str, pd.DataFrame]:
-    """The ``daily`` and ``cumulative`` tables of a model's simulated returns, step by step."""
-    daily, cumulative, total = [], [], np.zeros(1)
-    for ahead, returns in zip(range(1, horizon + 1), steps, strict=False):
-        _interrupt.check()
-        with np.errstate(all="ignore"):
-            total = total + returns
-            daily.append(sample_risk(returns, levels))
-            cumulative.append(sample_risk(total, levels))
-        if not np.isfinite([daily[-1], cumulative[-1]]).all():
-            raise FilterError(
-                f"the forecast of model {name!r} is not finite {ahead} step(s) ahead; "
-                "check the parameters"
-            )
-    index, columns = pd.RangeIndex(1, horizon + 1, name="horizon"), risk_columns(levels)
-    return {
-        "daily": pd.DataFrame(daily, index, columns),
-        "cumulative": pd.DataFrame(cumulative, index, columns),
-    }
+def forecast_at(
+    model: Model,
+    data: Observations,
+    theta: Theta,
+    request: Request,
+    ahead: Mapping[str, Array],
+    particles: int,
+    seed: Seed,
+) -> tuple[Forecast, list[doubts.Caution]]:
+    """Forecast from checked arguments. The doubts are returned, and none is issued."""
+    with doubts.collected() as raised:
+        tables = forecast_tables(model, data, [theta], request, particles, ahead, [seed])
+    settings = {"model": model.name, "params": dict(theta), "particles": particles, "seed": seed}
+    return request.result(tables, data.index[-1], raised, **settings), raised
 
 
 def forecast(
     model: Model,
     y: Any,
     theta: Mapping[str, float],
-    particles: int = 10_000,
+    particles: int = PARTICLES,
     seed: Seed = None,
     *,
     horizon: int = 20,
@@ -138,10 +161,14 @@ def forecast(
     future_covariates: Any = None,
     covariates: Any = None,
     missing: str = "raise",
+    position: str = "long",
+    periods_per_year: float | None = None,
 ) -> Forecast:
     """Forecast volatility, value at risk and expected shortfall, by filtering and then simulating.
 
     The forecasts allow for the unknown state and for future shocks, but take ``theta`` as known.
+    The filter is the exact grid filter wherever that applies. The first step ahead is integrated
+    numerically, and later steps are simulated. Read the result's ``warnings``.
 
     Parameters
     ----------
@@ -160,6 +187,15 @@ def forecast(
         follow the last observation.
     covariates, missing
         As for :func:`pfilter`.
+    position : {"long", "short"}
+        A short position loses when the price rises, so its risk is that of the upper tail.
+    periods_per_year : float, optional
+        The number of returns in a year, such as 252, to state each volatility as a yearly one.
+
+    Warns
+    -----
+    FilterWarning
+        If the filter itself is in doubt. Other doubts are only listed in the result.
 
     Examples
     --------
@@ -173,16 +209,9 @@ def forecast(
     """
     data, seed = observations(model, y, covariates, missing), settled(seed)
     theta, levels = model.checked(theta), tail_probabilities(model, probabilities)
-    horizon, paths = count("horizon", horizon), require_paths(paths, levels)
+    request = Request.checked(horizon, levels, paths, position, periods_per_year)
     particles = count("particles", particles)
-    ahead = future_columns(model, data, horizon, future_covariates, covariates)
-    steps = futures(model, data, theta, particles, paths, np.random.default_rng(seed), ahead)
-    return Forecast(
-        **risk_tables(model.name, steps, horizon, levels),
-        origin=data.index[-1],
-        model=model.name,
-        params=theta,
-        particles=particles,
-        paths=paths,
-        seed=seed,
-    )
+    ahead = future_columns(model, data, request.horizon, future_covariates, covariates)
+    found, raised = forecast_at(model, data, theta, request, ahead, particles, seed)
+    doubts.report_all(caution for caution in raised if caution.code in doubts.OF_THE_FILTER)
+    return found

@@ -1,12 +1,11 @@
 """Stand-ins for missing observations that a later step needs."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
-from volpomp.errors import FilterWarning
+from volpomp import doubts
 from volpomp.inference.inputs import Observations
 from volpomp.models import arrays
 from volpomp.models.interface import Array, Model, Value
@@ -56,10 +55,10 @@ class Gaps:
         )
         np.fill_diagonal(links, 0)
         if links[self._columns].max() > 5 / _TRIALS**0.5:
-            warnings.warn(
+            doubts.report(
+                "gaps",
                 f"at {self._data.label(partial[0])} the step of model {self._model.name!r} needs a "
                 "missing column, whose draw ignores its dependence on the columns that are there; "
                 "the result is approximate, unless the step handles the gap itself with np.isnan",
-                FilterWarning,
                 stacklevel=5,
             )

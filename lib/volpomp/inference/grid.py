@@ -1,7 +1,6 @@
 """The grid filter and smoother: exact, to quadrature error, for one latent dimension."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.errors import FilterWarning
+from volpomp import doubts
 from volpomp.inference.inputs import count, observations
 from volpomp.inference.lattice.chain import chain_of
 from volpomp.inference.lattice.likelihood import ACCURACY, GridLikelihood, Solution, grid_applies
@@ -155,13 +154,12 @@ def grid_filter(
     if nodes is not None:
         terms = likelihood.on_grid(solution, theta, nodes)[1]
     if not solution.error <= ACCURACY:
-        warnings.warn(likelihood.shortfall(solution.error), FilterWarning, stacklevel=2)
+        doubts.report("grid", likelihood.shortfall(solution.error))
     elif nodes is not None and not (miss := abs((terms - solution.terms).sum())) <= ACCURACY:
-        warnings.warn(
+        doubts.report(
+            "grid",
             f"{nodes} nodes cannot resolve the state at these parameters, so the log-likelihood is "
             f"off by {miss:.2g}; give more nodes, or leave their number to the filter",
-            FilterWarning,
-            stacklevel=2,
         )
     return GridResult(
         loglik=float(terms.sum()),

@@ -1,7 +1,6 @@
 """Maximum likelihood through the grid filter: estimates and standard errors, with no noise."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,13 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.errors import FilterError, FilterWarning
+from volpomp import doubts
+from volpomp.errors import FilterError
 from volpomp.inference.inputs import held, observations, require_off_bounds
 from volpomp.inference.lattice.chain import chain_of
 from volpomp.inference.lattice.climb import Surface
 from volpomp.inference.lattice.likelihood import ACCURACY
 from volpomp.inference.lattice.summit import maximise
 from volpomp.inference.results import Result
+from volpomp.inference.surveys import worded
 from volpomp.models.interface import Model
 from volpomp.models.support import Support
 
@@ -41,7 +42,8 @@ class GridFit(Result):
     converged : bool
         Whether ``params`` is a local peak in every parameter, to within 0.001 of log-likelihood.
     reasons : dict
-        For each parameter without a peak, ``"on its bound"`` or ``"on a flat ridge"``.
+        For each parameter without a peak, ``"on its bound"``, ``"on a flat ridge"`` or
+        ``"too uncertain to tell from its bound"``.
     at_supremum : bool
         Whether nothing more is to be gained nearby, be it at a peak, a bound or a ridge.
     exact : bool
@@ -169,6 +171,7 @@ def grid_fit(
     surface = Surface(model, data, start, free, effort)
     (t, loglik, solution, _), covariance, verdicts, reached = maximise(surface)
     estimate, reasons = surface.natural(t), {free[k]: verdicts[k] for k in sorted(verdicts)}
+    reasons = worded(reasons, model, estimate)
     if not solution.error <= ACCURACY:
         with suppress(FilterError):
             solution = surface.thorough.solve(start | estimate)
@@ -178,7 +181,7 @@ def grid_fit(
     if reasons or not reached:
         notes.append(_doubts(model, estimate, reasons, reached))
     for note in notes if warn else ():
-        warnings.warn(note, FilterWarning, stacklevel=2)
+        doubts.report("searches", note)
 
     reach = 1.959963984540054 * np.sqrt(np.diag(covariance))
     ends = {"low": surface.natural(t - reach), "high": surface.natural(t + reach)}

@@ -19,7 +19,14 @@ from volpomp.inference.curvature import Quadratic, at_least, onto_flat, restated
 from volpomp.inference.inputs import Seed
 from volpomp.inference.probing import shifted
 from volpomp.inference.results import Result
-from volpomp.inference.surveys import BOUND, NOISY, RIDGE, gauge_parameters, survey_likelihood
+from volpomp.inference.surveys import (
+    BOUND,
+    NOISY,
+    RIDGE,
+    gauge_parameters,
+    survey_likelihood,
+    worded,
+)
 from volpomp.models.interface import Array, Model
 
 #: ``replicate(task, count, **arguments)``, as :meth:`Run.replicate`.
@@ -32,6 +39,8 @@ _SMOOTH, _ROUGH = 0.07, 0.12
 # The log-likelihood that may lie between a survey's centre and the peak: for each parameter, and
 # in all when the rounds have run out.
 _NEAR, _NEAR_ENOUGH = 0.03, 0.9
+# A climb that cuts the distance to a bound by this factor is heading there; exp(-7) cuts the rest.
+_MOST_OF_THE_WAY, _TO_BOUND = 4, 7.0
 _Z = 1.959963984540054
 
 
@@ -51,8 +60,8 @@ class Information(Result):
         The matching covariance, and the ``low`` and ``high`` ends of 95% intervals that are
         symmetric on the transformed scale.
     reasons : dict
-        For each parameter without an error: "on its bound", which includes one that the data cannot
-        tell from its bound, "on a flat ridge" or "too noisy to measure".
+        For each parameter without an error: "on its bound", "too uncertain to tell from its bound",
+        "on a flat ridge" or "too noisy to measure".
     converged : bool
         Whether a peak was located.
     model, particles
@@ -114,6 +123,18 @@ class _Surveyor:
         self._floor = np.isin(self.free, self.model.initial_params) / sizes**2
         self._sizes, self._limit = sizes, self.bounded + 1 / (100 * sizes) ** 2
         self.noise = float(found["noise"])
+
+    def finish_at_bounds(self, start: Mapping[str, float]) -> None:
+        """Take to its bound each parameter that has climbed most of the way, and cannot go on.
+
+        On a log or logit scale the slope vanishes before the bound, so no climb can arrive there.
+        """
+        for name in [name for name, why in self.reasons.items() if why == BOUND]:
+            support = self.model.supports[name]
+            ends = {-1: support.low, 1: support.high}
+            for side, end in ends.items():
+                if abs(self.theta[name] - end) < abs(start[name] - end) / _MOST_OF_THE_WAY:
+                    self.theta = shifted(self.model, self.theta, [name], [side * _TO_BOUND])
 
     def along_axes(self, diagonal: Array) -> Array:
         return self.axes.T * diagonal @ self.axes
@@ -241,6 +262,7 @@ def measure_information(
         if not (again and np.abs(moves).max(initial=0) > 1):
             break
         surveyor.gauge(names, size)
+        surveyor.finish_at_bounds(start)
     return _result(surveyor, names, size)
 
 
@@ -271,7 +293,7 @@ def _result(surveyor: _Surveyor, names: list[str], particles: int) -> Informatio
         se=dict(zip(names, (slopes * errors).tolist(), strict=True)),
         covariance=covariance * np.outer(slopes, slopes),
         intervals=pd.DataFrame({"low": moved(-_Z * errors), "high": moved(_Z * errors)}),
-        reasons={name: reasons[name] for name in names if name in reasons},
+        reasons=worded({name: reasons[name] for name in names if name in reasons}, model, theta),
         converged=converged,
         model=model.name,
         particles=particles,

@@ -1,7 +1,6 @@
 """Iterated filtering (IF2), with the conventions of pomp's ``mif2``."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.errors import FilterWarning
+from volpomp import doubts
 from volpomp.inference import inputs
 from volpomp.inference.inputs import Observations, Seed
 from volpomp.inference.probing import proven_loss
@@ -284,5 +283,5 @@ def if2(
     )
     if warn and beyond_doubt(result.loss, collapse, swarm.particles):
         message = f"in IF2 on model {model.name!r}, {result.warnings[0]}"
-        warnings.warn(message, FilterWarning, stacklevel=2)
+        doubts.report("searches", message)
     return result

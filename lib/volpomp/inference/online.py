@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from volpomp.errors import FilterWarning
+from volpomp import doubts
 from volpomp.inference import priors
 from volpomp.inference.auxiliary import AuxiliarySwarm, FirstStage, choose_parents, weigh_children
 from volpomp.inference.inputs import Seed, describe, observations, settled
@@ -202,11 +201,11 @@ class _LearningSwarm(AuxiliarySwarm):
         ess = np.minimum(self.effective_sizes(), self.first.ess)
         # So few points cannot span the parameters, and the kernel never widens a cloud.
         if (thin := np.flatnonzero(ess < len(self.walking) + 1)).size:
-            warnings.warn(
+            doubts.report(
+                "thin",
                 f"at {self.data.label(thin[0])} the weight fell on about {ess[thin[0]]:.0f} "
                 "particle(s), so intervals from then on may be far too narrow; use more particles "
                 "or a smaller lookahead, or allow for outliers in the model",
-                FilterWarning,
                 stacklevel=3,
             )
 

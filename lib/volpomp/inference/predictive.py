@@ -1,6 +1,6 @@
 """One-step predictions of each observation from the earlier ones."""
 
-import warnings
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.errors import FilterError, FilterWarning
-from volpomp.inference.inputs import Seed, observations, settled
+from volpomp import doubts
+from volpomp.errors import FilterError
+from volpomp.inference.distributions import MISLAID, Measurement, Table, risk_of
+from volpomp.inference.extremes import about_extremes
+from volpomp.inference.inputs import Observations, Seed, count, observations, settled
+from volpomp.inference.prediction import predictions
 from volpomp.inference.results import Result
-from volpomp.inference.risk import mixture_risk, risk_columns, tail_probabilities
-from volpomp.inference.successors import Successors, may_hide_rare_events
+from volpomp.inference.risk import risk_columns, tail_probabilities
 from volpomp.inference.swarm import Swarm
 from volpomp.models import arrays
-from volpomp.models.interface import Model
-
-_MISLAID = 0.02  # Numerical integration may miss this much probability without a warning.
-_CONCENTRATED = 0.05  # And one of the many successors may carry this much of the variance.
+from volpomp.models.guide import guide_of, name_of
+from volpomp.models.interface import Array, Model
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,7 +33,7 @@ class Predictive(Result):
     pit : pandas.Series
         The predictive probability of a lower return; independent uniforms if the model is right.
     ess : pandas.Series
-        The filter's effective sample size.
+        A particle filter's effective sample size, even where the grid gave the other figures.
     volatility : pandas.Series
         The predictive standard deviation.
     value_at_risk : pandas.DataFrame
@@ -41,6 +42,8 @@ class Predictive(Result):
         The mean loss when the value at risk is exceeded.
     model, params, particles, seed
         The model's name and the settings.
+    cautions : tuple
+        The :attr:`warnings`, each with a ``code`` beside its ``text``.
     """
 
     cond_loglik: pd.Series
@@ -53,6 +56,12 @@ class Predictive(Result):
     params: dict[str, float]
     particles: int
     seed: Seed
+    cautions: tuple[doubts.Caution, ...] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason to doubt these figures, as sentences."""
+        return [caution.text for caution in self.cautions]
 
     def summary(self) -> pd.Series:
         """Return the settings and the headline figures."""
@@ -80,6 +89,81 @@ def _position(index: pd.Index, start: Any) -> int:
     return int(first)
 
 
+def _particle_ess(
+    model: Model, data: Observations, theta: Mapping[str, float], particles: int, seed: Seed
+) -> Array:
+    """The effective sample sizes of ``pfilter``; NaN from the day on which it fails, if it does."""
+    swarm = Swarm(model, data, theta, particles, np.random.default_rng(seed))
+    swarm.start()
+    with contextlib.suppress(FilterError):
+        swarm.advance(len(data))
+    swarm.warn_of_invalid()
+    return np.append(swarm.effective_sizes(), np.full(len(data) - swarm.seen, np.nan))
+
+
+def report_rough_days(name: str, data: Observations, unknown: Any, found: Array) -> None:
+    """Report the days with an ``unknown`` moment, or where the integral ``found`` is not 1."""
+    if (days := np.flatnonzero(unknown)).size:
+        doubts.report(
+            "rare",
+            f"at {data.label(days[0])} the predictive variance of model {name!r} rests on a few "
+            f"rare states or on the far tail, so the volatility or the expected shortfall is NaN "
+            f"on {days.size} date(s); if the cause is a rare event, use hundreds of thousands of "
+            "particles, or sum over the event in log_density",
+        )
+    if (days := np.flatnonzero(np.abs(found - 1) > MISLAID)).size:
+        doubts.report(
+            "integral",
+            f"the predictive density of model {name!r} integrates to {found[days[0]]:.3g} at "
+            f"{data.label(days[0])}, so the risk figures come from draws and are rough on "
+            f"{days.size} date(s); check the parameters, and that log_density includes its "
+            "constant",
+        )
+
+
+def _day_by_day(
+    model: Model,
+    data: Observations,
+    theta: Mapping[str, float],
+    first: int,
+    levels: Array,
+    particles: int,
+    seed: Seed,
+) -> Array:
+    """A row per day: the log score, the PIT, the effective sample size and then the risk."""
+    # A stream apart from the filter's, whose position depends on the length of the data.
+    measure = Measurement(model, theta, np.random.Generator(np.random.PCG64(seed).jumped(2)))
+    table = np.zeros((len(data), 4 + 2 * len(levels)))
+    found, errors, skipped = np.ones(len(data)), data.values[:, 0].copy(), data.skipped
+    for day in predictions(model, data, theta, first, particles, seed):
+        n, given, pit = day.n, data.given(day.n), np.nan
+        law = measure(day.states, day.weights, given)
+        with np.errstate(all="ignore"):
+            if not skipped[n]:
+                chances = arrays.cdf(model, data.values[n], day.states, {**theta, **given})
+                chances = np.broadcast_to(chances, day.states.shape[1])
+                weights = np.isfinite(chances) * (1.0 if day.weights is None else day.weights)
+                pit = np.nansum(weights * chances) / weights.sum()
+                if measure.rare and day.weights is not None and 0 <= pit <= 1:
+                    pit = law.below(data.values[n, 0])  # The cdf may jump between two nodes.
+            risk = risk_of(law, levels)
+        if not ((skipped[n] or 0 <= pit <= 1) and np.isfinite(risk[1 : 1 + len(levels)]).all()):
+            raise FilterError(
+                f"at {data.label(n)} model {model.name!r} predicts no proper distribution; "
+                "check its parameters, and that its draw, log_density and cdf agree"
+            )
+        table[n], errors[n] = [day.score, pit, day.ess, *risk], errors[n] - law.mean
+        found[n] = law.found if isinstance(law, Table) else 1
+    if np.isnan(table[:, 2]).any():
+        table[:, 2] = _particle_ess(model, data, theta, particles, seed)
+    report_rough_days(model.name, data, np.isnan(table[:, 3:]).any(axis=1), found)
+    if not ((guide := guide_of(model)) and guide.robust):
+        # The last return bears on no prediction.
+        extremes = about_extremes(errors[:-1], data.index, table[first:-1, 3], name_of(model))
+        doubts.report_all(extremes)
+    return table[first:]
+
+
 def predictive(
     model: Model,
     y: Any,
@@ -92,8 +176,9 @@ def predictive(
     covariates: Any = None,
     missing: str = "raise",
 ) -> Predictive:
-    """Describe the distribution of each return given the earlier ones, from one particle filter.
+    """Describe the distribution of each return given the earlier ones.
 
+    The filter is the exact grid filter wherever that applies, and otherwise a particle filter.
     Nothing reported for a date depends on later returns, and the volatility, value at risk and
     expected shortfall do not depend on that date's return either.
 
@@ -102,7 +187,8 @@ def predictive(
     model : Model
         It must observe one column, with a continuous density, and have a ``cdf``.
     y, theta, particles, seed
-        As for :func:`pfilter`, which gives the same ``cond_loglik`` and ``ess`` for the same seed.
+        As for :func:`pfilter`, which gives the same ``cond_loglik`` and ``ess`` for the same seed,
+        except where the grid or extra particles after a crash give better ones.
     probabilities : sequence of float
         Tail probabilities of the value at risk and the expected shortfall.
     start : label, optional
@@ -110,6 +196,11 @@ def predictive(
     covariates, missing
         As for :func:`pfilter`. A day's covariates are taken as known beforehand. A skipped day has
         its risk figures, a log score of 0 and no ``pit``.
+
+    Warns
+    -----
+    FilterWarning
+        If the filter itself is in doubt. The result's ``warnings`` list these and other doubts.
 
     References
     ----------
@@ -129,61 +220,21 @@ def predictive(
     model.require_unchanged()
     theta, levels = model.checked(theta), tail_probabilities(model, probabilities)
     first = _position(data.index, start)
-    swarm = Swarm(model, data, theta, particles, np.random.default_rng(seed))
-    # A stream apart from the filter's, whose position depends on the length of the data.
-    rng = np.random.Generator(np.random.PCG64(seed).jumped(2))
-    successors = Successors(swarm, rng) if may_hide_rare_events(model) else None
-    pit, found, concentration = np.ones((3, len(data))) * [[np.nan], [1], [0]]
-    risk, skipped = np.empty((len(data), 1 + 2 * len(levels))), data.skipped
-    swarm.start()
-    swarm.advance(first)
-    parents = earliest = swarm.parents.copy()
-    with np.errstate(all="ignore"):
-        for n in swarm.steps():
-            x, p = swarm.states.astype(float), theta | data.given(n)
-            if successors:
-                x = successors.of(earliest if n == first else parents, n)
-                parents = swarm.parents.copy()
-            if not np.isfinite(x).all():
-                x = x[:, np.isfinite(x).all(axis=0)]
-            if not skipped[n]:
-                pit[n] = np.nanmean(arrays.cdf(model, data.values[n], x, p))
-            measured = mixture_risk(model, p, x, levels, rng, finely=bool(successors))
-            risk[n], found[n], concentration[n] = measured
-            if not ((skipped[n] or 0 <= pit[n] <= 1) and np.isfinite(risk[n]).all()):
-                raise FilterError(
-                    f"at {data.label(n)} model {model.name!r} predicts no proper distribution; "
-                    "check its parameters, and that its draw, log_density and cdf agree"
-                )
-    if successors and (rare := np.flatnonzero(concentration > _CONCENTRATED)).size:
-        warnings.warn(
-            f"at {data.label(rare[0])} the predictive variance of model {model.name!r} rests on a "
-            f"few rare states, so the risk figures are rough on {rare.size} date(s); use "
-            "hundreds of thousands of particles, or sum over the rare event in log_density",
-            FilterWarning,
-            stacklevel=2,
-        )
-    swarm.warn_of_invalid()
-    if (rough := np.flatnonzero(np.abs(found - 1) > _MISLAID)).size:
-        warnings.warn(
-            f"the predictive density of model {model.name!r} integrates to {found[rough[0]]:.3g} "
-            f"at {data.label(rough[0])}, so the risk figures are rough on {rough.size} date(s); "
-            "check the parameters, and that log_density includes its constant",
-            FilterWarning,
-            stacklevel=2,
-        )
+    particles = count("particles", particles)
+    with doubts.collected() as raised:
+        table = _day_by_day(model, data, theta, first, levels, particles, seed)
+    doubts.report_all(caution for caution in raised if caution.code in doubts.OF_THE_FILTER)
 
     index, columns = data.index[first:], pd.Index(levels, name="probability")
-    volatility, value_at_risk, shortfall = np.split(risk[first:], [1, 1 + len(levels)], axis=1)
+    names = "cond_loglik", "pit", "ess", "volatility"
+    value_at_risk, shortfall = np.split(table[:, len(names) :], 2, axis=1)
     return Predictive(
-        cond_loglik=pd.Series(swarm.conditional_logliks()[first:], index, name="cond_loglik"),
-        pit=pd.Series(pit[first:], index, name="pit"),
-        ess=pd.Series(swarm.effective_sizes()[first:], index, name="ess"),
-        volatility=pd.Series(volatility[:, 0], index, name="volatility"),
+        **{name: pd.Series(table[:, k], index, name=name) for k, name in enumerate(names)},
         value_at_risk=pd.DataFrame(value_at_risk, index, columns),
         expected_shortfall=pd.DataFrame(shortfall, index, columns),
         model=model.name,
         params=theta,
-        particles=swarm.particles,
+        particles=particles,
         seed=seed,
+        cautions=doubts.as_sentences(raised),
     )

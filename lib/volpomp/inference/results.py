@@ -1,5 +1,7 @@
 """What all results share: how they display, and how they lay out states."""
 
+import textwrap
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -25,11 +27,18 @@ class Result:
     def _formatted(self) -> pd.Series:
         return self.summary().map(_text)
 
+    def _warning_lines(self) -> list[str]:
+        return [f"Warning: {caution.text}" for caution in getattr(self, "cautions", ())]
+
     def __repr__(self) -> str:
-        return f"{self.summary().name}\n{self._formatted().to_string()}"
+        lines = (textwrap.fill(line, 88, break_on_hyphens=False) for line in self._warning_lines())
+        return "\n\n".join([f"{self.summary().name}\n{self._formatted().to_string()}", *lines])
 
     def _repr_html_(self) -> str:
-        return self._formatted().to_frame().to_html(border=0)
+        # The classes stop a notebook from typesetting a name that holds dollar signs.
+        opening = '<p class="tex2jax_ignore mathjax_ignore">'
+        lines = (f"{opening}{escape(line)}</p>" for line in self._warning_lines())
+        return self._formatted().to_frame().to_html(border=0) + "".join(lines)
 
 
 def probabilities(quantiles: Any) -> Array:

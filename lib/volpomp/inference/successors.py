@@ -81,7 +81,7 @@ class Successors:
         self._lagged = swarm.data.lagged(swarm.model.lag)
 
     def of(self, parents: Any, n: int) -> Array:
-        """Return states at position ``n``, given the swarm's ``parents`` before that step."""
+        """Return the rows at position ``n``, given the swarm's ``parents`` before that step."""
         model, rows = self._swarm.model, parents.take(self._picks, axis=1).astype(float)
         x, p = rows[: len(model.states)], self._swarm.theta | self._swarm.data.given(n)
         y = [rows[self._stand_ins[n]]] if self._stand_ins[n] else self._lagged[n]
@@ -89,4 +89,5 @@ class Successors:
             y = arrays.draw(model, x, p, self._rng)
         laws = _EvenLaws(self._counts, self._rng)
         moved = arrays.run(self._step, state=x, observation=y, param=p, rng=laws, **self._noise)
-        return np.array([np.broadcast_to(state, len(self._picks)) for state in moved], float)
+        states = [np.broadcast_to(state, len(self._picks)) for state in moved]
+        return np.array([*states, *rows[len(states) :]], float)

@@ -18,9 +18,20 @@ from volpomp.inference.probing import probe, shifted
 from volpomp.models.interface import Array, Model
 
 BOUND, RIDGE, NOISY = "on its bound", "on a flat ridge", "too noisy to measure"
+UNCERTAIN = "too uncertain to tell from its bound"
 _FAR = 12.0  # On a log or logit scale, as good as the bound itself.
 _WIDEST = 2.0  # The longest trial shift on such a scale.
 _TRIALS = 16
+
+
+def worded(reasons: Mapping[str, str], model: Model, theta: Mapping[str, float]) -> dict[str, str]:
+    """Tell an estimate that is on its bound from one whose likelihood is only level up to it."""
+    return {
+        name: UNCERTAIN
+        if why == BOUND and not model.supports[name].is_at_bound(theta[name])
+        else why
+        for name, why in reasons.items()
+    }
 
 
 def gauge_parameters(

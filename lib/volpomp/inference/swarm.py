@@ -1,14 +1,13 @@
 """The particle system under every filter."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from volpomp import _interrupt
-from volpomp.errors import FilterError, FilterWarning
+from volpomp import _interrupt, doubts
+from volpomp.errors import FilterError
 from volpomp.inference.gaps import Gaps
 from volpomp.inference.inputs import Observations, count, require_memory
 from volpomp.inference.precision import Audit
@@ -220,6 +219,13 @@ class Swarm:
         summary = self.buffers.summary[: self.seen]
         return np.clip(summary[:, TOTAL] ** 2 / summary[:, SQUARES], 1, self.particles)
 
+    def last_step(self) -> tuple[float, float]:
+        """The conditional log-likelihood and the effective sample size of the latest step."""
+        n, b = self.seen - 1, self.buffers
+        peak, total, squares = b.summary[n, [PEAK, TOTAL, SQUARES]]
+        ess = min(max(total**2 / squares, 1), self.particles)
+        return float(b.offsets[n] + peak + np.log(total / self.particles)), float(ess)
+
     def problems(self) -> list[str]:
         """Say whether any particle's density was NaN or lost to rounding."""
         invalid, problems = self.buffers.summary[: self.seen, INVALID], []
@@ -238,7 +244,7 @@ class Swarm:
     def warn_of_invalid(self) -> bool:
         """Warn of each of the :meth:`problems`, and return True if there were any."""
         for problem in (problems := self.problems()):
-            warnings.warn(problem, FilterWarning, stacklevel=3)
+            doubts.report("filter", problem, stacklevel=3)
         return bool(problems)
 
     def _fail(self, n: int) -> None:
@@ -252,10 +258,12 @@ class Swarm:
                 cause += " (a column is missing there: the density must ask np.isnan)"
         else:
             cause = "all weights vanished: no particle can explain the observation"
-        raise FilterError(
+        error = FilterError(
             f"at {self.data.label(n)} {cause}; check the parameters of model {self.model.name!r} "
             "and the data's units"
         )
+        error.position = n
+        raise error
 
     def _with_natural(self, varying: Mapping[str, Array]) -> dict[str, Any]:
         supports = self.model.supports

@@ -1,5 +1,8 @@
 """The model interface and the built-in models."""
 
+from collections.abc import Callable
+from functools import partial
+
 from volpomp.models.bars import bar_sv
 from volpomp.models.basic import basic_sv
 from volpomp.models.bivariate import bivariate_sv, from_continuous
@@ -9,17 +12,8 @@ from volpomp.models.guide import Guide, Hint, Nested, starting_box
 from volpomp.models.interface import Model, untraced
 from volpomp.models.jumps import sv_jumps
 
-
-def _robust_sv() -> Model:
-    return one_factor(response="robust")
-
-
-def _robust_two_factor() -> Model:
-    return two_factor(response="robust")
-
-
 #: The names that ``volpomp.fit`` and ``--model`` accept.
-NAMED = {
+NAMED: dict[str, Callable[[], Model]] = {
     "basic-sv": basic_sv,
     "fixed-leverage": fixed_leverage,
     "heavy-tails": one_factor,
@@ -27,9 +21,8 @@ NAMED = {
     "leverage": leverage,
     "news-impact": news_impact,
     "two-factor": two_factor,
-    # Last, as a saved fit records the first builder that gives its model, and that is to be public.
-    "robust-sv": _robust_sv,
-    "robust-two-factor": _robust_two_factor,
+    "robust-sv": partial(one_factor, response="robust"),
+    "robust-two-factor": partial(two_factor, response="robust"),
 }
 
 __all__ = [

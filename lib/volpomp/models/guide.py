@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from volpomp.models.interface import Model, Named, Value
 
 _RETURN_NAMES = ("close", "y", "r", "returns")
+# Failing those: ret, return, logret, log_return, r_t, excess_returns, spx_ret and the like.
+_RETURN_PATTERN = re.compile(r"(.*_|log|daily)?(ret|rets|returns?|rtn)(_\w+|\d*)|r_?t|y_?t")
 _WINDOW = 20  # The returns in a local variance.
 
 
@@ -136,10 +139,25 @@ def guide_of(model: Model) -> Guide | None:
     return guide if isinstance(guide, Guide) and set(guide.hints) == set(model.params) else None
 
 
-def return_column(model: Model) -> int:
-    """Which observed column holds the return: one that is named so, or else the first."""
+def name_of(model: Model) -> str:
+    """What a model is called in tables and messages."""
+    guide = guide_of(model)
+    return (guide and guide.name) or model.name
+
+
+def named_return_column(model: Model) -> int | None:
+    """Which observed column holds the return, if it is the only one or its name says so."""
     names = [name.lower() for name in model.observed]
-    return next((names.index(name) for name in _RETURN_NAMES if name in names), 0)
+    likely = [k for k, name in enumerate(names) if _RETURN_PATTERN.fullmatch(name)]
+    # The shortest, since a name such as ret_var is a measure of the return.
+    found = [names.index(name) for name in _RETURN_NAMES if name in names]
+    found += sorted(likely, key=lambda k: len(names[k])) + [0] * (len(names) == 1)
+    return found[0] if found else None
+
+
+def return_column(model: Model) -> int:
+    """Which observed column is taken for the return: one that is named so, or else the first."""
+    return named_return_column(model) or 0
 
 
 def returns_in(model: Model, y: Any) -> np.ndarray:

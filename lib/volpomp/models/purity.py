@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from volpomp import doubts
 from volpomp.models import arrays
 from volpomp.models.outside import Reach, watched
 from volpomp.models.trace import Program
@@ -84,8 +85,7 @@ def require_own_draws(model: Model) -> None:
         )
 
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"), doubts.ignoring(RuntimeWarning):
             (_, few), (drawn, many) = probe(4), probe(64)
             columns = drawn if isinstance(drawn, tuple | list) else [drawn]
             alike = [len(np.unique(column)) == 1 for column in columns]

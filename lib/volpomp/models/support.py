@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 #: Where bounded parameters stop following the real line. exp(30) is 1e13: beyond any estimate,
 #: yet its square fits float32, and in float64 expit(30) is still below 1.
 LIMIT = 30.0
+# A value is on a bound within this share of its range, or this distance of a lone lower bound.
+_NEAR, _NEAR_LOWER = 0.002, 0.01
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,12 @@ class Support:
 
     def __str__(self) -> str:
         return f"{'[' if self.closed else '('}{self.low:g}, {self.high:g})"
+
+    def is_at_bound(self, value: float) -> bool:
+        """Whether ``value`` is as good as on a bound; a real parameter's lie at infinity."""
+        if self.high < math.inf:
+            return min(value - self.low, self.high - value) < _NEAR * (self.high - self.low)
+        return self.low == -math.inf or value - self.low < _NEAR_LOWER
 
     def to_real(self, value: ArrayLike) -> NDArray[np.float64]:
         """The identity, the log or the logit, for no bound, a lower bound or two."""

@@ -19,6 +19,8 @@ from volpomp.errors import CacheError, CacheWarning
 
 FORMAT = 1
 _FORMAT_FIELD = "__format__"
+#: Present if the task raised doubts: a row for each, with its code and its text.
+CAUTIONS_FIELD = "__cautions__"
 
 Record = dict[str, NDArray[Any]]
 
@@ -29,7 +31,7 @@ def as_record(result: Any) -> Record:
         raise TypeError(f"a replicate must return a dict of arrays, not {type(result).__name__}")
     record = {str(name): np.asarray(value) for name, value in result.items()}
     for name, array in record.items():
-        if array.dtype.hasobject or name in (_FORMAT_FIELD, "file", "allow_pickle"):
+        if array.dtype.hasobject or name in (_FORMAT_FIELD, CAUTIONS_FIELD, "file", "allow_pickle"):
             raise TypeError(f"cannot store {name!r}: use another name, or plain numbers or text")
     return record
 

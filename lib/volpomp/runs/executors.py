@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import ExitStack
+from contextvars import ContextVar, copy_context
 from typing import Any
 
 from volpomp import _interrupt
@@ -12,6 +13,10 @@ from volpomp import _interrupt
 #: Calls by position, and what receives each result as soon as it exists.
 Jobs = Mapping[int, Callable[[], Any]]
 Keep = Callable[[int, Any], None]
+
+#: Whether this is a job on a Dask worker. Such a job must not send jobs of its own to a cluster:
+#: once every worker waits for another, none is left to do the work.
+on_cluster: ContextVar[bool] = ContextVar("on_cluster", default=False)
 
 
 def available_cores() -> int:
@@ -45,7 +50,7 @@ def on_threads(jobs: Jobs, keep: Keep, workers: int) -> None:
 
     pool = ThreadPoolExecutor(workers, thread_name_prefix="volpomp")
     try:
-        pending = {pool.submit(work, position) for position in jobs}
+        pending = {pool.submit(copy_context().run, work, position) for position in jobs}
         while pending:
             # The timeout lets Ctrl-C through on platforms where waiting would block it.
             finished, pending = wait(pending, timeout=0.5, return_when=FIRST_COMPLETED)
@@ -80,4 +85,8 @@ def on_dask(jobs: Jobs, keep: Keep, cluster: Any) -> None:
 
 
 def _call(job: Callable[[], Any]) -> Any:
-    return job()
+    token = on_cluster.set(True)
+    try:
+        return job()
+    finally:
+        on_cluster.reset(token)

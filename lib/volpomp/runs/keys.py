@@ -9,6 +9,7 @@ import datetime
 import enum
 import functools
 import hashlib
+import inspect
 import json
 import os
 import types
@@ -22,13 +23,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from volpomp import models
 from volpomp.errors import CacheWarning
 from volpomp.models.interface import Model
+from volpomp.models.purity import is_built_in
 from volpomp.runs import reach, retired, sources
 
 #: Library functions enter a key by name, so raising this retires every result. To retire the wrong
 #: results of one kind, add a rule to ``retired`` instead.
 ALGORITHM_VERSION = 2
+
+#: The functions that make the built-in models, by name.
+BUILDERS: dict[str, Any] = {
+    build.__name__: build
+    for build in (*models.NAMED.values(), models.bar_sv)
+    if inspect.isfunction(build)
+}
+#: The tasks, and the calls in a user's task, whose results depend on a model's guide.
+_READING_GUIDES = {"refit", "fit", "compare", "rolling", "posterior", "starting_box", "guide"}
+_READING_GUIDES |= {"forecast", "predictive", "posterior_forecast", "outlook_part"}
 
 #: Objects that a method may use, but that decide no result.
 _INERT = ("logging", "_thread", "threading", "typing", "_abc")
@@ -54,13 +67,50 @@ def replicate_keys(
     """Return the key of ``function(seed=seed, **arguments, **case)`` for each seed and case."""
     common: list[Any] = []
     shared, found = _digest([function, sorted(arguments.items())], common), []
-    usual = retired.faults(common)
+    usual, usual_guides = retired.faults(common), _guides(common)
     for seed, case in zip(seeds, cases, strict=True):
         met: list[Any] = []
         key = _digest([shared, seed, sorted(case.items())], met)
         faults = retired.faults(common + met) if case else usual
-        found.append(digest([key, faults]) if faults else key)
+        key = digest([key, faults]) if faults else key
+        guides = _guides(common + met) if case else usual_guides
+        found.append(digest([key, guides]) if guides else key)
     return found
+
+
+def built_in_call(model: Model) -> tuple[str, dict[str, Any]] | None:
+    """The builder and options that give this model, if it is built in with nothing replaced."""
+    guesses = {"lag": int(model.lag), "errors": model.name.rpartition(", ")[2]}
+    guesses |= {"response": "robust"} if model.name.startswith("robust ") else {}
+    for name, build in BUILDERS.items() if is_built_in(model) else ():
+        options = {k: guesses[k] for k in inspect.signature(build).parameters if k in guesses}
+        try:
+            stock = _stock(name, *options.items())
+            if stock[0] == model.name and stock[1] == digest([model, model.guide]):
+                return name, options
+        except (TypeError, ValueError):  # No such options, or an object that no built-in one holds.
+            continue
+    return None
+
+
+@functools.cache
+def _stock(builder: str, *options: tuple[str, Any]) -> tuple[str, str]:
+    model = BUILDERS[builder](**dict(options))
+    return model.name, digest([model, model.guide])
+
+
+def _guides(met: Sequence[Any]) -> list[Any]:
+    """The guides that a computation may read, with their models' names.
+
+    A model's description leaves its guide out, since no filter reads it. A built-in model's own
+    guide follows from the rest, and so is left out here too.
+    """
+    if not retired.called_in(met) & _READING_GUIDES:
+        return []
+    found = (value for value in met if isinstance(value, Model))
+    return [
+        [m.name, m.guide] for m in found if (m.guide or is_built_in(m)) and not built_in_call(m)
+    ]
 
 
 def _digest(value: Any, met: list[Any]) -> str:
@@ -108,7 +158,8 @@ def _plainly(value: Any, each: Any) -> Any:
             columns = list(value.columns) if value.ndim == 2 else None
             return ["table", *each(columns, value.index, value.to_numpy())]
         case pd.DatetimeIndex():
-            return ["dates", *each(str(value.tz), value.values.astype("M8[us]").astype(np.int64))]
+            utc = (value.tz_convert(None) if value.tz else value).to_numpy()
+            return ["dates", *each(str(value.tz), utc.astype("M8[us]").astype(np.int64))]
         case pd.Index():
             return ["index", *each(value.to_numpy())]
         case np.ndarray() if value.dtype.kind in "biuf":

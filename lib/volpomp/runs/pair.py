@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
-from volpomp.errors import FilterWarning
+from volpomp import doubts
 from volpomp.inference import diagnostics, inputs, priors
 from volpomp.inference.averaging import Estimate, logmeanexp
 from volpomp.inference.pair import filters
@@ -283,7 +282,7 @@ def pair_posterior(
     if prior is None or hasattr(prior, "keys"):
         prior = default_prior(data.values, extremes, shocks) | dict(prior or {})
     names = list(priors.split(model, prior)[1])
-    prior = {name: prior[name] for name in model.params}
+    prior = {name: priors.adapted(prior[name]) for name in model.params}
     each = len(data) * (PreparedBars.BYTES_PER_DAY * extremes + 36 * _KEPT_PATHS)
     inputs.require_memory(
         each * min(1 if here else run.workers, chains), f"chains on {len(data):,} days"
@@ -295,7 +294,7 @@ def pair_posterior(
     checks = diagnostics.diagnose(draws, names)
     failures = tuple(diagnostics.failures(checks))
     if failures and warn:
-        warnings.warn(" ".join([*failures, "Use more sweeps."]), FilterWarning, stacklevel=2)
+        doubts.report("posterior", " ".join([*failures, "Use more sweeps."]))
     rows = pd.MultiIndex.from_product([range(chains), range(sweeps)], names=["chain", "sweep"])
     return PairPosterior(
         pd.DataFrame(np.concatenate(draws), rows, names),

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from volpomp import doubts
 from volpomp._paths import resource, user_cache
-from volpomp.runs import keys
-from volpomp.runs.cache import Cache, Record, as_record
+from volpomp.runs import keys, reach
+from volpomp.runs.cache import CAUTIONS_FIELD, Cache, Record, as_record
 from volpomp.runs.executors import Jobs, Keep
 from volpomp.runs.progress import Progress
 
@@ -38,8 +39,11 @@ def label_of(function: Task) -> str:
     return getattr(function, "__name__", "task").strip("_").replace("_", " ")
 
 
-def _record_of(function: Task, seed: int, arguments: Mapping[str, Any]) -> Record:
-    return as_record(function(seed=seed, **arguments))
+def _record_of(function: Task, seed: int, arguments: Mapping[str, Any], silent: bool) -> Record:
+    """Run a task, and keep its doubts with its result."""
+    with doubts.collected(silent=silent) as raised:
+        record = as_record(function(seed=seed, **arguments))
+    return record | {CAUTIONS_FIELD: np.array(raised)} if raised else record
 
 
 def compute(
@@ -50,8 +54,15 @@ def compute(
     seed: int,
     cache: Cache | None,
     execute: Callable[[Jobs, Keep], None] | None = None,
+    *,
+    remote: bool = False,
 ) -> list[dict[str, Any]]:
-    """Return a record for each case, from the cache, from ``execute`` or else computed here."""
+    """Return a record for each case, from the cache, from ``execute`` or else computed here.
+
+    The doubts that the cases raised are reported here, whether now or when they were saved.
+    """
+    # A user's task warns as it runs, in this process, since it may want to catch the warning.
+    silent = remote or not reach.is_readers(function)
     kind = re.sub(r"\W+", "-", label).strip("-") or "task"
     streams = np.random.SeedSequence(seed).spawn(len(cases))
     seeds = [int(stream.generate_state(1, np.uint64)[0] >> 1) for stream in streams]
@@ -63,7 +74,9 @@ def compute(
             if (record := cache.load(entries[-1])) is not None:
                 records[position] = record
     jobs = {
-        position: functools.partial(_record_of, function, seeds[position], {**arguments, **case})
+        position: functools.partial(
+            _record_of, function, seeds[position], {**arguments, **case}, silent
+        )
         for position, case in enumerate(cases)
         if position not in records
     }
@@ -83,6 +96,12 @@ def compute(
     else:
         for position, job in jobs.items():
             keep(position, job())
+    raised: list[doubts.Caution] = []
+    for position in range(len(cases)):
+        pairs = records[position].pop(CAUTIONS_FIELD, np.array([])).tolist()
+        if silent or position not in jobs:
+            raised += [doubts.Caution(*pair) for pair in pairs]
+    doubts.report_all(raised, stacklevel=4)
     return [
         {name: a if a.ndim else a.item() for name, a in records[position].items()}
         for position in range(len(cases))

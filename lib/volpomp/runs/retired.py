@@ -1,10 +1,11 @@
-"""The kinds of result that release 0.1.0 may have got wrong.
+"""The kinds of result that an earlier release may have got wrong.
 
 A computation that one of these rules names gets a new key, so its old entry is passed over and all
 others are still found. Changing a rule changes those keys again: add another instead.
 """
 
 import math
+import re
 from collections.abc import Collection, Iterator, Sequence
 from types import FunctionType
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from volpomp.inference.data import require_oldest_first
+from volpomp.inference.extremes import extreme_days
 from volpomp.inference.successors import may_hide_rare_events
 from volpomp.models.interface import Model
 from volpomp.models.purity import is_built_in
@@ -21,18 +23,28 @@ from volpomp.runs import reach, sources
 
 _ON_A_GRID = {"grid_filter", "grid_fit", "exact_fit"}
 _SEARCHING = {"if2", "liu_west", "search_once", "profile_point"}
+_FORECASTING = {"forecast", "predictive", "rolling", "refit", "outlook_part"}
+_FORECASTING |= {"posterior_forecast", "posterior_volatility"}
+_GARCH_NAME, _LONGEST_NAME = r".*arch|\s*(gjr|iid)", 40
 _SWITCHES = {"where", "maximum", "minimum", "sign", "absolute", "equal", "not_equal"}
 _SWITCHES |= {"less", "less_equal", "greater", "greater_equal"}
 #: Beyond this, float32 rounds a term such as x log x by about 0.001 at every observation.
 _LARGE = 1e3
 
 
+def called_in(met: Sequence[Any]) -> set[str]:
+    """The names of these functions, and the names that the user's own among them use."""
+    functions = [value for value in met if isinstance(value, FunctionType)]
+    called = {function.__name__ for function in functions}
+    return called.union(*(sources.names(f.__code__) for f in functions if reach.is_readers(f)))
+
+
 def faults(met: Sequence[Any]) -> list[str]:
     """Name the faults that could reach a computation holding these functions, models and data."""
     functions = [value for value in met if isinstance(value, FunctionType)]
-    called = {function.__name__ for function in functions}
-    called = called.union(*(sources.names(f.__code__) for f in functions if reach.is_readers(f)))
+    called = called_in(met)
     found = {"GARCH not constrained"} if _fits_garch(functions, called) else set()
+    found.update(_in_forecasts(met, functions, called))
     for model in (value for value in met if isinstance(value, Model)):
         tables = (value for value in met if isinstance(value, pd.Series | pd.DataFrame))
         found.update(fault for table in tables for fault in _in_table(table, model))
@@ -40,6 +52,25 @@ def faults(met: Sequence[Any]) -> list[str]:
             found.update(_in_model(model, called))
             found.update(["large numbers in float32"] if any(map(_is_large, met)) else [])
     return sorted(found)
+
+
+def _in_forecasts(
+    met: Sequence[Any], functions: Sequence[FunctionType], called: set[str]
+) -> Iterator[str]:
+    if not called & _FORECASTING:
+        return
+    own = [function for function in functions if reach.is_readers(function)]
+    words = [*met, *(constant for function in own for constant in function.__code__.co_consts)]
+    words = [word.lower() for word in words if isinstance(word, str) and len(word) < _LONGEST_NAME]
+    if "forecast" in called and any("egarch" in word or "garch-f" in word for word in words):
+        yield "infinite moments simulated"
+    # A rolling refit of the GARCH family uses no particles; its name is among its arguments.
+    named_garch = "refit" in called and any(re.match(_GARCH_NAME, word) for word in words)
+    if named_garch and not own and not any(isinstance(value, Model) for value in met):
+        return
+    series = (v for v in met if isinstance(v, np.ndarray) and v.dtype.kind == "f" and v.ndim)
+    if any(extreme_days(v.ravel()).size for v in series if v.size == len(v)):
+        yield "filter starved by an extreme return"
 
 
 def _fits_garch(functions: Sequence[FunctionType], called: set[str]) -> bool:

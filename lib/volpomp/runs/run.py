@@ -48,7 +48,8 @@ class Run:
     workers : int, optional
         Threads to use. By default ``VOLPOMP_WORKERS``, or every core this process may use.
     scheduler : str or distributed.Client, optional
-        A Dask cluster to use instead of threads. By default ``VOLPOMP_SCHEDULER``, if set.
+        A Dask cluster to use instead of threads. By default ``VOLPOMP_SCHEDULER``, if set; False
+        ignores that variable. A run inside a job on a cluster always uses threads.
     cache : path or bool
         The folder of saved results. True means ``VOLPOMP_CACHE`` or the user's cache folder; False
         neither reads nor saves anything.
@@ -93,7 +94,8 @@ class Run:
         self.workers = inputs.count(
             "workers", executors.default_workers() if workers is None else workers
         )
-        self._scheduler = scheduler or os.environ.get("VOLPOMP_SCHEDULER")
+        inherited = None if scheduler is False else os.environ.get("VOLPOMP_SCHEDULER")
+        self._scheduler = scheduler or inherited
         self._cache = open_cache(cache, fresh)
 
     def __repr__(self) -> str:
@@ -348,6 +350,6 @@ class Run:
         self, label: str, task: Task, cases: Sequence[Mapping[str, Any]], shared: Mapping[str, Any]
     ) -> list[dict[str, Any]]:
         execute = partial(executors.on_threads, workers=self.workers)
-        if self._scheduler:
+        if remote := bool(self._scheduler) and not executors.on_cluster.get():
             execute = partial(executors.on_dask, cluster=self._scheduler)
-        return compute(label, task, cases, shared, self.seed, self._cache, execute)
+        return compute(label, task, cases, shared, self.seed, self._cache, execute, remote=remote)

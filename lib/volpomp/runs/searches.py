@@ -1,7 +1,6 @@
 """The replicates of an evaluation or a search, and the results that collect them."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.errors import FilterError, FilterWarning
+from volpomp import doubts
+from volpomp.errors import FilterError
 from volpomp.inference.averaging import logmeanexp
 from volpomp.inference.iterated import beyond_doubt, faults, if2, noted
 from volpomp.inference.particle import pfilter
@@ -80,7 +80,7 @@ def warn_of_winner(model: Model, record: Mapping[str, Any], particles: int) -> N
     # Short searches with long steps, as in a comparison of step sizes, can all lose a few dozen.
     if beyond_doubt(record.get("loss", 0) / 3, record.get("collapse", ""), particles):
         message = f"in the best search on model {model.name!r}, {'; '.join(faults_of(record))}"
-        warnings.warn(message, FilterWarning, stacklevel=3)
+        doubts.report("searches", message, stacklevel=3)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

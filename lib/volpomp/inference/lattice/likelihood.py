@@ -34,7 +34,7 @@ ACCURACY = 1e-3
 # The nats of tail that are kept at first, and where the filter may have several modes.
 _SHALLOW, _DEEP = 24.0, 200.0
 # Buffers' lengths in nodes. No multiple of 512, at which rows would collide in the cache.
-_STRIDES = (520, 2088, 8360, 33448, 267_592)
+STRIDES = (520, 2088, 8360, 33448, 267_592)
 _NOTHING_KEPT = np.empty((0, 0)), np.empty((0, 2), np.int64)
 
 
@@ -51,7 +51,8 @@ class Solution(NamedTuple):
     high: float
 
 
-def _space(stride: int) -> Space:
+def new_space(stride: int) -> Space:
+    """Allocate the working memory for a window of up to ``stride`` nodes."""
     block = aligned((12 + 3 * LANES, stride), float)
     return Space(block[:3], block[3:6], block[6:9], block[9:12], block[12:], np.zeros(ALL_NUMBERS))
 
@@ -131,7 +132,7 @@ class GridLikelihood:
         rules = binding.rules()
         for rule in rules:
             setup, plan = binding.setup(rule, 3), np.zeros((3, len(self.data)))
-            space = _space(_STRIDES[0])
+            space = new_space(STRIDES[0])
             plan[TAIL], plan[FINENESS] = _DEEP if may_split(setup, space) else _SHALLOW, 1
             terms, outcome, space = self._sweep(binding, setup, plan, space, tolerance, most)
             strict = tolerance
@@ -155,7 +156,7 @@ class GridLikelihood:
     def beside(self, solution: Solution, theta: Mapping[str, float]) -> Array:
         """The terms at parameters close to those of ``solution``, by its plan and unchecked."""
         binding = self._bind(theta)
-        setup, space = binding.setup(solution.rule, 1), _space(solution.stride)
+        setup, space = binding.setup(solution.rule, 1), new_space(solution.stride)
         terms, outcome, _ = self._sweep(binding, setup, solution.plan, space)
         if outcome.status != DONE:
             raise self._failure(outcome)
@@ -176,7 +177,7 @@ class GridLikelihood:
         setup = binding.setup(solution.rule, 1)
         setup = setup._replace(origin=solution.low, spacing=float(spacing), nodes=nodes)
         plan[TAIL], plan[FINENESS] = plan[TAIL] + 10, 1
-        terms, outcome, space = self._sweep(binding, setup, plan, _space(_STRIDES[0]), kept=kept)
+        terms, outcome, space = self._sweep(binding, setup, plan, new_space(STRIDES[0]), kept=kept)
         if outcome.status != DONE:
             raise self._failure(outcome)
         if keep == "smoothed":
@@ -204,7 +205,7 @@ class GridLikelihood:
         while True:
             _interrupt.check()
             stride = space.source.shape[1]
-            limits = Limits(tolerance, each, left, stride == _STRIDES[-1])
+            limits = Limits(tolerance, each, left, stride == STRIDES[-1])
             saved = np.empty((slots, 3, stride)), np.zeros((slots, ALL_NUMBERS))
             outcome = sweep(setup, space, plan, limits, saved, terms, kept)
             binding.raise_any_error()
@@ -212,7 +213,7 @@ class GridLikelihood:
             if outcome.status != CRAMPED or limits.cramped:
                 terms[setup.skipped] = 0  # Not merely to within the grid's error.
                 return terms, outcome, space
-            space = _space(_STRIDES[_STRIDES.index(stride) + 1])
+            space = new_space(STRIDES[STRIDES.index(stride) + 1])
 
     def _failure(self, outcome: Outcome) -> FilterError:
         where, name = self.data.label(outcome.position), self.model.name

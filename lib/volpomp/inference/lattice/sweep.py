@@ -43,6 +43,7 @@ DEEPEST = 640.0
 CHECKPOINTS, _EVERY = 32, 16
 _MOST_HALVINGS, _LONGEST_MEMORY = 7, 200
 _ALLOWANCE = 50  # In steps' worth of squared error.
+_SPARE_TAIL = 12  # Nats, kept beyond what a run of poor days could call on.
 # Running totals, kept in ``numbers`` so that a checkpoint restores them.
 _CUT, _ALTERNATING, _UNMENDED, _OVERDRAFT = range(STRAY + 1, STRAY + 5)
 _SURPRISE, _USUAL, _FARTHEST, _STEP = range(STRAY + 5, STRAY + 9)
@@ -113,10 +114,21 @@ def _copy(source: Array, numbers: Array, to_source: Array, to_numbers: Array) ->
 
 
 @inlined
+def note_surprise(numbers: Array, term: float) -> float:
+    """Add a day's log-likelihood to the run of poor ones, and return the nats of tail it needs."""
+    # A dropped path can gain about as much as the kept ones lose against their usual fit.
+    # One day's loss can be vast only under light tails, whose pull the marks do see.
+    shortfall = min(numbers[_USUAL] - term, 30.0) if numbers[_USUAL] else 0.0
+    numbers[_USUAL] = numbers[_USUAL] - 0.05 * shortfall if numbers[_USUAL] else term
+    numbers[_SURPRISE] = max(numbers[_SURPRISE] + shortfall - 2, 0.0)
+    return numbers[_SURPRISE] + _SPARE_TAIL
+
+
+@inlined
 def _remedy(numbers: Array, plan: Array, limits: Limits, n: int, term: float, last: int) -> int:
     """Judge step ``n``: return the row of the plan to raise, or -1 to go on."""
     cut = abs(numbers[TOTAL + EDGE]) > limits.tolerance or (
-        numbers[_SURPRISE] + 12 > plan[TAIL, n] and plan[TAIL, n] < DEEPEST
+        numbers[_SURPRISE] + _SPARE_TAIL > plan[TAIL, n] and plan[TAIL, n] < DEEPEST
     )
     # Errors of spacing have random signs, so their squares draw on an allowance that refills.
     numbers[_OVERDRAFT] += (numbers[TOTAL + PARITY] / limits.tolerance) ** 2 - 1
@@ -223,11 +235,7 @@ def sweep(
             status = CRAMPED
             break
         if math.isfinite(term) and not setup.skipped[n]:
-            # A dropped path can gain about as much as the kept ones lose against their usual fit.
-            # One day's loss can be vast only under light tails, whose pull the marks do see.
-            shortfall = min(numbers[_USUAL] - term, 30.0) if numbers[_USUAL] else 0.0
-            numbers[_USUAL] = numbers[_USUAL] - 0.05 * shortfall if numbers[_USUAL] else term
-            numbers[_SURPRISE] = max(numbers[_SURPRISE] + shortfall - 2, 0.0)
+            note_surprise(numbers, term)
         row = _remedy(numbers, plan, limits, n, term, last_row) if len(sources) else -1
         if row >= 0:
             tries = tries + 1 if n <= trouble + 2 and row == last_row else 1

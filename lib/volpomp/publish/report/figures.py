@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy.special import ndtri
 
 from volpomp import plots
 from volpomp.analysis import findings
 from volpomp.analysis.cautions import COLLAPSE
 from volpomp.analysis.outlook import Outlook
 from volpomp.analysis.study import FILTER_PARTICLES, Study
+from volpomp.fitting.diagnosis import draw_shape
 from volpomp.inference.grid import GridLikelihood
 
 _STAGES = {
@@ -142,14 +142,7 @@ def filtering(study: Study, predictions: pd.DataFrame) -> Figure:
 def residuals(predictions: pd.DataFrame) -> Figure:
     """A histogram of the PIT values, and a normal quantile plot of them."""
     fig, (left, right) = plots.figure(1, 2)
-    left.hist(predictions["pit"], np.linspace(0, 1, 21), density=True, rwidth=0.9)
-    plots.reference_line(left, y=1)
-    left.set(xlabel="Predicted chance of a lower return", ylabel="Density")
-    scores = np.sort(findings.normal_scores(predictions))
-    expected = ndtri((np.arange(len(scores)) + 0.5) / len(scores))
-    right.plot(expected, scores, ".")
-    right.axline((0, 0), slope=1, color="C6", linestyle="--", linewidth=0.9)
-    right.set(xlabel="Normal quantile", ylabel="Residual")
+    draw_shape(left, right, predictions["pit"])
     return fig
 
 

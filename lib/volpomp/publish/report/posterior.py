@@ -7,7 +7,7 @@ from volpomp.analysis import findings
 from volpomp.analysis.outlook import Outlook
 from volpomp.analysis.study import HORIZON, Study
 from volpomp.bayes.result import Posterior
-from volpomp.fitting.result import shifted
+from volpomp.inference.forecast_table import shifted
 from volpomp.publish.report import show
 
 
@@ -38,8 +38,10 @@ def section(study: Study, outlook: Outlook, found: Posterior) -> None:
     )
 
     # The report's other forecast is about the mean too.
-    risk = shifted(found.forecast(HORIZON), -found.mean).cumulative
-    tables = {"known": outlook.cumulative, "unknown": risk}
+    risk = shifted(found.forecast(HORIZON), -found.mean)
+    if new := [text for text in risk.warnings if text not in [*found.warnings, *outlook.failures]]:
+        show.warnings(new)
+    tables = {"known": outlook.cumulative, "unknown": risk.cumulative}
     columns = {
         f"{name}, {how}": table[name]
         for name in ("VaR 1%", "ES 1%")

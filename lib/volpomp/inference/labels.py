@@ -1,0 +1,133 @@
+"""The labels of the data's rows: whether they are the dates of one series, oldest first."""
+
+import datetime
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from volpomp import doubts
+
+_DATE_NAMES = ("date", "dates", "time", "timestamp", "datetime", "year")
+_ASSET_NAMES = ("ticker", "symbol", "asset", "stock", "permno", "unique_id", "isin", "instrument")
+_WITHIN_A_DAY = ("time", "hour", "minute", "second", "bar", "period")
+_DATE_TEXT = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|\d{4}-\d\d$|[a-z]{3,9} \d\d?,", re.I)
+_PANDAS_GUESSES = "Could not infer format|Parsing dates in|Parsed string"
+# A few repeated dates are a slip, or a change of the clocks. Two series repeat half of them.
+_MOST_REPEATED = 0.1
+
+
+def describe(index: pd.Index, n: int) -> str:
+    if pd.api.types.is_integer_dtype(index):
+        return f"observation {n + 1}"
+    return f"{str(index[n]).removesuffix(' 00:00:00')} (observation {n + 1})"
+
+
+def _readings(labels: pd.Index) -> Iterator[pd.Index]:
+    """Yield each way in which ``labels`` can be read as times."""
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        yield labels
+    elif isinstance(labels, pd.MultiIndex):
+        levels = [labels.get_level_values(k) for k in range(labels.nlevels)]
+        if str(levels[0].name).casefold() == "year":
+            yield labels.to_flat_index()
+        else:
+            yield from next(filter(None, (list(_readings(level)) for level in levels)), [])
+    elif pd.api.types.is_numeric_dtype(labels):
+        # Plain row numbers run backwards in a file that was rightly reversed after reading.
+        if str(labels.name).casefold() in _DATE_NAMES or labels.min() > 1e7:
+            yield labels
+    elif all(hasattr(label, "toordinal") or isinstance(label, pd.Period) for label in labels):
+        yield pd.to_datetime(labels.astype(object).astype(str), utc=True, format="mixed")
+    elif len(text := labels.astype(object).astype(str)) and len(text[0]) >= 4:
+        yield from _text_readings(text)
+
+
+def _text_readings(text: pd.Index) -> Iterator[pd.Index]:
+    # Year-day-month is nobody's order.
+    for dayfirst in (False,) if text[0][:4].isdigit() else (False, True):
+        for layout in (None, "mixed"):
+            try:
+                with doubts.ignoring(UserWarning, _PANDAS_GUESSES):
+                    times = pd.to_datetime(text, dayfirst=dayfirst, utc=True, format=layout)
+            except (ValueError, OverflowError):
+                continue
+            yield times
+            break
+
+
+def require_oldest_first(labels: pd.Index, remedy: str) -> None:
+    if isinstance(labels, pd.DatetimeIndex | pd.RangeIndex) and labels.is_monotonic_increasing:
+        return
+    falls = [np.flatnonzero(times[1:] < times[:-1]) for times in _readings(labels)]
+    if falls and all(late.size for late in falls):
+        n = max(late[0] for late in falls) + 1
+        raise ValueError(f"the dates go backwards at {describe(labels, n)}; {remedy}")
+
+
+def _date_columns(table: pd.DataFrame) -> Iterator[pd.Index]:
+    """Yield the columns that hold dates, whatever they are called."""
+    for name, column in table.items():
+        if column.dtype.kind in "iu":
+            dated = column.between(19000101, 21001231).all() and (column % 10000 <= 1231).all()
+        else:
+            first = column.iloc[0] if len(column) else None
+            dated = isinstance(first, datetime.date | pd.Period) or (
+                isinstance(first, str) and _DATE_TEXT.match(first)
+            )
+        if dated or str(name).casefold() in _DATE_NAMES:
+            yield pd.Index(column)
+
+
+def require_rows_in_order(others: pd.DataFrame) -> None:
+    """Check the order of a table's rows by its columns of dates; ``others`` lacks the data."""
+    refusals, columns = [], list(_date_columns(others))
+    for column in columns:
+        try:
+            require_oldest_first(column, f"sort the rows by {column.name}")
+        except ValueError as error:
+            if str(column.name).casefold() in _DATE_NAMES:
+                raise
+            refusals.append(error)
+    # Under another name a column may hold dates of expiry, say, so any dates in order will do.
+    if refusals and len(refusals) == len(columns) and others.index.dtype.kind != "M":
+        raise refusals[0]
+
+
+def _is_time_of_day(labels: pd.Index) -> bool:
+    first = labels[0]
+    clock = isinstance(first, str) and bool(re.match(r"\d\d?:\d\d", first))
+    named = str(labels.name).casefold() in _WITHIN_A_DAY and labels.dtype.kind != "M"
+    return clock or named or isinstance(first, datetime.time | datetime.timedelta)
+
+
+def require_one_series(index: pd.Index, others: pd.DataFrame | None) -> None:
+    """Refuse rows that belong to several assets; ``others`` holds a table's further columns."""
+    if not len(index) or (others is None and index.nlevels == 1 and index.is_unique):
+        return
+    parts: list[Any] = [index.get_level_values(k) for k in range(index.nlevels)]
+    dates = [part for part in parts if str(part.name).casefold() != "year" and _are_times(part)]
+    if others is not None:
+        parts += [pd.Index(column) for _, column in others.items()]
+        dates += [part for part in _date_columns(others) if str(part.name).casefold() != "year"]
+    for part in parts:
+        if str(part.name).casefold() in _ASSET_NAMES and len(names := part.unique()) > 1:
+            listed = ", ".join(map(str, names[:4])) + ", ..." * (len(names) > 4)
+            raise ValueError(
+                f"the data hold {len(names)} series, by {part.name}: {listed}; select the rows of "
+                "one of them"
+            )
+    repeated = [part.duplicated() & part.notna() for part in dates]
+    often = repeated and all(rows.mean() > _MOST_REPEATED for rows in repeated)
+    if often and not any(map(_is_time_of_day, parts)):
+        raise ValueError(
+            f"the dates repeat, first at {describe(dates[0], int(repeated[0].argmax()))}, so the "
+            "data seem to hold several series; select the rows of one. For several returns a day "
+            "of one asset, label them with their times, or pass the values alone"
+        )
+
+
+def _are_times(labels: pd.Index) -> bool:
+    return next(_readings(labels), None) is not None
