@@ -1408,6 +1408,80 @@ chapters:
       basis: pinned
       justification: The one filtered model had 30 breaches in two runs, and 24 would fail
       levels: [2, 3]
+    - claim: After a fall like 1987's, the linear model's value at risk is that of a plain grid filter
+      glue: linear_error
+      reference: 0
+      tolerance: 0.01
+      source: reference/crash.py, with arch's skewed t
+      basis: independent
+      justification: Deterministic; the relative accuracy that the library promises
+      levels: [1, 2, 3]
+    - claim: So is the robust model's
+      glue: robust_error
+      reference: 0
+      tolerance: 0.01
+      source: reference/crash.py, with arch's skewed t
+      basis: independent
+      justification: Deterministic; the relative accuracy that the library promises
+      levels: [1, 2, 3]
+    - claim: The linear model's value at risk is then over twice the fall
+      glue: linear_fall
+      at_least: 45.8
+      source: This chapter's exact forecasts
+      basis: pinned
+      justification: Deterministic
+      levels: [2, 3]
+    - claim: Fitted to 2002-2012, the same model gives less than the fall
+      glue: book_fall
+      at_most: 22.9
+      source: This chapter's exact forecasts
+      basis: pinned
+      justification: Deterministic
+      levels: [2, 3]
+    - claim: After as large a rise, the linear model's value at risk is under half of a quiet day's
+      glue: linear_rise_ratio
+      at_most: 0.5
+      source: This chapter's exact forecasts
+      basis: pinned
+      justification: Deterministic
+      levels: [2, 3]
+    - claim: After a move of 10 % or more, the robust value at risk is no lower than after a quiet day
+      glue: robust_least
+      at_least: 1
+      source: This chapter's exact forecasts
+      basis: pinned
+      justification: Deterministic
+      levels: [1, 2, 3]
+    - claim: Nor is it higher than twice the move
+      glue: robust_most
+      at_most: 2
+      source: This chapter's exact forecasts
+      basis: pinned
+      justification: Deterministic
+      levels: [1, 2, 3]
+    - claim: After such a fall it is within a factor of three of TARCH's
+      glue: robust_factor
+      at_most: 3
+      source: This chapter's exact forecasts
+      basis: pinned
+      justification: Deterministic
+      levels: [2, 3]
+    - claim: The robust response changes the maximum log-likelihood by under 3
+      glue: robust_gain
+      reference: 0
+      tolerance: 3
+      source: This chapter's exact fits
+      basis: pinned
+      justification: Deterministic; a difference that the text calls next to nothing
+      levels: [2, 3]
+    - claim: And the log score of the test years by under 3
+      glue: robust_later
+      reference: 0
+      tolerance: 3
+      source: This chapter's exact fits
+      basis: pinned
+      justification: Deterministic; a difference that the text calls next to nothing
+      levels: [2, 3]
     - claim: The coverage test more often than not misses a true breach rate of 1.5 %
       glue: power
       at_most: 0.5
