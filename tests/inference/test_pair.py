@@ -35,6 +35,14 @@ def errors(post, values):
     return values.mean(), values.std() / np.sqrt(diagnostics.diagnose(chains, values.columns).ess)
 
 
+def precise(estimate, se):
+    """Double the effort until the error is below ``se``, which some simulated data make hard."""
+    for effort in (1, 2, 4, 8, 16, 32):
+        if (found := estimate(effort)).se < se:
+            return found
+    pytest.fail(f"the standard error is still {found.se}")
+
+
 @pytest.mark.parametrize("variant", [FULL, CLOSES])
 def test_the_daily_density_is_the_models(variant):
     y = simulated(variant, 30)[0].to_numpy()
@@ -71,15 +79,22 @@ def test_guided_and_blind_filters_agree_with_the_models_own(variant):
     chain = Chain(target, theta, {}, rng)
     chain.warm_up(50)
     guided = vp.logmeanexp(filters.logliks(target, points, chain.quadratic, 32, rng))
-    plain = [vp.pfilter(variant.model(), y, theta, 2000, s, quantiles=[0.5]) for s in range(8)]
-    expected = vp.logmeanexp(result.loglik for result in plain)
+    expected = precise(
+        lambda n: vp.logmeanexp(
+            vp.pfilter(variant.model(), y, theta, 2000 * n, seed).loglik for seed in range(16)
+        ),
+        0.12,
+    )
     assert abs(guided.estimate - expected.estimate) < 4 * np.hypot(guided.se, expected.se) < 0.6
 
-    points = {name: values[:8] for name, values in points.items()}
+    plain = [vp.pfilter(variant.model(), y, theta, 2000, s, quantiles=[0.5]) for s in range(16)]
+    points = {name: values[:16] for name, values in points.items()}
     medians = [np.median(s, axis=0) for s, _ in filters.filtered(target, points, 2000, rng)]
     theirs = np.array([result.quantiles.to_numpy()[:, :3] for result in plain])
-    # Both average eight filters of the same size, so their errors are alike.
-    assert np.mean((medians - theirs.mean(axis=0)) ** 2) < 2 * 2 * theirs.var(0, ddof=1).mean() / 8
+    # Both average 16 filters of the same size, so their errors are alike. A few days dominate the
+    # mean square; even with only five degrees of freedom it is 4 times its mean once in 800 runs.
+    expected_square = 2 * theirs.var(0, ddof=1).mean() / 16
+    assert np.mean((medians - theirs.mean(axis=0)) ** 2) < 4 * expected_square
 
 
 def test_posterior_and_evidence_match_quadrature_on_the_grid():
@@ -109,8 +124,8 @@ def test_posterior_and_evidence_match_quadrature_on_the_grid():
     for moment in (1, 2):
         mean, se = errors(post, (post.draws - centre) ** moment)
         assert (abs(mean - special.softmax(logs) @ (grid - centre) ** moment) < 4 * se).all()
-    evidence = post.log_evidence(4000, 1)
-    assert abs(evidence.estimate - special.logsumexp(logs)) < 4 * evidence.se < 0.5
+    evidence = precise(lambda n: post.log_evidence(4000 * n, 1), 0.125)
+    assert abs(evidence.estimate - special.logsumexp(logs)) < 4 * evidence.se
 
 
 def test_all_fourteen_parameters_match_a_filter_that_carries_them():
@@ -119,7 +134,7 @@ def test_all_fourteen_parameters_match_a_filter_that_carries_them():
     prior = dict.fromkeys(["kappa_x", "kappa_y", "tau_x", "tau_y"], stats.lognorm(1, scale=0.15))
     post = sample(y, prior, FULL)
     means, logliks, rng = [], [], np.random.default_rng(6)
-    for _ in range(10):
+    while len(logliks) < 10 or (vp.logmeanexp(logliks).se > 0.17 and len(logliks) < 200):
         p = {name: law.rvs(size, random_state=rng) for name, law in post.prior.items()}
         x, loglik = arrays.initial(model, p, rng, size), 0
         for n, bar in enumerate(y.to_numpy()):
@@ -131,11 +146,11 @@ def test_all_fourteen_parameters_match_a_filter_that_carries_them():
         means.append(pd.DataFrame(p).mean())
         logliks.append(loglik)
     means, (mean, se) = pd.DataFrame(means), errors(post, post.draws)
-    # Fourteen comparisons, with errors that are themselves estimated from ten runs.
+    # Fourteen comparisons, with errors that are themselves estimated from ten or more runs.
     assert (abs(mean - means.mean()) < 4.5 * np.hypot(se, means.sem())).all()
     shift = abs(mean - pd.Series({name: law.mean() for name, law in post.prior.items()}))
     assert (shift > 9 * np.hypot(se, means.sem())).any()  # The data matter.
-    ours, theirs = post.log_evidence(8000, 1), vp.logmeanexp(logliks)
+    ours, theirs = precise(lambda n: post.log_evidence(8000 * n, 1), 0.17), vp.logmeanexp(logliks)
     assert abs(ours.estimate - theirs.estimate) < 4 * np.hypot(ours.se, theirs.se) < 1
 
 

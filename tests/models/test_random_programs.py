@@ -27,12 +27,14 @@ LEAVES = [lambda y, x, p: y, lambda y, x, p: p.a, lambda y, x, p: p.b, *[lambda 
 
 
 def formula(rng, depth):
+    """A function of the usual arguments, and of one to apply to the result of each operation."""
     if depth == 0:
-        return LEAVES[rng.integers(len(LEAVES))]
+        leaf = LEAVES[rng.integers(len(LEAVES))]
+        return lambda after, *given: after(leaf(*given))
     choices = (UNARY, BINARY)[arity := int(rng.integers(2))]
     operation = choices[rng.integers(len(choices))]
     parts = [formula(rng, depth - 1) for _ in range(arity + 1)]
-    return lambda *given: operation(*(part(*given) for part in parts))
+    return lambda after, *given: after(operation(*(part(after, *given) for part in parts)))
 
 
 @pytest.mark.parametrize(("seed", "precise"), [(seed, seed % 3 == 2) for seed in range(12)])
@@ -43,7 +45,7 @@ def test_compiled_formulas_agree_with_numpy(seed, precise):
         states=["H", *(f"s{k}" for k in range(len(formulas)))],
         params={"a": "real", "b": "unit"},
         initial=lambda p, rng: [0] * (1 + len(formulas)),
-        step=lambda x, y, p, rng: [x.H, *(f(y, x, p) for f in formulas)],
+        step=lambda x, y, p, rng: [x.H, *(f(lambda value: value, y, x, p) for f in formulas)],
         log_density=lambda y, x, p: 0,
     )
     h, logit, y = (rng.normal(0, 1.5, size).astype(np.float32).astype(float) for _ in range(3))
@@ -53,16 +55,23 @@ def test_compiled_formulas_agree_with_numpy(seed, precise):
     swarm.rows(0)[0], swarm.buffers.previous[0] = h, y
     swarm.advance(1)
 
-    def numpy(nudge):
-        p = Named(a=a * nudge[0], b=special.expit(logit) * nudge[1])
-        with np.errstate(all="ignore"):
-            return np.array([f(y * nudge[2], Named(H=h * nudge[3]), p) + 0 * h for f in formulas])
+    def numpy(after):
+        p = Named(a=a, b=special.expit(logit))
+        return np.array([f(after, y, Named(H=h), p) + 0 * h for f in formulas])
 
-    right, found = numpy(np.ones(4)), swarm.states[1:]
+    def rounded(value):
+        """A value a few float32 roundings off, or lost if it is beyond float32's range."""
+        value = value * (1 + 4e-6 * rng.normal(size=size) * (value % 1 != 0))
+        return np.where(abs(value) > 1e37, value * np.inf, value * (abs(value) > 1e-37))
+
     with np.errstate(all="ignore"):
-        # float32 may err as much as inputs that are a few of its roundings off would make it.
-        spread = np.max([abs(numpy(1 + 4e-6 * rng.normal(size=4)) - right) for _ in range(8)], 0)
+        right, found = numpy(lambda value: value), swarm.states[1:]
+        # float32 may err as much as such errors in each operation would make it.
+        others = np.array([numpy(rounded) for _ in range(8)])
+        spread = np.max(abs(others - right), axis=0)
         close = abs(found - right) <= spread + 1e-5 * (1 + abs(right))
-    agree = close | (found == right) | (np.isnan(found) & np.isnan(right)) | (abs(right) > 1e37)
-    # The rest are values that overflow on the way, or that rounding puts across a step.
+    lost = ((np.isnan(others) != np.isnan(right)) | (np.isinf(others) != np.isinf(right))).any(0)
+    assert lost.mean() < 0.2  # So few are excused that the comparison means something.
+    agree = close | (found == right) | (np.isnan(found) & np.isnan(right)) | lost
+    # The rest are values that rounding puts across a step.
     assert np.flatnonzero(agree.mean(axis=1) <= 0.98).tolist() == []
