@@ -25,6 +25,7 @@ import pandas as pd
 
 from volpomp import models
 from volpomp.errors import CacheWarning
+from volpomp.models.guide import named_return_column
 from volpomp.models.interface import Model
 from volpomp.models.purity import is_built_in
 from volpomp.runs import reach, retired, sources
@@ -107,10 +108,12 @@ def _guides(met: Sequence[Any]) -> list[Any]:
     """
     if not retired.called_in(met) & _READING_GUIDES:
         return []
-    found = (value for value in met if isinstance(value, Model))
-    return [
-        [m.name, m.guide] for m in found if (m.guide or is_built_in(m)) and not built_in_call(m)
-    ]
+    found = [value for value in met if isinstance(value, Model)]
+    # Every built-in model of one asset has a guide, so one without has had it taken away.
+    guided = (
+        m for m in found if m.guide or (is_built_in(m) and named_return_column(m) is not None)
+    )
+    return [[model.name, model.guide] for model in guided if not built_in_call(model)]
 
 
 def _digest(value: Any, met: list[Any]) -> str:
