@@ -16,6 +16,7 @@ Y = vp.datasets.sp500_returns("2011", "2012", demean=False)
 PRICES = 100 * np.exp(Y.cumsum() / 100)
 BOTH = pd.concat({"A": Y, "B": 2 * Y}, names=["name", "day"])
 TABLE = pd.DataFrame({"when": Y.index, "y": Y.to_numpy()})
+MONTHS = pd.period_range("1960-01", periods=len(Y), freq="M")
 MODEL, THETA = vp.models.basic_sv(), {"mu": 0, "phi": 0.95, "sigma": 0.2}
 
 REFUSED = {
@@ -39,6 +40,8 @@ REFUSED = {
     "a matrix": (np.column_stack([Y, Y]), "one series of returns"),
     "newest first": (TABLE[::-1].reset_index(drop=True), "sort the rows by when"),
     "text, newest first": (TABLE.astype({"when": str})[::-1], "sort the rows by when"),
+    "months, newest first": (Y.set_axis(MONTHS.strftime("%Y%m").astype(int))[::-1], "backwards"),
+    "1960M01, newest first": (Y.set_axis(MONTHS.strftime("%YM%m"))[::-1], "backwards"),
     "digits, newest first": (
         TABLE.assign(when=Y.index.strftime("%Y%m%d").astype(int))[::-1],
         "sort the rows by when",
@@ -115,3 +118,8 @@ def test_autocorrelation_reaches_the_fit_and_its_forecast(name, coefficient):
     fit = vp.fit(own, y, fixed=THETA) if name == "own" else vp.fit(name, y, level=1)
     expected = "understates" if coefficient > 0 else "overstates"
     assert any("autocorrelated" in text and expected in text for text in fit.forecast(1).warnings)
+
+
+def test_one_impossible_value_reaches_the_forecast_however_old():
+    found = vp.fit("garch", np.append(1200, Y)).forecast(1)
+    assert "Return 1 is 1200" in " ".join(found.warnings)

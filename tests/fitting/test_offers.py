@@ -171,3 +171,41 @@ def test_garch_intervals_keep_to_their_range_and_either_name_finds_the_shape():
 def test_bad_options_are_named(fit, call, message):
     with pytest.raises(ValueError, match=message):
         call(fit)
+
+
+def test_a_guide_and_a_cdf_left_over_from_another_density_are_noticed():
+    basic, theta = vp.models.basic_sv(), {"mu": -2, "phi": 0.95, "sigma": 0.2}
+    wider = replace(
+        basic,
+        log_density=lambda y, x, p: basic.log_density(y / np.e, x, p) - 1,
+        draw=lambda x, p, rng: np.e * basic.draw(x, p, rng),
+    )
+    with pytest.warns(vp.FilterWarning, match="correct the guide"):
+        found = vp.fit(wider, Y[:100], fixed=theta).volatility()
+    right = vp.fit(basic, Y[:100], fixed=theta | {"mu": 0}).volatility()
+    assert found.to_numpy() == pytest.approx(right.to_numpy(), rel=0.01)
+    with pytest.warns(vp.FilterWarning, match="cdf .* differs"):
+        vp.predictive(wider, Y[:100], theta)
+
+
+def test_the_closed_forms_for_jumps_are_the_integrals():
+    theta = {"mu": 0, "phi": 0.95, "sigma": 0.2, "jump_prob": 0.05, "jump_mean": -1, "jump_sd": 2}
+    fit = vp.fit("jumps", Y[:60], fixed=theta)
+    days = vp.predictive(fit.model, Y[:60] - fit.mean, theta)
+    assert fit.volatility()["predicted"].to_numpy() == pytest.approx(days.volatility, rel=1e-3)
+    assert fit.diagnose().pit.to_numpy() == pytest.approx(days.pit, abs=1e-3)
+
+
+def test_a_variance_that_does_not_exist_is_nan_in_every_column():
+    model = replace(
+        plain_sv(),
+        log_density=lambda y, x, p: -np.log(np.pi * (1 + (y * np.exp(-x.Z)) ** 2)) - x.Z,
+        draw=lambda x, p, rng: np.exp(x.Z) * rng.standard_cauchy(),
+    )
+    fit = vp.fit(model, Y[:30], fixed=START)
+    with pytest.warns(vp.FilterWarning, match="far tail"):
+        assert fit.volatility().isna().all(axis=None)
+    found = fit.forecast(3)
+    assert found.daily.filter(regex="vol|ES").isna().all(axis=None)
+    assert found.daily.filter(like="VaR").gt(0).all(axis=None)
+    assert "NaN" in found.warnings[-1]

@@ -193,11 +193,26 @@ def test_a_return_that_a_model_ruled_out_counts_against_it():
     assert "no forecast for 55 day(s)" in found.summary()
 
 
-@pytest.mark.parametrize("labels", [Y.index, Y.index.date, Y.index.astype(str)])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        Y.index,
+        Y.index.date,
+        Y.index.astype(str),
+        Y.index.strftime("%d/%m/%Y"),
+        Y.index.strftime("%Y%m%d").astype(int),
+    ],
+)
 @pytest.mark.parametrize("refits", [2008, "2008", [2008], ["2008"]])
 def test_a_year_is_a_date_under_any_labels(labels, refits):
     found = roll(Y.set_axis(labels), "iid", refits=refits)
-    assert str(found.scores.index[0]).startswith("2008-01-02")
+    assert len(found.scores) == len(Y["2008":])
+    assert any("taken as the year" in text for text in found.warnings) == (refits == 2008)
+
+
+def test_a_change_of_units_after_a_refit_is_noticed():
+    found = roll(Y.where(Y.index < "2008-02", Y / 100))
+    assert "in the same units" in " ".join(found.warnings)
 
 
 def test_a_shortfall_that_does_not_exist_is_nan_in_the_saved_forecasts(tmp_path):
@@ -230,7 +245,6 @@ def test_confidence_sets_keep_their_columns():
         ({"refits": ["soon"]}, "must be dates"),
         ({"refits": [None]}, "must be dates"),
         ({"refits": ["2008-02", "2008-01"]}, "in order"),
-        ({"y": Y.shift(-7 * 365, "D"), "refits": 2000}, "a year or a spacing"),
         ({"refits": []}, "is empty"),
         ({"refits": 5}, r"0 whole period\(s\) of 10"),
         ({"window": 100}, "at least 250"),

@@ -36,6 +36,7 @@ def test_a_crisis_raises_no_doubt_whether_given_at_once_or_by_the_day(fit):
         (175.0, "units"),
         ([31.2, 31.5], "units"),
         ([1.003, 0.994, 1.01], "units"),
+        ([1.301, 1.305, 1.298, 1.302], "units"),
         (NEW[147:150], "hole"),
         (pd.concat([NEW[:20], NEW[40:60]]), "hole"),
     ],
@@ -54,13 +55,38 @@ def test_fractions_given_one_at_a_time_are_noticed(fit):
     assert added(fit, later) == {"units"}
 
 
-@pytest.mark.parametrize(
-    "labels", [Y.index.date, Y.index.astype(str), Y.index.to_period("D"), np.arange(len(Y))]
-)
-def test_a_hole_is_found_under_any_labels(labels):
-    y = Y.set_axis(labels)
-    fit = vp.fit("garch", y.iloc[:700])
-    assert [added(fit, fit.update(y.iloc[k:800])) for k in (700, 750)] == [set(), {"hole"}]
+FORMS = {
+    "days": lambda y: y.set_axis(y.index.date),
+    "text": lambda y: y.set_axis(y.index.astype(str)),
+    "day first": lambda y: y.set_axis(y.index.strftime("%d/%m/%Y")),
+    "digits": lambda y: y.set_axis(y.index.strftime("%Y%m%d").astype(int)),
+    "periods": lambda y: y.to_period("D"),
+    "levels": lambda y: y.set_axis(pd.MultiIndex.from_arrays([y.index.year, y.index])),
+    "a column": lambda y: y.rename("y").reset_index(),
+    "a dict": lambda y: {"ds": y.index, "y": y.to_numpy()},
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_dates_are_checked_in_any_form(form, tmp_path):
+    given = FORMS[form]
+    fit = vp.fit("garch", given(Y.iloc[100:700]))
+    if form in ("a column", "digits"):
+        fit.save(tmp_path / "fit")
+        fit = vp.load(tmp_path / "fit")
+    later = fit.update(given(Y.iloc[700:703]))
+    assert not added(fit, later.update(given(Y.iloc[703:800])))
+    assert added(fit, later.update(given(Y.iloc[750:800]))) == {"hole"}
+    with pytest.raises(ValueError, match="backwards"):
+        fit.update(given(Y.iloc[:50]))
+
+
+def test_a_hole_in_row_numbers_and_a_day_given_twice(fit):
+    plain = Y.reset_index(drop=True)
+    numbered = vp.fit("garch", plain[:700])
+    assert added(numbered, numbered.update(plain[750:800])) == {"hole"}
+    with pytest.raises(ValueError, match="already holds 2007-12-31"):
+        fit.update(OLD[-1:].shift(freq="16h"))
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,9 @@ def as_data(study: Study) -> dict[str, Any]:
     for row, each in zip(rows, study.comparison.fits.values(), strict=True):
         if each.model:  # Falling short only overstates AIC; unsound GARCH may understate it.
             row["aic"] = each.aic
-        row["warnings"] = [c._asdict() for c in each.cautions if c.code not in ("short", "zeros")]
+        row["warnings"] = [
+            c._asdict() for c in each.cautions if c.code not in ("short", "zeros", "outlier")
+        ]
     return jsonable(
         {
             "format": FORMAT,

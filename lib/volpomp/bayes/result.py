@@ -145,7 +145,7 @@ class Posterior:
         texts += [f"In the filter, {problem}." for problem in record["problems"]]
         if guide_of(model):  # A short series is no fault here, but an unbounded likelihood is.
             cautions = about_returns(returns_in(model, sample.raw.values))
-            texts += [caution.text for caution in cautions if caution.code == "zeros"]
+            texts += [caution.text for caution in cautions if caution.code != "short"]
         if is_built_in(model) and len(model.observed) == 1:
             texts += [c.text for c in about_autocorrelation(returns_in(model, sample.raw.values))]
         fields |= {"_chains": chains, "_sample": sample, "_belief": belief, "_run": run}

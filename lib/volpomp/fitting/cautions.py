@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from volpomp.data.problems import listing
 from volpomp.doubts import Caution
 from volpomp.fitting.estimate import ON_BOUND, Estimate
@@ -12,6 +14,7 @@ from volpomp.models.guide import guide_of
 
 SHORT = 500
 MANY_ZEROS = 0.05
+_OUTLIER = 60  # Times the root mean square of the other returns; the crash of 1987 is about 25.
 
 
 def about_returns(y: Any) -> Iterator[Caution]:
@@ -29,6 +32,15 @@ def about_returns(y: Any) -> Iterator[Caution]:
             "an ever higher density by letting the volatility vanish, so the likelihood is "
             "unbounded, and demeaning only hides that. Drop days without trading, use prices "
             "with more digits, or take longer steps.",
+        )
+    # Without the few largest, which would otherwise set the standard themselves.
+    rest = np.sort(sizes := np.abs(np.asarray(y)))[: -max(3, len(y) // 200)]
+    if rest.any() and (times := sizes.max() / np.sqrt(np.mean(rest**2))) > _OUTLIER:
+        yield Caution(
+            "outlier",
+            f"Return {sizes.argmax() + 1:,} is {np.asarray(y)[sizes.argmax()]:.4g}, which is "
+            f"{times:,.0f} times the size of the others. It distorts the mean and the estimates, "
+            "so check that it is no price, split or code for a missing value.",
         )
 
 

@@ -142,7 +142,7 @@ def garch_settings(model: Any) -> Any:
     """The arguments of ``garch.fit`` that a name stands for, if it is of that family."""
     from volpomp import garch
 
-    return garch.parse(model) if isinstance(model, str) else None
+    return garch.parse(model.replace("_", "-")) if isinstance(model, str) else None
 
 
 def fit_garch(settings: Mapping[str, Any], sample: Sample, run: Run, **options: Any) -> Fit:

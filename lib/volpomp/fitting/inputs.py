@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.fitting.updates import require_new
+from volpomp.fitting.updates import require_later, require_new
+from volpomp.inference.data import as_frame
 from volpomp.inference.inputs import Observations, held_names, observations
+from volpomp.inference.labels import dates_of
 from volpomp.models import NAMED, Model
 from volpomp.models.guide import guide_of, return_column, returns_in, starting_box
 from volpomp.runs.run import Run
@@ -105,10 +107,14 @@ def _joined(old: pd.Index, new: pd.Index, labelled: bool) -> pd.Index:
 
 @dataclass(frozen=True)
 class Sample:
-    """Observations as they were given, and the mean that is subtracted for the model."""
+    """Observations as they were given, and the mean that is subtracted for the model.
+
+    ``column_dates`` holds the rows' dates where those are not in the index.
+    """
 
     raw: Observations
     mean: float
+    column_dates: pd.DatetimeIndex | None = None
 
     @classmethod
     def read(cls, model: Model, y: Any, covariates: Any = None, missing: str = "raise") -> "Sample":
@@ -119,7 +125,15 @@ class Sample:
         if guide and not seen.std() > 1e-6 * np.abs(seen).max():
             raise ValueError("the returns are constant, so they have no volatility to model")
         demean = guide and guide.demean and len(model.observed) == 1
-        return cls(raw, float(seen.mean()) if demean else 0.0)
+        table = as_frame(y)
+        in_column = isinstance(table, pd.DataFrame) and dates_of(raw.index) is None
+        dates = dates_of(raw.index, table) if in_column else None
+        return cls(raw, float(seen.mean()) if demean else 0.0, dates)
+
+    @property
+    def dates(self) -> pd.DatetimeIndex | None:
+        """The rows' dates, if they have any."""
+        return dates_of(self.raw.index) if self.column_dates is None else self.column_dates
 
     @property
     def data(self) -> Observations:
@@ -135,12 +149,17 @@ class Sample:
         if blank:
             new.values[:] = np.nan
         index = _joined(old.index, new.index, labelled)
-        if not (labelled and index.dtype.kind == "M"):  # Dates have shown that these are later.
+        dates, before = None, self.dates
+        after = None if before is None else dates_of(new.index, as_frame(y), before[-1])
+        if before is None or after is None:
             require_new(old, new, return_column(model), labelled)
+        else:
+            relabelled = dates_of(index) is None
+            require_later(before, after, relabelled)
+            dates = before.append(after) if relabelled else None
         covariates = {n: np.append(v, new.covariates[n]) for n, v in old.covariates.items()}
-        return Sample(
-            Observations(np.vstack([old.values, new.values]), index, covariates), self.mean
-        )
+        joined = Observations(np.vstack([old.values, new.values]), index, covariates)
+        return Sample(joined, self.mean, dates)
 
 
 def as_table(data: Observations, columns: Any) -> Any:

@@ -18,12 +18,16 @@ from volpomp.inference.returns import clear_autocorrelation
 from volpomp.models import arrays
 from volpomp.models.guide import guide_of, return_column, returns_in
 from volpomp.models.interface import Array, Model, Named
+from volpomp.models.purity import is_built_in
 
 #: A distribution is held as these quantiles, whose ends make a 95% band.
 LEVELS = np.arange(1, 40) / 40
 #: Enough for an error of about 1% in the smoothed volatility.
-PARTICLES = 20_000
+PARTICLES = 10_000
 _NODES = np.linspace(-7, 7, 113)  # Through sinh, they reach some 500 quartile distances.
+# If the last of them carry a tenth of the variance, it is infinite or unknown.
+_OUTER, _MOST_OUTER_SHARE = 6, 0.1
+_DISAGREEMENT = 0.2  # In log-volatility, between a guide and its model; far above the noise.
 _PILOT_DRAWS, _DRAWS, _TABLE_DRAWS = 32, 400, 10_000
 _KNOTS, _BLOCK = 100, 16
 # The smoother looks 100 to 150 days ahead. Later returns say next to nothing of a day's volatility,
@@ -53,7 +57,9 @@ def _spread(model: Model, x: Array, p: Theta, rng: np.random.Generator, sample: 
         mass = np.fmax(np.exp(arrays.log_density(model, [y], x, p)), 0) * np.gradient(y, axis=-1)
         total = mass.sum(axis=-1)
         mean = (mass * y).sum(axis=-1) / total
-        sd = np.sqrt((mass * (y - mean[..., None]) ** 2).sum(axis=-1) / total)
+        squares = mass * (y - mean[..., None]) ** 2
+        outer = squares[..., np.abs(_NODES) > _OUTER].sum(axis=-1) / squares.sum(axis=-1)
+        sd = np.where(outer < _MOST_OUTER_SHARE, np.sqrt(squares.sum(axis=-1) / total), np.nan)
     proper = (abs(total - 1) < 0.01) & (pilot % 1).any()  # Counts have no density to integrate.
     return sd if proper.all() else np.where(proper, sd, draws(sample).std(axis=-1))
 
@@ -136,11 +142,27 @@ def volatility_points(
     return [volatility_at(model, data, theta, seed, x) for x in states]
 
 
+def _agrees(model: Model, data: Observations, theta: Theta, x: Array, stated: Array) -> bool:
+    """Whether the guide's volatility is the measurement's, as after ``replace`` it may not be."""
+    p, rng = {**theta, **data.given(-1)}, np.random.default_rng(0)
+    gap = np.median(np.log(_spread(model, x[:, -1, :, None], p, rng, _TABLE_DRAWS) / stated[-1]))
+    if differs := abs(gap) > _DISAGREEMENT:
+        doubts.report(
+            "guide",
+            f"the log_variance in the guide of model {model.name!r} is not that of its "
+            "log_density, so volatility was worked out from the density; correct the guide, or set "
+            "guide=None",
+        )
+    return not differs
+
+
 def volatility_at(model: Model, data: Observations, theta: Theta, seed: int, x: Array) -> Array:
     """The return's standard deviation at states shaped (states, dates, points)."""
     given = {name: values[:, None] for name, values in data.covariates.items()}
     if (log_variance := _stated(model, x, {**theta, **given})) is not None:
-        return np.exp(log_variance / 2) * np.ones(x.shape[1:])
+        stated = np.exp(log_variance / 2) * np.ones(x.shape[1:])
+        if is_built_in(model, "log_density", "draw") or _agrees(model, data, theta, x, stated):
+            return stated
     rng, moving = np.random.default_rng(seed), np.flatnonzero(np.ptp(x, axis=(1, 2)))
     if len(moving) <= 1 and not given:  # A function of one number, which a table can hold.
         values = x[moving.sum()]
@@ -180,7 +202,15 @@ def one_step(
     rng = np.random.Generator(np.random.PCG64(seed).jumped(2))  # Apart from the filter's stream.
     measure, y = Measurement(model, theta, rng), data.values[:, return_column(model)]
     table, found = np.zeros((len(data), 4)), np.ones(len(data))
+    # The built-in model with jumps has a constant mean, and closed forms that need no integral.
+    whole = is_built_in(model, "log_density", "cdf") and len(model.observed) == 1
+    stated = whole and measure.law is None and guide_of(model) is not None and is_built_in(model)
     for day in predictions(model, data, theta, 0, particles, seed):
+        if stated and day.n and day.weights is not None:
+            variance = day.weights @ np.exp(_stated(model, day.states, theta))
+            pit = day.weights @ arrays.cdf(model, [y[day.n]], day.states, theta)
+            table[day.n, :3] = table[0, 0], variance**0.5, pit
+            continue
         law, value = measure(day.states, day.weights, data.given(day.n)), y[day.n]
         table[day.n, :3] = law.mean, law.variance**0.5, law.below(value)
         if isinstance(law, Table):

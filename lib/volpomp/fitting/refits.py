@@ -26,7 +26,16 @@ GROUPS = (FAMILY, FIELD)
 STAND_IN = "garch-t"
 
 #: The doubts about a fit that bear on its forecasts, and that its lack of convergence does not say.
-_OF_FORECASTS = ("autocorrelation", "zeros", "filter", "gaps", "iid", "runaway", "collapse")
+_OF_FORECASTS = (
+    "autocorrelation",
+    "zeros",
+    "outlier",
+    "filter",
+    "gaps",
+    "iid",
+    "runaway",
+    "collapse",
+)
 _LINEAR_IN_ERRORS = ("EGARCH", "two-component EGARCH")
 _STEP = 1e-3  # Of the stored inverse hyperbolic sines: an error of at most 0.05 %.
 _INFINITE = 711  # Where sinh overflows.

@@ -186,7 +186,7 @@ class Fit:
         periods_per_year : float, optional
             The number of returns in a year, such as 252, to give yearly volatilities.
         particles : int, optional
-            By default 20,000. A model with an exact likelihood needs none.
+            By default 10,000. A model with an exact likelihood needs none.
         """
         factor = 1.0 if periods_per_year is None else checked_periods(periods_per_year) ** 0.5
         return factor * self._by_date(self._volatility, particles)
@@ -353,7 +353,7 @@ class Fit:
         given = keywords(model, sample.data)
         data = observations(model, **given)  # Checks that the dates follow on.
         raised = updates.about_update(
-            sample.raw, self._column, self.estimated_on, len(self.sample.raw)
+            sample.raw, sample.dates, self._column, self.estimated_on, len(self.sample.raw)
         )
         known = {caution.code for caution in self.cautions}
         cautions = [*self.cautions, *(c for c in raised if c.code == "hole" or c.code not in known)]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from volpomp import doubts
 from volpomp.doubts import Caution
 from volpomp.fitting.fitter import garch_settings
 from volpomp.fitting.inputs import Sample, make_run, named_model
@@ -15,8 +16,10 @@ from volpomp.fitting.outlooks import Terms
 from volpomp.fitting.refits import GROUPS, Recipe, refit, unpacked
 from volpomp.fitting.result import Fit
 from volpomp.fitting.track_record import TrackRecord, confidence_set
+from volpomp.fitting.updates import about_update
 from volpomp.inference.extremes import extreme_days
-from volpomp.inference.inputs import count, describe, observations
+from volpomp.inference.inputs import Observations, count, describe, observations
+from volpomp.inference.labels import dates_of
 from volpomp.inference.prediction import MEMORY
 from volpomp.inference.risk import require_paths, risk_columns, tail_probabilities
 from volpomp.models import Model, basic_sv
@@ -81,22 +84,17 @@ def _named(models: Any) -> dict[str, Recipe]:
     return named
 
 
-def _dated(index: pd.Index) -> pd.Index:
-    """The labels as times, if they are dates in any form, and otherwise as they are."""
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.dtype.kind in "iuf":
-        return index
-    times = pd.to_datetime(index.astype(str), errors="coerce", format="ISO8601", utc=True)
-    return index if times.hasnans else times
-
-
 def _position(index: pd.Index, label: Any) -> int:
     """Where the first return on or after a date lies; any other label must be present."""
     try:
-        if isinstance(times := _dated(index), pd.DatetimeIndex | pd.PeriodIndex):
+        timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+        times = index if timed else None if label in index else dates_of(index)
+        if times is None:
+            at = index.get_loc(label)
+            at = at.start if isinstance(at, slice) else at
+        else:
             pd.Timestamp(str(label)).normalize()
             at = times.slice_indexer(str(label)).start  # As text, so that 2008 is a year.
-        else:
-            at = index.get_loc(label)
         if at < len(index):
             return int(at)
     except (AttributeError, KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
@@ -107,16 +105,17 @@ def _position(index: pd.Index, label: Any) -> int:
 
 def _is_a_year(index: pd.Index, number: Any) -> bool:
     """Whether a number stands for a year of the data, and not for a spacing."""
-    times = _dated(index)
-    years = getattr(times, "year", None)
-    if years is None or number % 1 or not years[0] <= number <= years[-1]:
+    dates = dates_of(index)
+    if dates is None or number % 1 or not dates[0].year <= number <= dates[-1].year:
         return False
-    if number % 100 == 0:
-        raise ValueError(
-            f"refits={number} could be a year or a spacing; give refits=['{number:.0f}'] for the "
-            f"year, or refits=list(y.index[{FIRST}::{number:.0f}]) for the spacing"
-        )
-    return True
+    year, spacing = f"refits=['{number:.0f}']", f"refits=list(y.index[{FIRST}::{number:.0f}])"
+    taken = "the year" if number % 100 else "a spacing"  # 2000 is a likely spacing.
+    doubts.report(
+        "refits",
+        f"The number {number:.0f} given as refits could be a year or a spacing, and was taken as "
+        f"{taken}. Write {year} for the year, or {spacing} for the spacing.",
+    )
+    return bool(number % 100)
 
 
 def _positions(index: pd.Index, refits: Any, window: int) -> list[int]:
@@ -174,7 +173,7 @@ def rolling(
     refits : int or list
         The dates from which each new fit is used; or the number of returns between refits, the
         first of which comes after 1,000 returns (or ``window``, if that is fewer). A number
-        such as 2008 that is a year of the data stands for that year.
+        such as 2008 that is a year of the data stands for that year, unless it is 2000.
     window : int or None
         A refit uses at most this many of the latest returns, or with None all of them.
     horizon : int
@@ -212,7 +211,8 @@ def rolling(
         particles=run.by_level(200, 2000, 4000),
         paths=require_paths(paths, levels),
     )
-    spans = list(itertools.pairwise([*_positions(y.index, refits, window), len(y)]))
+    with doubts.collected() as cautions:
+        spans = list(itertools.pairwise([*_positions(y.index, refits, window), len(y)]))
     origins = [n for span in spans for n in terms.origins(*span)]
     if len(origins) < 2:
         raise ValueError(
@@ -226,7 +226,9 @@ def rolling(
             Sample.read(basic_sv(), y.iloc[begin:at])
         except ValueError as error:
             raise ValueError(f"before the refit at {describe(y.index, at)}, {error}") from None
-        cases.append({"y": y.iloc[begin:stop], "first": at - begin})
+        cases.append({"y": y.iloc[begin:stop], "first": (first := at - begin)})
+        span = Observations(y.to_numpy()[begin:stop, None], y.index[begin:stop])
+        cautions += about_update(span, dates_of(span.index), 0, first, first)
 
     later, starts = y.iloc[spans[0][0] :], y.index[[at for at, _ in spans]]
     sums = pd.Series([y.to_numpy()[n : n + terms.horizon].sum() for n in origins], y.index[origins])
@@ -250,7 +252,7 @@ def rolling(
         confidence=pd.Series(p, list(named), name="confidence p"),
         probabilities=terms.probabilities,
         horizon=terms.horizon,
-        cautions=tuple(_about_extreme_days(y, spans[0][0], fragile)),
+        cautions=(*doubts.one_of_each(cautions), *_about_extreme_days(y, spans[0][0], fragile)),
     )
 
 

@@ -119,6 +119,8 @@ def write(
     about = about | {"format": FORMAT, "mean": sample.mean, "index": index}
     entries = entries | {"y": sample.raw.values, "labels": labels}
     entries |= {f"covariate {name}": values for name, values in sample.raw.covariates.items()}
+    if sample.column_dates is not None:
+        entries["dates"] = sample.column_dates.to_numpy()
     if model is not None:
         about["model"] = {"built_in": _recipe(model), "outline": _outline(model)}
         entries["behaviour"] = _behaviour(model, about["params"], sample.data)
@@ -168,7 +170,8 @@ def _sample(about: dict[str, Any], entries: dict[str, Any]) -> Sample:
     raw = Observations(entries["y"], _restored(about["index"], entries["labels"]), covariates)
     if raw.values.ndim != 2 or {len(raw.index), *map(len, covariates.values())} != {len(raw)}:
         raise ValueError("its data do not form a table")
-    return Sample(raw, float(about["mean"]))
+    dates = pd.DatetimeIndex(entries["dates"]) if "dates" in entries else None
+    return Sample(raw, float(about["mean"]), dates)
 
 
 def _model(

@@ -23,6 +23,8 @@ _FEWEST = 3  # Two returns can both be near zero, or near each other.
 # A normal return is below r times its median size with a chance of about 0.54 r. A few small
 # returns must be small enough to keep the chance of a false alarm to this.
 _SLOPE, _FALSE_ALARM = 0.54, 1e-5
+# A month of prices spans under a third of their level, and gross returns lie within 3% of 1.
+_MOST_RANGE, _GROSS = 0.3, 0.03
 _LONGER_GAP = 1.5  # Times the longest usual step between dates.
 
 
@@ -60,9 +62,24 @@ def require_new(old: Observations, new: Observations, column: int, labelled: boo
         )
 
 
-def _is_gross(y: Array) -> bool:
-    """Whether all are within 3% of 1, which three returns in percent are once in 300,000 times."""
-    return bool(np.abs(y - 1).max() < 0.03)
+def require_later(before: pd.DatetimeIndex, after: pd.DatetimeIndex, relabelled: bool) -> None:
+    """Refuse dates that the fit already holds. Unless ``relabelled``, the index shows the order."""
+    last, first = before[-1], after[0]
+    daily = before.normalize().is_unique and len(before) >= _STRETCH
+    if daily and first.date() == last.date():
+        raise ValueError(f"the fit already holds {last:%Y-%m-%d}; give only the later observations")
+    if relabelled and first < last:
+        raise ValueError(
+            f"the dates go backwards: the fit already holds those up to {last:%Y-%m-%d}, and the "
+            f"new ones start on {first:%Y-%m-%d}; give only the later observations"
+        )
+
+
+def _are_levels(y: Array) -> bool:
+    """Whether the values lie closer together than returns do, as prices and gross returns would."""
+    # Returns lie within a share r of each other with a chance of about k (r / 4)^(k - 1).
+    share = min(4 * (3 * _FALSE_ALARM / len(y)) ** (1 / (len(y) - 1)), _MOST_RANGE)
+    return bool(np.ptp(y) < share * y.mean() or np.abs(y - 1).max() < _GROSS)
 
 
 def _about_units(y: Array, fitted: int, start: int, data: Observations) -> Iterator[Caution]:
@@ -83,8 +100,8 @@ def _about_units(y: Array, fitted: int, start: int, data: Observations) -> Itera
             found = f"are about {usual[0] / typical:,.0f} times as small as those"
         elif large or times > _IMPOSSIBLE + abs(old.mean()) / old.std():
             found = f"reach {np.abs(new).max():.4g}, or {times:,.0f} standard deviations of those"
-        elif enough and abs(old.mean()) < old.std() and _is_gross(new):
-            found = "all lie near 1, as gross returns do, unlike those"
+        elif enough and abs(old.mean()) < old.std() and _are_levels(new):
+            found = f"all lie near {new.mean():.4g}, unlike those"
         else:
             continue
         yield Caution(
@@ -95,25 +112,15 @@ def _about_units(y: Array, fitted: int, start: int, data: Observations) -> Itera
         return
 
 
-def _as_numbers(index: pd.Index) -> Array | None:
-    """The labels on a scale on which steps can be measured."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.dtype == object or pd.api.types.is_string_dtype(index):
-        index = pd.to_datetime(index.astype(str), errors="coerce", utc=True, format="ISO8601")
-    if index.dtype.kind == "M":
-        return ((index - index[0]) / pd.Timedelta(days=1)).to_numpy(float)
-    return index.to_numpy(float) if index.dtype.kind in "iuf" else None
-
-
 def _about_holes(index: pd.Index, fitted: int, start: int) -> Iterator[Caution]:
-    if (times := _as_numbers(index)) is None or fitted < _STRETCH:
+    dated = isinstance(index, pd.DatetimeIndex)
+    if not (dated or index.dtype.kind in "iuf") or fitted < _STRETCH:
         return
-    steps = np.diff(times)
+    steps = np.diff(((index - index[0]) / pd.Timedelta(days=1) if dated else index).to_numpy(float))
     # The third longest, since the old data may have had a closure or two.
     usual = np.sort(steps[: fitted - 1])[-3]
-    if index.dtype.kind not in "iuf" and usual >= 1:
-        usual = max(usual, 4 * (usual > 1))  # Where weekends are left out, so is Easter.
+    if dated and usual > 2:
+        usual = max(usual, 4)  # Where weekends are left out, so is Easter.
     if (holes := np.flatnonzero(steps[start - 1 :] > _LONGER_GAP * usual) + start).size:
         ends = (str(label).removesuffix(" 00:00:00") for label in index[[holes[0] - 1, holes[0]]])
         yield Caution(
@@ -124,7 +131,9 @@ def _about_holes(index: pd.Index, fitted: int, start: int) -> Iterator[Caution]:
         )
 
 
-def about_update(data: Observations, column: int, fitted: int, start: int) -> Iterator[Caution]:
+def about_update(
+    data: Observations, dates: pd.DatetimeIndex | None, column: int, fitted: int, start: int
+) -> Iterator[Caution]:
     """Doubts about the rows of ``data`` from ``start`` on; the first ``fitted`` were fitted."""
     yield from _about_units(data.values[:, column], fitted, start, data)
-    yield from _about_holes(data.index, fitted, start)
+    yield from _about_holes(data.index if dates is None else dates, fitted, start)

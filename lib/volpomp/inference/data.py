@@ -61,7 +61,7 @@ class Observations:
         return found | ({"missing": "skip"} if np.isnan(self.values).any() else {})
 
 
-def _as_table(table: Any) -> Any:
+def as_frame(table: Any) -> Any:
     """Make a DataFrame of anything else that names its columns, such as a polars frame."""
     if isinstance(table, pd.DataFrame | pd.Series):
         return table
@@ -122,7 +122,7 @@ def covariate_columns(model: Model, covariates: Any, index: pd.Index, by_label: 
         raise ValueError(f"model {model.name!r} needs covariates= with {', '.join(names)}")
     if not names:
         return {}
-    table = covariates if isinstance(covariates, Mapping) else _as_table(covariates)
+    table = covariates if isinstance(covariates, Mapping) else as_frame(covariates)
     if isinstance(table, pd.DataFrame):  # Another library's frame has no labels of its own.
         by_label = by_label and table is covariates
     elif not isinstance(table, Mapping):
@@ -147,7 +147,7 @@ def future_columns(
         future = future[future.index > last] if data.index.dtype.kind == "M" else future
     if isinstance(future, Mapping):  # A single number holds for every step.
         future = {name: v if np.ndim(v) else [v] * horizon for name, v in future.items()}
-    future = _as_table(future)
+    future = as_frame(future)
     if model.covariates and (future is None or not np.ndim(future) or len(future) < horizon):
         raise ValueError(
             f"a forecast of model {model.name!r} needs the future covariates "
@@ -204,7 +204,7 @@ def observations(
     if not isinstance(missing, str) or missing not in ("raise", "skip"):
         raise ValueError(f"missing must be 'raise' or 'skip', not {missing!r}")
     columns, labelled = model.observed, isinstance(y, pd.Series | pd.DataFrame)
-    y = _as_table(y)
+    y = as_frame(y)
     others = y.drop(columns=list(columns), errors="ignore") if isinstance(y, pd.DataFrame) else None
     if (of_returns := is_built_in(model) and not stored) and isinstance(
         y, pd.Series | pd.DataFrame

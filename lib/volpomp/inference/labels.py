@@ -37,12 +37,24 @@ def _readings(labels: pd.Index) -> Iterator[pd.Index]:
             yield from next(filter(None, (list(_readings(level)) for level in levels)), [])
     elif pd.api.types.is_numeric_dtype(labels):
         # Plain row numbers run backwards in a file that was rightly reversed after reading.
-        if str(labels.name).casefold() in _DATE_NAMES or labels.min() > 1e7:
+        if (packed := _packed_dates(labels)) is not None:
+            yield packed
+        elif str(labels.name).casefold() in _DATE_NAMES or labels.min() > 1e7:
             yield labels
     elif all(hasattr(label, "toordinal") or isinstance(label, pd.Period) for label in labels):
         yield pd.to_datetime(labels.astype(object).astype(str), utc=True, format="mixed")
     elif len(text := labels.astype(object).astype(str)) and len(text[0]) >= 4:
-        yield from _text_readings(text)
+        packed = _packed_dates(pd.Index(pd.to_numeric(text.str.replace("M", ""), errors="coerce")))
+        yield from _text_readings(text) if packed is None else [packed]
+
+
+def _packed_dates(numbers: pd.Index) -> pd.Index | None:
+    """Read numbers such as 19871019, or 198710 for a month, if all of them are such dates."""
+    for layout, low, high in (("%Y%m%d", 1e7, 3e7), ("%Y%m", 1.7e5, 2.2e5)):
+        if len(numbers) and not numbers.hasnans and low < numbers.min() and numbers.max() < high:
+            times = pd.to_datetime(numbers.astype(int).astype(str), errors="coerce", format=layout)
+            return None if times.hasnans else times
+    return None
 
 
 def _text_readings(text: pd.Index) -> Iterator[pd.Index]:
@@ -71,7 +83,7 @@ def _date_columns(table: pd.DataFrame) -> Iterator[pd.Index]:
     """Yield the columns that hold dates, whatever they are called."""
     for name, column in table.items():
         if column.dtype.kind in "iu":
-            dated = column.between(19000101, 21001231).all() and (column % 10000 <= 1231).all()
+            dated: Any = _packed_dates(pd.Index(column)) is not None
         else:
             first = column.iloc[0] if len(column) else None
             dated = isinstance(first, datetime.date | pd.Period) or (
@@ -79,6 +91,30 @@ def _date_columns(table: pd.DataFrame) -> Iterator[pd.Index]:
             )
         if dated or str(name).casefold() in _DATE_NAMES:
             yield pd.Index(column)
+
+
+def dates_of(
+    index: pd.Index, table: Any = None, after: pd.Timestamp | None = None
+) -> pd.DatetimeIndex | None:
+    """The rows' dates by the clock on the wall, from the index or else from a column of ``table``.
+
+    Where text such as 03/01/2012 can be read in two ways, the reading that follows ``after`` most
+    closely is taken.
+    """
+    parts = [index.get_level_values(k) for k in range(index.nlevels)]
+    parts += _date_columns(table) if isinstance(table, pd.DataFrame) else ()
+    for part in parts:
+        every = (t.to_timestamp() if isinstance(t, pd.PeriodIndex) else t for t in _readings(part))
+        found = [
+            times.tz_localize(None)
+            for times in every
+            if isinstance(times, pd.DatetimeIndex) and times.is_monotonic_increasing
+        ]
+        if found and after is not None:
+            return min(found, key=lambda times: abs(times[0] - after))
+        if found:
+            return min(found, key=lambda times: times[-1] - times[0])
+    return None
 
 
 def require_rows_in_order(others: pd.DataFrame) -> None:

@@ -21,6 +21,8 @@ from volpomp.models import arrays
 from volpomp.models.guide import guide_of, name_of
 from volpomp.models.interface import Array, Model
 
+_CDF_GAP = 0.03  # Bands of particles can shift the integral by 0.01.
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Predictive(Result):
@@ -134,6 +136,7 @@ def _day_by_day(
     # A stream apart from the filter's, whose position depends on the length of the data.
     measure = Measurement(model, theta, np.random.Generator(np.random.PCG64(seed).jumped(2)))
     table = np.zeros((len(data), 4 + 2 * len(levels)))
+    gaps = []  # Between the cdf and the integral of the density.
     found, errors, skipped = np.ones(len(data)), data.values[:, 0].copy(), data.skipped
     for day in predictions(model, data, theta, first, particles, seed):
         n, given, pit = day.n, data.given(day.n), np.nan
@@ -144,6 +147,7 @@ def _day_by_day(
                 chances = np.broadcast_to(chances, day.states.shape[1])
                 weights = np.isfinite(chances) * (1.0 if day.weights is None else day.weights)
                 pit = np.nansum(weights * chances) / weights.sum()
+                gaps.append(abs(pit - law.below(data.values[n, 0])))
                 if measure.rare and day.weights is not None and 0 <= pit <= 1:
                     pit = law.below(data.values[n, 0])  # The cdf may jump between two nodes.
             risk = risk_of(law, levels)
@@ -154,6 +158,13 @@ def _day_by_day(
             )
         table[n], errors[n] = [day.score, pit, day.ess, *risk], errors[n] - law.mean
         found[n] = law.found if isinstance(law, Table) else 1
+    if gaps and np.median(gaps) > _CDF_GAP and abs(np.median(found) - 1) < MISLAID:
+        doubts.report(
+            "integral",
+            f"the cdf of model {model.name!r} differs from the integral of its log_density, "
+            f"typically by {np.median(gaps):.2f}, so the PIT values are in doubt; check that both "
+            "are the same law",
+        )
     if np.isnan(table[:, 2]).any():
         table[:, 2] = _particle_ess(model, data, theta, particles, seed)
     report_rough_days(model.name, data, np.isnan(table[:, 3:]).any(axis=1), found)
