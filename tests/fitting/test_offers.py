@@ -209,3 +209,10 @@ def test_a_variance_that_does_not_exist_is_nan_in_every_column():
     assert found.daily.filter(regex="vol|ES").isna().all(axis=None)
     assert found.daily.filter(like="VaR").gt(0).all(axis=None)
     assert "NaN" in found.warnings[-1]
+
+
+def test_a_guide_need_not_state_the_log_variance():
+    basic, theta = vp.models.basic_sv(), {"mu": 0, "phi": 0.95, "sigma": 0.2}
+    silent = replace(basic, guide=replace(basic.guide, log_variance=None))
+    found, right = (vp.fit(model, Y[:40], fixed=theta).volatility() for model in (silent, basic))
+    assert found.to_numpy() == pytest.approx(right.to_numpy(), rel=0.01)

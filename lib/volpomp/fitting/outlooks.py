@@ -17,10 +17,11 @@ from volpomp.errors import FilterError
 from volpomp.fitting.result import Fit
 from volpomp.garch.futures import futures
 from volpomp.garch.moments import first_infinite_step
-from volpomp.inference.distributions import Measurement, risk_of
+from volpomp.inference.distributions import risk_of
 from volpomp.inference.forecast_table import Step
 from volpomp.inference.forecasting import simulated_steps
 from volpomp.inference.inputs import observations
+from volpomp.inference.measurement import Measurement
 from volpomp.inference.prediction import predictions
 from volpomp.inference.risk import sample_risk
 from volpomp.models.interface import Array, Model
@@ -86,8 +87,7 @@ def _by_recursion(garch: Any, y: Array, first: int, terms: Terms, seed: int) -> 
 def _by_states(found: Fit, model: Model, y: Array, first: int, terms: Terms, seed: int) -> Tables:
     (daily, periods), origins = terms.blank(first, len(y)), terms.origins(first, len(y))
     data, theta = observations(model, y), found.params
-    # A stream apart from the filter's, whose position depends on the length of the data.
-    measure = Measurement(model, theta, np.random.Generator(np.random.PCG64(seed).jumped(2)))
+    measure = Measurement(model, theta, seed)
     try:
         for day in predictions(model, data, theta, first, terms.particles, seed, known=first):
             n, law = day.n, measure(day.states, day.weights, {})

@@ -9,9 +9,10 @@ import pandas as pd
 from volpomp import doubts
 from volpomp.errors import FilterError
 from volpomp.fitting.inputs import keywords
-from volpomp.inference.distributions import MISLAID, Measurement, Table
+from volpomp.inference.distributions import Tabulated
 from volpomp.inference.grid import grid_applies, grid_filter
 from volpomp.inference.inputs import Observations, require_memory
+from volpomp.inference.measurement import MISLAID, Measurement
 from volpomp.inference.prediction import predictions
 from volpomp.inference.predictive import report_rough_days
 from volpomp.inference.returns import clear_autocorrelation
@@ -19,6 +20,7 @@ from volpomp.models import arrays
 from volpomp.models.guide import guide_of, return_column, returns_in
 from volpomp.models.interface import Array, Model, Named
 from volpomp.models.purity import is_built_in
+from volpomp.runs.keys import built_in_call
 
 #: A distribution is held as these quantiles, whose ends make a 95% band.
 LEVELS = np.arange(1, 40) / 40
@@ -199,12 +201,10 @@ def one_step(
 
     ``moved`` is the share of the variance that comes from the states moving the return's mean.
     """
-    rng = np.random.Generator(np.random.PCG64(seed).jumped(2))  # Apart from the filter's stream.
-    measure, y = Measurement(model, theta, rng), data.values[:, return_column(model)]
+    measure, y = Measurement(model, theta, seed), data.values[:, return_column(model)]
     table, found = np.zeros((len(data), 4)), np.ones(len(data))
     # The built-in model with jumps has a constant mean, and closed forms that need no integral.
-    whole = is_built_in(model, "log_density", "cdf") and len(model.observed) == 1
-    stated = whole and measure.law is None and guide_of(model) is not None and is_built_in(model)
+    stated = measure.law is None and len(model.observed) == 1 and built_in_call(model)
     for day in predictions(model, data, theta, 0, particles, seed):
         if stated and day.n and day.weights is not None:
             variance = day.weights @ np.exp(_stated(model, day.states, theta))
@@ -213,11 +213,11 @@ def one_step(
             continue
         law, value = measure(day.states, day.weights, data.given(day.n)), y[day.n]
         table[day.n, :3] = law.mean, law.variance**0.5, law.below(value)
-        if isinstance(law, Table):
+        if isinstance(law, Tabulated):
             table[day.n, 3], found[day.n] = np.nan_to_num(law.moved), law.found
             if law.drawn:  # A count ties with many draws, so its rank among those is drawn too.
                 low, high = (np.searchsorted(law.y, value, side) for side in ("left", "right"))
-                table[day.n, 2] = rng.uniform(low, high + 1) / (len(law.y) + 1)
+                table[day.n, 2] = measure.rng.uniform(low, high + 1) / (len(law.y) + 1)
     # Draws serve as well here, so only a density that is wrong on most days is worth a doubt.
     wrong = abs(np.median(found) - 1) > MISLAID
     report_rough_days(model.name, data, np.isnan(table[:, 1]), found if wrong else np.ones(1))

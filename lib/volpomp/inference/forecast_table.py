@@ -11,7 +11,7 @@ import pandas as pd
 from volpomp import _interrupt, doubts
 from volpomp.doubts import Caution
 from volpomp.errors import FilterError
-from volpomp.inference.distributions import Distribution, risk_of
+from volpomp.inference.distributions import ReturnDistribution, risk_of
 from volpomp.inference.inputs import Seed, count
 from volpomp.inference.results import Result
 from volpomp.inference.risk import (
@@ -160,7 +160,7 @@ class Step(NamedTuple):
 
 def tabulate(
     name: str,
-    first: Distribution | None,
+    first: ReturnDistribution | None,
     steps: Iterable[Step],
     request: Request,
     first_infinite: int | None = None,

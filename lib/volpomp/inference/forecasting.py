@@ -8,7 +8,7 @@ import numpy as np
 
 from volpomp import doubts
 from volpomp.inference.data import future_columns
-from volpomp.inference.distributions import Distribution, Measurement, Pool, Table, evenly
+from volpomp.inference.distributions import EvenMixture, ReturnDistribution, Tabulated
 from volpomp.inference.extremes import about_extremes
 from volpomp.inference.forecast_table import Forecast, Request, Step, tabulate
 from volpomp.inference.inputs import (
@@ -19,6 +19,7 @@ from volpomp.inference.inputs import (
     require_memory,
     settled,
 )
+from volpomp.inference.measurement import Measurement, evenly
 from volpomp.inference.prediction import MEMORY, Prediction, extended, predictions
 from volpomp.inference.risk import tail_probabilities
 from volpomp.inference.simulation import continuation
@@ -75,13 +76,12 @@ def _from_one_point(
     ahead: Mapping[str, Array],
     seed: Seed,
     check_extremes: bool,
-) -> tuple[Distribution, Iterator[Step]]:
+) -> tuple[ReturnDistribution, Iterator[Step]]:
     """The distribution of the next return, and the simulated futures, at one value of theta."""
     (particles, paths), guide = sizes, guide_of(model)
     check_extremes = check_extremes and not (guide and guide.robust)
     first = max(len(data) - MEMORY, 0) if check_extremes else len(data)
-    rng = np.random.Generator(np.random.PCG64(seed).jumped(2))  # Apart from the filter's stream.
-    measure, errors, predicted = Measurement(model, theta, rng), [], []
+    measure, errors, predicted = Measurement(model, theta, seed), [], []
     for day in predictions(model, extended(data, ahead), theta, first, particles, seed):
         if day.n < len(data):
             past = measure(day.states, day.weights, data.given(day.n))
@@ -90,7 +90,7 @@ def _from_one_point(
     if check_extremes:
         y = np.append(data.values[:first, 0] - np.nan_to_num(past.mean), errors)
         doubts.report_all(about_extremes(y, data.index, np.array(predicted), name_of(model)))
-    measure = Measurement(model, theta, rng, request.sign, thorough=True)
+    measure = Measurement(model, theta, seed, request.sign, thorough=True)
     law = measure(day.states, day.weights, {name: values[0] for name, values in ahead.items()})
     return law, simulated_steps(measure, data, day, paths, ahead)
 
@@ -127,8 +127,8 @@ def forecast_tables(
         return Step(np.concatenate([part.returns for part in parts]), together)
 
     # The paths themselves are a larger sample than a table of draws.
-    sampled = any(isinstance(law, Table) and law.drawn for law in laws)
-    first = None if sampled else laws[0] if len(laws) == 1 else Pool(laws)
+    sampled = any(isinstance(law, Tabulated) and law.drawn for law in laws)
+    first = None if sampled else laws[0] if len(laws) == 1 else EvenMixture(laws)
     return tabulate(name_of(model), first, map(joined, zip(*futures, strict=True)), request)
 
 

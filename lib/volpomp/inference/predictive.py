@@ -10,9 +10,10 @@ import pandas as pd
 
 from volpomp import doubts
 from volpomp.errors import FilterError
-from volpomp.inference.distributions import MISLAID, Measurement, Table, risk_of
+from volpomp.inference.distributions import Tabulated, risk_of
 from volpomp.inference.extremes import about_extremes
 from volpomp.inference.inputs import Observations, Seed, count, observations, settled
+from volpomp.inference.measurement import MISLAID, Measurement
 from volpomp.inference.prediction import predictions
 from volpomp.inference.results import Result
 from volpomp.inference.risk import risk_columns, tail_probabilities
@@ -133,8 +134,7 @@ def _day_by_day(
     seed: Seed,
 ) -> Array:
     """A row per day: the log score, the PIT, the effective sample size and then the risk."""
-    # A stream apart from the filter's, whose position depends on the length of the data.
-    measure = Measurement(model, theta, np.random.Generator(np.random.PCG64(seed).jumped(2)))
+    measure = Measurement(model, theta, seed)
     table = np.zeros((len(data), 4 + 2 * len(levels)))
     gaps = []  # Between the cdf and the integral of the density.
     found, errors, skipped = np.ones(len(data)), data.values[:, 0].copy(), data.skipped
@@ -157,7 +157,7 @@ def _day_by_day(
                 "check its parameters, and that its draw, log_density and cdf agree"
             )
         table[n], errors[n] = [day.score, pit, day.ess, *risk], errors[n] - law.mean
-        found[n] = law.found if isinstance(law, Table) else 1
+        found[n] = law.found if isinstance(law, Tabulated) else 1
     if gaps and np.median(gaps) > _CDF_GAP and abs(np.median(found) - 1) < MISLAID:
         doubts.report(
             "integral",
