@@ -8,7 +8,7 @@ from contest import contender
 from peers import interpreter
 from workload import Y
 
-from volpomp.inference.diagnostics import diagnose
+from volpomp.bayes.diagnostics import diagnose
 
 SHORT = 500  # The PMMH of `particles` would take a quarter of an hour on the whole series.
 SCRIPTS = {"volpomp": "volpomp_posterior", "numpyro": "numpyro", "particles": "particles_pmmh"}

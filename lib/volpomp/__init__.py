@@ -3,15 +3,25 @@
 Names are imported on first use, so that a command pays only for what it needs.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from volpomp import _moved
 
 if TYPE_CHECKING:  # For editors, which cannot follow the tables below.
     from volpomp import garch as garch
     from volpomp import models as models
     from volpomp import ohlc as ohlc
     from volpomp import plots as plots
+    from volpomp.bayes.pair.posterior import pair_posterior as pair_posterior
     from volpomp.bayes.sampling import posterior as posterior
+    from volpomp.core.averaging import logmeanexp as logmeanexp
+    from volpomp.core.if2 import if2 as if2
+    from volpomp.core.model import Model as Model
+    from volpomp.core.pfilter import pfilter as pfilter
+    from volpomp.core.simulate import simulate as simulate
+    from volpomp.core.simulate import simulate_many as simulate_many
     from volpomp.data import datasets as datasets
     from volpomp.data import read_bars as read_bars
     from volpomp.data import read_returns as read_returns
@@ -19,29 +29,22 @@ if TYPE_CHECKING:  # For editors, which cannot follow the tables below.
     from volpomp.errors import CacheWarning as CacheWarning
     from volpomp.errors import FilterError as FilterError
     from volpomp.errors import FilterWarning as FilterWarning
-    from volpomp.fitting.comparison import compare as compare
-    from volpomp.fitting.drift import drift_profile as drift_profile
-    from volpomp.fitting.fitter import fit as fit
-    from volpomp.fitting.rolling import rolling as rolling
-    from volpomp.fitting.storage import load as load
-    from volpomp.inference.auxiliary import auxiliary_filter as auxiliary_filter
-    from volpomp.inference.averaging import logmeanexp as logmeanexp
-    from volpomp.inference.backtesting import backtest as backtest
-    from volpomp.inference.backtesting import compare_scores as compare_scores
-    from volpomp.inference.forecasting import forecast as forecast
-    from volpomp.inference.grid import grid_filter as grid_filter
-    from volpomp.inference.grid_fit import grid_fit as grid_fit
-    from volpomp.inference.iterated import if2 as if2
-    from volpomp.inference.online import liu_west as liu_west
-    from volpomp.inference.particle import pfilter as pfilter
-    from volpomp.inference.predictive import predictive as predictive
-    from volpomp.inference.profile import mcap as mcap
-    from volpomp.inference.simulation import simulate as simulate
-    from volpomp.inference.simulation import simulate_many as simulate_many
-    from volpomp.inference.smoothing import smooth as smooth
-    from volpomp.models.interface import Model as Model
-    from volpomp.runs.pair import pair_posterior as pair_posterior
-    from volpomp.runs.profiles import profile as profile
+    from volpomp.evaluation.rolling import rolling as rolling
+    from volpomp.filters.auxiliary import auxiliary_filter as auxiliary_filter
+    from volpomp.filters.liu_west import liu_west as liu_west
+    from volpomp.filters.smoothing import smooth as smooth
+    from volpomp.grid.filter import grid_filter as grid_filter
+    from volpomp.grid.fit import grid_fit as grid_fit
+    from volpomp.loading import load as load
+    from volpomp.mle.comparison import compare as compare
+    from volpomp.mle.drift import drift_profile as drift_profile
+    from volpomp.mle.fitter import fit as fit
+    from volpomp.mle.mcap import mcap as mcap
+    from volpomp.mle.profiles import profile as profile
+    from volpomp.risk.backtesting import backtest as backtest
+    from volpomp.risk.backtesting import compare_scores as compare_scores
+    from volpomp.risk.forecasting import forecast as forecast
+    from volpomp.risk.predictive import predictive as predictive
     from volpomp.runs.run import Run as Run
 
 _MODULES = {
@@ -52,31 +55,31 @@ _MODULES = {
     "plots": "plots",
 }
 _NAMES = {
-    "fit": "fitting.fitter",
-    "compare": "fitting.comparison",
-    "rolling": "fitting.rolling",
-    "load": "fitting.storage",
-    "Model": "models.interface",
-    "simulate": "inference.simulation",
-    "simulate_many": "inference.simulation",
-    "pfilter": "inference.particle",
-    "logmeanexp": "inference.averaging",
-    "grid_filter": "inference.grid",
-    "if2": "inference.iterated",
-    "grid_fit": "inference.grid_fit",
-    "smooth": "inference.smoothing",
-    "mcap": "inference.profile",
-    "predictive": "inference.predictive",
-    "forecast": "inference.forecasting",
-    "backtest": "inference.backtesting",
-    "compare_scores": "inference.backtesting",
-    "auxiliary_filter": "inference.auxiliary",
-    "liu_west": "inference.online",
+    "fit": "mle.fitter",
+    "compare": "mle.comparison",
+    "rolling": "evaluation.rolling",
+    "load": "loading",
+    "Model": "core.model",
+    "simulate": "core.simulate",
+    "simulate_many": "core.simulate",
+    "pfilter": "core.pfilter",
+    "logmeanexp": "core.averaging",
+    "grid_filter": "grid.filter",
+    "if2": "core.if2",
+    "grid_fit": "grid.fit",
+    "smooth": "filters.smoothing",
+    "mcap": "mle.mcap",
+    "predictive": "risk.predictive",
+    "forecast": "risk.forecasting",
+    "backtest": "risk.backtesting",
+    "compare_scores": "risk.backtesting",
+    "auxiliary_filter": "filters.auxiliary",
+    "liu_west": "filters.liu_west",
     "posterior": "bayes.sampling",
     "Run": "runs.run",
-    "profile": "runs.profiles",
-    "drift_profile": "fitting.drift",
-    "pair_posterior": "runs.pair",
+    "profile": "mle.profiles",
+    "drift_profile": "mle.drift",
+    "pair_posterior": "bayes.pair.posterior",
     "read_returns": "data",
     "read_bars": "data",
     "FilterError": "errors",
@@ -86,8 +89,13 @@ _NAMES = {
 }
 __all__ = [*_NAMES, *_MODULES]
 
+# First, since a folder of stale bytecode left by an upgrade would pass for an empty package.
+sys.meta_path.insert(0, _moved.EarlierPaths())
+
 
 def __getattr__(name: str) -> Any:
+    if name in _moved.EMPTIED:
+        return import_module(f"volpomp.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'volpomp' has no attribute {name!r}")
     module = import_module(f"volpomp.{(_MODULES | _NAMES)[name]}")

@@ -12,11 +12,11 @@ import pytest
 
 import volpomp as vp
 from volpomp.analysis import cautions, findings
-from volpomp.analysis.outlook import Outlook, look_ahead
+from volpomp.analysis.report_data import Outlook, look_ahead
 from volpomp.analysis.study import conduct, screen
 from volpomp.cli import main
-from volpomp.fitting import stages
-from volpomp.fitting.cautions import about_estimate
+from volpomp.mle import multistart as stages
+from volpomp.mle.cautions import about_estimate
 
 NO_OUTLOOK = Outlook(None, None, None, None, None, [])
 

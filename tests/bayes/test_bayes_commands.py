@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import volpomp as vp
+from volpomp.bayes import diagnostics
 from volpomp.cli import main
-from volpomp.inference import diagnostics
 
 OPTIONS = ["--model", "basic-sv", "--level", "1", "--bayes"]
 

@@ -183,7 +183,7 @@ def test_particles_are_added_until_the_noise_is_near_one():
 
 
 def test_where_the_grid_gives_up_particles_take_over(monkeypatch):
-    from volpomp.inference.grid import GridLikelihood
+    from volpomp.grid.filter import GridLikelihood
 
     exact = GridLikelihood.logliks
 

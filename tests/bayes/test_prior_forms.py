@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import volpomp as vp
-from volpomp.bayes.belief import belief_from
-from volpomp.inference import priors
+from volpomp.bayes.prior import belief_from
+from volpomp.filters import priors
 from volpomp.runs.keys import digest
 
 Y, MODEL = vp.datasets.sp500_returns("2011", "2011")[-40:], vp.models.basic_sv()

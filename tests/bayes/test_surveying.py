@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from volpomp.bayes.belief import Joint
-from volpomp.models.support import Support
+from volpomp.bayes.prior import Joint
+from volpomp.compiler.support import Support
 
 SUPPORTS = {"a": Support(), "b": Support(), "c": Support(0)}
 CASES = {

@@ -9,8 +9,8 @@ from scipy import optimize, stats
 
 import volpomp as vp
 from volpomp import garch
-from volpomp.garch.climbing import region
 from volpomp.garch.family import MODELS, Params
+from volpomp.garch.maximise import region
 
 Y = vp.datasets.sp500_returns("2009", "2012")
 RISKMETRICS = {"omega": 0, "alpha[1]": 0.06, "beta[1]": 0.94}

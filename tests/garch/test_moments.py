@@ -9,7 +9,7 @@ from scipy import integrate
 
 import volpomp as vp
 from volpomp.garch.family import Member
-from volpomp.garch.futures import futures
+from volpomp.garch.forecasting import futures
 from volpomp.garch.likelihood import Likelihood
 from volpomp.garch.moments import expected_variances, first_infinite_step
 from volpomp.models.laws import law_named

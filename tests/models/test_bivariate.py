@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, linalg, stats
 
 import volpomp as vp
-from volpomp.models import arrays
+from volpomp.compiler import arrays
 from volpomp.models.bivariate import BAR_COLUMNS, correlation, from_continuous, to_continuous
 
 THETA = {

@@ -6,8 +6,8 @@ from arch.univariate import SkewStudent
 from scipy import integrate, stats
 
 import volpomp as vp
+from volpomp.core.model import Named
 from volpomp.models.factors import news_impact, one_factor, two_factor
-from volpomp.models.interface import Named
 from volpomp.models.laws import law_named
 
 SHAPES = [

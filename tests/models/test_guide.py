@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import volpomp as vp
-from volpomp.inference.simulation import simulate_paths
+from volpomp.core.model import Named
+from volpomp.core.simulate import simulate_paths
 from volpomp.models import NAMED, starting_box
-from volpomp.models.interface import Named
 
 VARIANTS = [vp.models.one_factor("normal"), vp.models.two_factor("t"), vp.models.leverage(lag=2)]
 MODELS = pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import volpomp as vp
-from volpomp.models import arrays
+from volpomp.compiler import arrays
 
 THETA = dict(mu=-0.2, phi=0.95, sigma=0.2, jump_prob=0.05, jump_mean=-1.5, jump_sd=3.0)
 
@@ -24,7 +24,7 @@ def test_draws_follow_the_cdf_and_the_guides_variance():
     model, x = vp.models.sv_jumps(), np.full((1, 200_000), 0.7)
     (y,) = arrays.draw(model, x, THETA, np.random.default_rng(1))
     assert stats.kstest(arrays.cdf(model, [y], x, THETA), "uniform").pvalue > 0.001
-    named = vp.models.interface.Named
+    named = vp.core.model.Named
     variance = np.exp(model.guide.log_variance(named(X=0.7), named(**THETA)))
     squares = (y - y.mean()) ** 2
     assert squares.mean() == pytest.approx(variance, abs=4 * stats.sem(squares))

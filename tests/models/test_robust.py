@@ -9,8 +9,8 @@ from arch.univariate import SkewStudent
 from scipy import optimize, special
 
 import volpomp as vp
+from volpomp.core.model import Named
 from volpomp.models import one_factor, two_factor
-from volpomp.models.interface import Named
 
 #: The most leverage, a huge error and a huge return, as in docs/robust.md.
 CONSTANTS = 1.5, 5.0, 7.0

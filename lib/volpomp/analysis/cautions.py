@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from volpomp.core.arguments import describe
 from volpomp.data.problems import counted
-from volpomp.fitting.cautions import SHORT, Caution
-from volpomp.fitting.comparison import Comparison
-from volpomp.inference.inputs import describe
+from volpomp.mle.cautions import SHORT, Caution
+from volpomp.mle.comparison import Comparison
 
 __all__ = ["COLLAPSE", "SHORT", "Caution", "about_filter", "about_rank"]
 

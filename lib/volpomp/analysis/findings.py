@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from volpomp.analysis.outlook import Outlook
+from volpomp.analysis.report_data import Outlook
 from volpomp.analysis.study import NO_FIELD, Study
-from volpomp.fitting.cautions import half_life
-from volpomp.fitting.diagnosis import diagnose, ljung_box
-from volpomp.fitting.searching import IID
+from volpomp.mle.cautions import half_life
+from volpomp.mle.searching import IID
+from volpomp.risk.diagnosis import diagnose, ljung_box
 
 #: Half of 2.706, the 5% point of the even mixture of chi-squared laws that applies on a boundary.
 _BOUNDARY_GAIN = 1.353

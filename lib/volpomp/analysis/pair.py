@@ -9,12 +9,18 @@ import pandas as pd
 
 from volpomp import doubts, ohlc
 from volpomp.analysis.cautions import COLLAPSE, SHORT, Caution
+from volpomp.bayes.pair.posterior import (
+    ENDS,
+    PairPosterior,
+    default_prior,
+    labelled_bands,
+    pair_posterior,
+)
+from volpomp.core.arguments import describe
+from volpomp.core.averaging import logmeanexp
 from volpomp.data.reading import Source
-from volpomp.inference.averaging import logmeanexp
-from volpomp.inference.inputs import describe
-from volpomp.inference.online import liu_west
+from volpomp.filters.liu_west import liu_west
 from volpomp.models.bivariate import bivariate_sv
-from volpomp.runs.pair import ENDS, PairPosterior, default_prior, labelled_bands, pair_posterior
 from volpomp.runs.run import Run
 
 _WILD = 0.01

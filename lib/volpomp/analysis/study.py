@@ -9,18 +9,18 @@ import pandas as pd
 
 from volpomp import doubts
 from volpomp.analysis.cautions import Caution, about_filter, about_rank
+from volpomp.core.guide import name_of
+from volpomp.core.pfilter import pfilter
 from volpomp.data.reading import Source, source_of
 from volpomp.errors import FilterError
-from volpomp.fitting.cautions import about_edge, about_returns
-from volpomp.fitting.comparison import FAMILY, FIELD, Comparison, compare
-from volpomp.fitting.estimate import Estimate
-from volpomp.fitting.fitter import LEVEL_ONE
-from volpomp.fitting.inputs import FEWEST, named_model
-from volpomp.fitting.result import Fit
-from volpomp.fitting.searching import IID
-from volpomp.fitting.units import standardised
-from volpomp.inference.particle import pfilter
-from volpomp.models.guide import name_of
+from volpomp.mle.cautions import about_edge, about_returns
+from volpomp.mle.comparison import FAMILY, FIELD, Comparison, compare
+from volpomp.mle.estimate import Estimate
+from volpomp.mle.fitter import LEVEL_ONE
+from volpomp.mle.inputs import FEWEST, named_model
+from volpomp.mle.result import Fit
+from volpomp.mle.searching import IID
+from volpomp.mle.units import standardised
 from volpomp.runs.run import Run
 
 MOST = 100_000

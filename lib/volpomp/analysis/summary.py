@@ -11,9 +11,9 @@ import pandas as pd
 from volpomp import doubts
 from volpomp.analysis.study import HORIZON, NO_FIELD, Study
 from volpomp.data.reading import Source
-from volpomp.fitting.comparison import SLOW, ranking
-from volpomp.fitting.display import aligned, estimates_table, loglik_text, printable
-from volpomp.fitting.estimate import Estimate
+from volpomp.mle.comparison import SLOW, ranking
+from volpomp.mle.display import aligned, estimates_table, loglik_text, printable
+from volpomp.mle.estimate import Estimate
 
 #: Raised when a key of the JSON output is removed or changes its meaning.
 FORMAT = 1

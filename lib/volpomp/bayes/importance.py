@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volpomp.bayes.diagnostics import MOST_PARETO_K, MOST_RHAT, diagnose, pareto_k
 from volpomp.bayes.mixture import fit_mixture, log_sum, normalised
 from volpomp.bayes.target import Target
 from volpomp.bayes.tempering import Adapted, NothingFound
-from volpomp.inference.diagnostics import MOST_PARETO_K, MOST_RHAT, diagnose, pareto_k
-from volpomp.models.interface import Array
+from volpomp.core.model import Array
 
 CHAINS = 4
 _REFITS = 2

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from volpomp.bayes.belief import Belief
+from volpomp.bayes.diagnostics import MOST_RHAT, diagnose
 from volpomp.bayes.importance import CHAINS, Sample
 from volpomp.bayes.mixture import Mixture
+from volpomp.bayes.prior import Belief
 from volpomp.bayes.target import Filters, Likelihood, Target
 from volpomp.bayes.tempering import Adapted
-from volpomp.inference.diagnostics import MOST_RHAT, diagnose
-from volpomp.models.interface import Array
+from volpomp.core.model import Array
 
 _SEGMENT = 100  # Steps between saves; each chain's first segment is its warm-up.
 # Jumps drawn from the fitted proposal mix fast where it fits. Local steps reach what it missed.

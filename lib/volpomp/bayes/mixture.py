@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
-from volpomp.models.interface import Array
+from volpomp.core.model import Array
 
 _DEGREES = 8.0
 _MOST_COMPONENTS = 5

@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 
 from volpomp import doubts
-from volpomp.bayes import outlook
-from volpomp.bayes.belief import Belief, Recorded
-from volpomp.fitting import display, storage
-from volpomp.fitting.cautions import about_autocorrelation, about_returns
-from volpomp.fitting.inputs import Sample
-from volpomp.fitting.paths import with_predicted
-from volpomp.inference import diagnostics
-from volpomp.inference.data import future_columns
-from volpomp.inference.forecast_table import Forecast, Request, shifted
-from volpomp.inference.inputs import count
-from volpomp.inference.risk import checked_periods, tail_probabilities
-from volpomp.models.guide import guide_of, returns_in
-from volpomp.models.interface import Array, Model
-from volpomp.models.purity import is_built_in
+from volpomp.bayes import diagnostics
+from volpomp.bayes import predictive as outlook
+from volpomp.bayes.prior import Belief, Recorded
+from volpomp.compiler.purity import is_built_in
+from volpomp.core.arguments import count
+from volpomp.core.guide import guide_of, returns_in
+from volpomp.core.model import Array, Model
+from volpomp.core.observations import future_columns
+from volpomp.mle import display, storage
+from volpomp.mle.cautions import about_autocorrelation, about_returns
+from volpomp.mle.inputs import Sample
+from volpomp.mle.volatility import with_predicted
+from volpomp.risk.figures import checked_periods, tail_probabilities
+from volpomp.risk.forecast_table import Forecast, Request, shifted
 from volpomp.runs.run import Run
 
 # The parameters move a predicted volatility by a few percent, so ten draws leave about 1%.

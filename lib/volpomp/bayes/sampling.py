@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from volpomp import doubts
-from volpomp.bayes.belief import Belief, belief_from
+from volpomp.bayes.diagnostics import diagnose, pareto_k
 from volpomp.bayes.importance import importance, log_mean
 from volpomp.bayes.metropolis import metropolis
+from volpomp.bayes.prior import Belief, belief_from
 from volpomp.bayes.result import Posterior
 from volpomp.bayes.target import EFFORT, FEWEST_PARTICLES, Filters, Likelihood, Target
 from volpomp.bayes.tempering import NothingFound, adapt
-from volpomp.fitting.inputs import Sample, as_table, make_run, named_model
-from volpomp.inference.diagnostics import diagnose, pareto_k
-from volpomp.inference.grid import grid_applies
-from volpomp.inference.inputs import Observations, count
-from volpomp.inference.priors import Prior
-from volpomp.inference.swarm import memory_needed
-from volpomp.models.interface import Model
+from volpomp.core.arguments import Observations, count
+from volpomp.core.model import Model
+from volpomp.core.particles import memory_needed
+from volpomp.filters.priors import Prior
+from volpomp.grid.filter import grid_applies
+from volpomp.mle.inputs import Sample, as_table, make_run, named_model
 from volpomp.runs.run import Run
 
 #: Each sampler, and the likelihoods that it may spend for each effective draw asked of it.

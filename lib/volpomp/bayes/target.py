@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from volpomp.bayes.belief import Belief
+from volpomp.bayes.prior import Belief
+from volpomp.core.arguments import Observations, observations
+from volpomp.core.model import Array, Model
+from volpomp.core.particles import Swarm
 from volpomp.errors import FilterError
-from volpomp.inference.grid import GridLikelihood
-from volpomp.inference.inputs import Observations, observations
-from volpomp.inference.swarm import Swarm
-from volpomp.models.interface import Array, Model
+from volpomp.grid.filter import GridLikelihood
 from volpomp.runs.run import Run
 
 FEWEST_PARTICLES = 128

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from volpomp.bayes.mixture import Mixture, fit_mixture, kish_size, log_sum, normalised
-from volpomp.models.interface import Array
+from volpomp.core.model import Array
 
 _LADDER = np.geomspace(1, 1e-12, 153)  # Steps of a fifth.
 _MOST_ROUNDS = 60

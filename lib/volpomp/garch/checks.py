@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from volpomp.garch.climbing import LEAST_OMEGA, Peak, region
+from volpomp.core.checks.reasons import BOUND, RIDGE
+from volpomp.core.model import Array
 from volpomp.garch.likelihood import Likelihood
-from volpomp.inference.surveys import BOUND, RIDGE
-from volpomp.models.interface import Array
+from volpomp.garch.maximise import LEAST_OMEGA, Peak, region
 
 _TOUCHING = 1e-6
 

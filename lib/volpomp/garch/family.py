@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from volpomp.inference.inputs import count
-from volpomp.models.interface import Array, Named
-from volpomp.models.support import Support
+from volpomp.compiler.support import Support
+from volpomp.core.arguments import count
+from volpomp.core.model import Array, Named
 
 #: For the models that have no orders to choose, the number of components of the log-variance.
 COMPONENTS = {"two-component EGARCH": 2, "Beta-t-EGARCH": 1, "two-component Beta-t-EGARCH": 2}

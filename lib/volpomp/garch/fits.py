@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from volpomp.core.arguments import count
 from volpomp.garch import checks
-from volpomp.garch.climbing import region
 from volpomp.garch.family import ERRORS, FIELD, Member, laws_of
 from volpomp.garch.likelihood import Likelihood, first_variance
+from volpomp.garch.maximise import region
 from volpomp.garch.results import ArchFit, GarchFit, checked_returns, headline, paths_of
 from volpomp.garch.search import Searcher
 from volpomp.garch.selection import strongest
-from volpomp.inference.inputs import count
 
 _Fit = TypeVar("_Fit", bound=GarchFit)
 _CONSTANT = Member.constant()

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from volpomp.core.model import Array
 from volpomp.garch import recursion
 from volpomp.garch.family import Member
-from volpomp.models.interface import Array
 
 STARTS = ("backcast", "mean-square")
 # How far apart the log-variances of two filters may end: a twentieth of their first distance.

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from volpomp.core.model import Array, Named
 from volpomp.garch import recursion
 from volpomp.garch.family import Member
 from volpomp.garch.likelihood import Likelihood, mean_power
-from volpomp.models.interface import Array, Named
 from volpomp.models.laws import t_cdf, t_log_density
 
 # The panels of the quadrature widen with their distance from the mode. The first resolves the

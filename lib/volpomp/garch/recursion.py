@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from volpomp.kernels.jit import jit
-from volpomp.models.interface import Array
+from volpomp.compiler.jit import jit
+from volpomp.core.model import Array
 
 MEAN_SIZE = math.sqrt(2 / math.pi)
 #: An EGARCH filter that runs away is held this far from the log of its first variance.

@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from volpomp.core.arguments import Seed, count, observations, require_memory, settled
+from volpomp.core.model import Array
+from volpomp.core.results import Result
+from volpomp.doubts import Caution
 from volpomp.garch.family import Member
 from volpomp.garch.likelihood import Likelihood, first_variance
-from volpomp.inference.inputs import Seed, count, observations, require_memory, settled
-from volpomp.inference.results import Result
-from volpomp.inference.risk import tail_probabilities
 from volpomp.models import basic_sv
-from volpomp.models.interface import Array
 from volpomp.models.laws import law_named
+from volpomp.risk.figures import tail_probabilities
 
 if TYPE_CHECKING:
-    from volpomp.inference.forecasting import Forecast
+    from volpomp.risk.forecasting import Forecast
 
 _FEWEST, _FORMAT = 10, 1
 
@@ -221,7 +222,7 @@ class ArchFit(GarchFit):
 
     def simulate(self, horizon: int, paths: int = 1, seed: Seed = None) -> Array:
         """Simulate the returns that follow the last one: a row per path and a column per step."""
-        from volpomp.garch.futures import futures
+        from volpomp.garch.forecasting import futures
 
         horizon, paths = count("horizon", horizon), count("paths", paths)
         require_memory(8 * paths * (2 * horizon + 3 * len(self.params) + 12), f"{paths:,} paths")
@@ -240,12 +241,14 @@ class ArchFit(GarchFit):
         periods_per_year: float | None = None,
     ) -> "Forecast":
         """Forecast risk after the last return, with the options of :func:`volpomp.forecast`."""
-        from volpomp.garch.futures import forecast
-        from volpomp.inference.forecast_table import Request
+        from volpomp.garch.forecasting import forecast
+        from volpomp.risk.forecast_table import Request
 
         levels = tail_probabilities(basic_sv(), probabilities)
         request = Request.checked(horizon, levels, paths, position, periods_per_year)
-        return forecast(self, request, seed)
+        found = forecast(self.likelihood, self.params, self.volatility, request, seed)
+        unsound = [] if self.converged else [Caution("searches", f"{self.warnings[0]}.")]
+        return replace(found, cautions=(*unsound, *found.cautions))
 
     def state(self) -> dict[str, Any]:
         """Return, in JSON's types, all but the returns that :func:`restore` needs."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from volpomp.garch.climbing import LEAST_OMEGA, MOST_DEGREES, Peak, climb, region
+from volpomp.core.model import Array
 from volpomp.garch.family import Member
 from volpomp.garch.likelihood import Likelihood
-from volpomp.models.interface import Array
+from volpomp.garch.maximise import LEAST_OMEGA, MOST_DEGREES, Peak, climb, region
 
 # Starts as (the sum of the alphas, the sum of the betas), from daily returns to a currency peg.
 _STARTS = ((0.08, 0.9), (0.03, 0.96), (0.15, 0.7), (0.05, 0.5), (0.5, 0.49), (0.95, 0.04))

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from functools import partial
 
+from volpomp.core.guide import Guide, Hint, Nested
+from volpomp.core.model import Model, untraced
 from volpomp.models.bars import bar_sv
 from volpomp.models.basic import basic_sv
 from volpomp.models.bivariate import bivariate_sv, from_continuous
 from volpomp.models.breto import fixed_leverage, leverage
 from volpomp.models.factors import news_impact, one_factor, two_factor
-from volpomp.models.guide import Guide, Hint, Nested, starting_box
-from volpomp.models.interface import Model, untraced
+from volpomp.models.guide import starting_box
 from volpomp.models.jumps import sv_jumps
 
 #: The names that ``volpomp.fit`` and ``--model`` accept.

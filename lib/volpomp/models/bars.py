@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from volpomp.core.model import Model, Named, Value, untraced
 from volpomp.models.basic import GUIDE, basic_sv
-from volpomp.models.interface import Model, Named, Value, untraced
 
 
 def bar_sv() -> Model:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from volpomp.core.guide import Guide, Hint, Nested
+from volpomp.core.model import Model, Named, Normal, Value
 from volpomp.models.gaussian import normal_cdf, normal_log_density
-from volpomp.models.guide import LEVEL, PERSISTENCE, Guide, Hint, Nested
-from volpomp.models.interface import Model, Named, Normal, Value
+from volpomp.models.guide import LEVEL, PERSISTENCE
 
 
 def _log_variance(x: Named, p: Named) -> Value:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from volpomp.models import arrays
+from volpomp.compiler import arrays
+from volpomp.core.model import Array, Model, Named, Normal, Value, untraced
 from volpomp.models.gaussian import LOG_2PI
-from volpomp.models.interface import Array, Model, Named, Normal, Value, untraced
 
 BAR_COLUMNS = ("low_x", "high_x", "close_x", "low_y", "high_y", "close_y")
 _MAX_CORRELATION = 0.95  # As far as the density of bars is tabulated.

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from volpomp.core.guide import Guide, Hint, Nested
+from volpomp.core.model import Model, Named, Normal, Value
 from volpomp.models.basic import AS_SPREAD, basic_sv
 from volpomp.models.gaussian import normal_cdf, normal_log_density
-from volpomp.models.guide import LEVEL, LOG_VARIANCE_PRIOR, PERSISTENCE, SPREAD, Guide, Hint, Nested
-from volpomp.models.interface import Model, Named, Normal, Value
+from volpomp.models.guide import LEVEL, LOG_VARIANCE_PRIOR, PERSISTENCE, SPREAD
 
 _HINTS = {
     "mu_h": LEVEL,

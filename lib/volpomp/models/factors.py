@@ -7,18 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from volpomp.core.guide import Guide, Hint, Nested
+from volpomp.core.model import Model, Named, Normal, Value
 from volpomp.models.basic import AS_SPREAD, basic_sv
-from volpomp.models.guide import (
-    LEVEL,
-    LEVERAGE_PRIOR,
-    PERSISTENCE,
-    SPREAD,
-    SPREAD_PRIOR,
-    Guide,
-    Hint,
-    Nested,
-)
-from volpomp.models.interface import Model, Named, Normal, Value
+from volpomp.models.guide import LEVEL, LEVERAGE_PRIOR, PERSISTENCE, SPREAD, SPREAD_PRIOR
 from volpomp.models.laws import Law, law_named
 
 _MEAN_RISE = 1 / math.sqrt(2 * math.pi)  # The mean of max(z, 0) for a standard normal z.

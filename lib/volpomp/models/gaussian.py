@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from volpomp.models.interface import Value
+from volpomp.core.model import Value
 
 LOG_2PI = math.log(2 * math.pi)
 

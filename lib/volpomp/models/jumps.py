@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from volpomp.core.guide import Guide, Hint, Nested
+from volpomp.core.model import Model, Named, Value
 from volpomp.models.basic import GUIDE, basic_sv
 from volpomp.models.gaussian import normal_cdf, normal_log_density
-from volpomp.models.guide import Guide, Hint, Nested
-from volpomp.models.interface import Model, Named, Value
 
 
 def _with_jump(x: Named, p: Named) -> Value:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from volpomp.core.model import Named, Value
 from volpomp.models.gaussian import normal_cdf, normal_log_density
-from volpomp.models.interface import Named, Value
 
 
 @dataclass(frozen=True)

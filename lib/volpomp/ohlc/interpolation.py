@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from volpomp.kernels.jit import jit
+from volpomp.compiler.jit import jit
 from volpomp.ohlc.table import MARGIN, SIDE, Table, corner_term, spline_weights
 from volpomp.ohlc.univariate import MODES, position, prepare, standard_logpdf, standardised
 

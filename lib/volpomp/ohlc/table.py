@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
-from volpomp.kernels.jit import jit
+from volpomp.compiler.jit import jit
 
 FORMAT = 1
 PATH = Path(__file__).with_name("remainder.npz")

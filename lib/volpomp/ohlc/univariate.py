@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volpomp.kernels.jit import jit
+from volpomp.compiler.jit import jit
 from volpomp.ohlc.bars import checked_bars, finite, positive
 
 # Six sine modes below this standardised range, and two rings of images above it, each leave a

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from volpomp.inference.grid_fit import GridFit, grid_fit
-from volpomp.models.interface import Model
+from volpomp.core.model import Model
+from volpomp.grid.fit import GridFit, grid_fit
 
 _PLAIN = ("loglik", "converged", "observations")
 _LABELLED = ("params", "se", "covariance", "intervals", "model")

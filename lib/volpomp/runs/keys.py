@@ -24,11 +24,12 @@ import numpy as np
 import pandas as pd
 
 from volpomp import models
+from volpomp.compiler.purity import is_built_in
+from volpomp.core.guide import named_return_column
+from volpomp.core.model import Model
 from volpomp.errors import CacheWarning
-from volpomp.models.guide import named_return_column
-from volpomp.models.interface import Model
-from volpomp.models.purity import is_built_in
-from volpomp.runs import reach, retired, sources
+from volpomp.runs import dependencies as reach
+from volpomp.runs import retired, sources
 
 #: Library functions enter a key by name, so raising this retires every result. To retire the wrong
 #: results of one kind, add a rule to ``retired`` instead.

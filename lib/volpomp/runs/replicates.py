@@ -12,7 +12,8 @@ import numpy as np
 
 from volpomp import doubts
 from volpomp._paths import resource, user_cache
-from volpomp.runs import keys, reach
+from volpomp.runs import dependencies as reach
+from volpomp.runs import keys
 from volpomp.runs.cache import CAUTIONS_FIELD, Cache, Record, as_record
 from volpomp.runs.executors import Jobs, Keep
 from volpomp.runs.progress import Progress

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.inference.data import require_oldest_first
-from volpomp.inference.extremes import extreme_days
-from volpomp.inference.successors import may_hide_rare_events
-from volpomp.models.interface import Model
-from volpomp.models.purity import is_built_in
-from volpomp.models.trace import INPUTS, Program
-from volpomp.runs import reach, sources
+from volpomp.compiler.purity import is_built_in
+from volpomp.compiler.trace import INPUTS, Program
+from volpomp.core.model import Model
+from volpomp.core.observations import require_oldest_first
+from volpomp.risk.extremes import extreme_days
+from volpomp.risk.successors import may_hide_rare_events
+from volpomp.runs import dependencies as reach
+from volpomp.runs import sources
 
 _ON_A_GRID = {"grid_filter", "grid_fit", "exact_fit"}
 _SEARCHING = {"if2", "liu_west", "search_once", "profile_point"}

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from volpomp.inference import inputs
-from volpomp.inference.averaging import logmeanexp
-from volpomp.inference.information import Information, measure_information
-from volpomp.inference.iterated import RandomWalk, walk_sizes
-from volpomp.inference.swarm import memory_needed
-from volpomp.models.interface import Model
+from volpomp.core import arguments as inputs
+from volpomp.core.averaging import logmeanexp
+from volpomp.core.if2 import RandomWalk, walk_sizes
+from volpomp.core.model import Model
+from volpomp.core.particles import memory_needed
+from volpomp.information.standard_errors import Information, measure_information
 from volpomp.runs import executors
 from volpomp.runs.levels import LEVELS
 from volpomp.runs.replicates import Task, compute, label_of, open_cache
@@ -29,7 +29,7 @@ from volpomp.runs.searches import (
 )
 
 if TYPE_CHECKING:
-    from volpomp.inference.grid_fit import GridFit
+    from volpomp.grid.fit import GridFit
 
 _Choice = TypeVar("_Choice")
 

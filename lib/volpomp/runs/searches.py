@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from volpomp import doubts
+from volpomp.core.averaging import logmeanexp
+from volpomp.core.if2 import beyond_doubt, faults, if2, noted
+from volpomp.core.model import Array, Model
+from volpomp.core.pfilter import pfilter
+from volpomp.core.results import Result
 from volpomp.errors import FilterError
-from volpomp.inference.averaging import logmeanexp
-from volpomp.inference.iterated import beyond_doubt, faults, if2, noted
-from volpomp.inference.particle import pfilter
-from volpomp.inference.results import Result
-from volpomp.models.interface import Array, Model
 
 #: For each parameter, a starting value or the bounds of a uniform draw.
 Box = Mapping[str, Any]

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from volpomp import plots
 from volpomp.analysis import findings
 from volpomp.analysis.cautions import COLLAPSE
-from volpomp.analysis.outlook import Outlook
+from volpomp.analysis.report_data import Outlook
 from volpomp.analysis.study import FILTER_PARTICLES, Study
-from volpomp.fitting.diagnosis import draw_shape
-from volpomp.inference.grid import GridLikelihood
+from volpomp.grid.filter import GridLikelihood
+from volpomp.risk.diagnosis import draw_shape
 
 _STAGES = {
     "explore": ("C7", "exploring"),

@@ -4,11 +4,11 @@ import pandas as pd
 
 from volpomp import plots
 from volpomp.analysis import findings
-from volpomp.analysis.outlook import Outlook
+from volpomp.analysis.report_data import Outlook
 from volpomp.analysis.study import HORIZON, Study
 from volpomp.bayes.result import Posterior
-from volpomp.inference.forecast_table import shifted
 from volpomp.publish.report import show
+from volpomp.risk.forecast_table import shifted
 
 
 def section(study: Study, outlook: Outlook, found: Posterior) -> None:

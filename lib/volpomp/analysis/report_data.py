@@ -1,0 +1,135 @@
+"""What the fitted model says about each date and about the future: paths, residuals, forecast."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from volpomp import doubts
+from volpomp.analysis.study import HORIZON, Study
+from volpomp.core.arguments import describe, observations
+from volpomp.errors import FilterError
+from volpomp.filters.smoothing import smooth
+from volpomp.mle.volatility import volatility_points
+from volpomp.models import Model
+from volpomp.risk.diagnosis import TAILS
+from volpomp.risk.forecasting import forecast
+from volpomp.risk.predictive import predictive
+
+_ASTRAY = 100  # Log units; a crash costs even a small filter only tens.
+_BAND = {"low": 0.025, "middle": 0.5, "high": 0.975}
+_RISKS = ["volatility", "VaR 1%", "VaR 5%", "ES 1%", "ES 5%"]
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """In the units of the returns. A part is None if it failed.
+
+    ``failures`` says why, and also holds the doubts about the parts that did not.
+
+    Attributes
+    ----------
+    volatility, leverage
+        Smoothed medians and 95% bands by date; leverage only if it varies.
+    predictions
+        By date, ``cond_loglik``, ``pit`` and the value at risk, each given the earlier returns.
+    daily, cumulative
+        The risk of one return, and of the sum of returns, by horizon.
+    """
+
+    volatility: pd.DataFrame | None
+    leverage: pd.DataFrame | None
+    predictions: pd.DataFrame | None
+    daily: pd.DataFrame | None
+    cumulative: pd.DataFrame | None
+    failures: list[str]
+
+
+def _paths(seed: int, model: Model, y: Any, theta: Any, particles: int) -> Any:
+    series = {
+        "volatility": volatility_points(model, observations(model, y), theta, seed, 5 * particles)[
+            1
+        ]
+    }
+    if theta.get("sigma_nu"):
+        paths = smooth(model, y, theta, particles, seed, filters=40, quantiles=()).paths
+        series["leverage"] = np.tanh(paths["G"])
+    ends = list(_BAND.values())
+    return {name: np.quantile(v, ends, axis=1, method="weibull").T for name, v in series.items()}
+
+
+def _predictions(seed: int, **arguments: Any) -> Any:
+    found = predictive(seed=seed, probabilities=TAILS, **arguments).to_frame()
+    return {"predictions": found[["cond_loglik", "pit", "VaR 1%", "VaR 5%"]]}
+
+
+def _forecast(seed: int, particles: int, **arguments: Any) -> Any:
+    found = forecast(seed=seed, particles=10 * particles, horizon=HORIZON, **arguments)
+    doubts.report_all(found.cautions)
+    return {"daily": found.daily[_RISKS], "cumulative": found.cumulative[_RISKS]}
+
+
+_PARTS = {"one-step predictions": _predictions, "smoothed paths": _paths, "forecast": _forecast}
+
+
+def outlook_part(seed: int, part: str, **arguments: Any) -> dict[str, Any]:
+    try:
+        with doubts.collected() as raised:
+            found = _PARTS[part](seed, **arguments)  # type: ignore[operator]
+    except FilterError as error:
+        return {"failure": f"The {part} could not be computed: {error}."}
+    doubts.report_all(doubts.one_of_each(doubts.as_sentences(raised)))
+    return {name: np.asarray(values, np.float32) for name, values in found.items()}
+
+
+def _dated(text: str, dates: pd.Index) -> str:
+    """Add the dates to a message, since the tasks see the returns without them."""
+    return re.sub(r"observation (\d+)", lambda found: describe(dates, int(found[1]) - 1), text)
+
+
+def look_ahead(study: Study) -> Outlook:
+    """Smooth, predict and forecast at the chosen model's estimate."""
+    if study.best.failure:
+        return Outlook(None, None, None, None, None, [])
+    with doubts.collected() as raised:
+        records = study.run.map(
+            outlook_part,
+            [{"part": part} for part in _PARTS],
+            model=study.best.model,
+            y=study.standard,
+            theta=study.standard_params,
+            particles=study.run.by_level(300, 2000, 4000),
+        )
+    found = {name: value for record in records for name, value in record.items()}
+    dates, ahead = study.returns.index, pd.RangeIndex(1, HORIZON + 1, name="horizon")
+
+    def frame(name: str, index: pd.Index, columns: list[str], unit: Any) -> pd.DataFrame | None:
+        return pd.DataFrame(found[name], index, columns, float) * unit if name in found else None
+
+    scale, said = study.scale, {caution.code for caution in study.cautions}
+    columns = ["cond_loglik", "pit", "VaR 1%", "VaR 5%"]
+    predictions = frame("predictions", dates, columns, [1, 1, scale, scale])
+    if predictions is not None:
+        predictions["cond_loglik"] -= np.log(scale)
+        if (gap := study.best.loglik - predictions["cond_loglik"].sum()) > _ASTRAY:
+            failure = (
+                f"The particle filter cannot follow these returns: it ends {gap:,.0f} log units "
+                "below the fit, so its predictions and forecast are left out."
+            )
+            volatility = (
+                frame("volatility", dates, list(_BAND), scale) if study.best.exact else None
+            )
+            return Outlook(volatility, None, None, None, None, [failure])
+    return Outlook(
+        volatility=frame("volatility", dates, list(_BAND), scale),
+        leverage=frame("leverage", dates, list(_BAND), 1),
+        predictions=predictions,
+        daily=frame("daily", ahead, _RISKS, scale),
+        cumulative=frame("cumulative", ahead, _RISKS, scale),
+        failures=[
+            *(record["failure"] for record in records if "failure" in record),
+            *(_dated(c.text, dates) for c in doubts.one_of_each(raised) if c.code not in said),
+        ],
+    )

@@ -1,0 +1,82 @@
+"""Independent proposals for a few parameters: a Student t on the real line, fitted to draws."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from volpomp.compiler.support import LIMIT, Support
+from volpomp.core.model import Array
+
+_FREEDOM = 5
+# Weights are tempered until this many points count, so that a fit cannot collapse onto a few.
+_FEWEST = 50
+
+
+class Candidates(NamedTuple):
+    """Points on the real line and on their own scale, with each coordinate's log prior there.
+
+    The last axis runs over the parameters.
+    """
+
+    real: Array
+    values: Array
+    log_priors: Array
+
+
+class Proposal:
+    """A law for the parameters that ``prior`` names, at first about as wide as that prior."""
+
+    def __init__(self, prior: Mapping[str, Any], rng: np.random.Generator) -> None:
+        self._prior, self._rng = list(prior.values()), rng
+        self._supports = [
+            Support(float(a), float(b)) for a, b in (law.support() for law in self._prior)
+        ]
+        quartiles = self.to_real(np.transpose([law.ppf([0.25, 0.5, 0.75]) for law in self._prior]))
+        self._mean, self._root = quartiles[1], np.diag(quartiles[2] - quartiles[0]) * 0.75
+
+    def to_real(self, values: Array) -> Array:
+        parts = zip(self._supports, np.moveaxis(values, -1, 0), strict=True)
+        return np.stack([support.to_real(part) for support, part in parts], axis=-1)
+
+    def at(self, real: Array) -> Candidates:
+        """Describe points of the real line."""
+        values, log_priors = np.empty((2, *real.shape))
+        for i, (law, support) in enumerate(zip(self._prior, self._supports, strict=True)):
+            t = real[..., i]
+            values[..., i] = support.from_real(t)
+            log_priors[..., i] = law.logpdf(values[..., i])
+            if support.low > -np.inf:
+                stretch = t
+                if support.high < np.inf:
+                    stretch = t - 2 * np.logaddexp(0, t) + np.log(support.high - support.low)
+                log_priors[..., i] += np.where(np.abs(t) < LIMIT, stretch, -np.inf)
+        return Candidates(real, values, log_priors)
+
+    def draw(self, *shape: int) -> Candidates:
+        normal = self._rng.standard_normal((*shape, len(self._mean)))
+        scale = np.sqrt(_FREEDOM / self._rng.chisquare(_FREEDOM, (*shape, 1)))
+        return self.at(self._mean + scale * normal @ self._root.T)
+
+    def log_ratio(self, points: Candidates) -> Array:
+        """Return the log of the prior's density over the proposal's."""
+        size = len(self._mean)
+        square = (((points.real - self._mean) @ np.linalg.inv(self._root).T) ** 2).sum(axis=-1)
+        constant = special.gammaln((_FREEDOM + size) / 2) - special.gammaln(_FREEDOM / 2)
+        constant -= size / 2 * np.log(_FREEDOM * np.pi) + np.log(self._root.diagonal()).sum()
+        own = constant - (_FREEDOM + size) / 2 * np.log1p(square / _FREEDOM)
+        return points.log_priors.sum(axis=-1) - own
+
+    def fit(self, real: Array, log_weights: Array | None = None, width: float = 0.9) -> None:
+        """Match the weighted points, shaped (count, parameters); ``width`` scales the variance."""
+        logs = np.zeros(len(real)) if log_weights is None else log_weights
+        for power in 0.7 ** np.arange(60):
+            weights = special.softmax(power * logs)
+            if 1 / (weights @ weights) >= min(_FEWEST, len(real) / 4):
+                break
+        mean = weights @ real
+        covariance = (real - mean).T * weights @ (real - mean)
+        # A trace of the old shape keeps the new one of full rank.
+        shape = width * covariance + 1e-4 * self._root @ self._root.T
+        self._mean, self._root = mean, np.linalg.cholesky(shape)

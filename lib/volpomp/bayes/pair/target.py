@@ -1,0 +1,112 @@
+"""The data's part of the posterior: each day's log-density, exact and as a quadratic."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from volpomp.core.model import Array, Model
+from volpomp.models.bivariate import bivariate_sv, daily_density
+
+_TYPICAL_RANGE = 1.52  # The median range of a Brownian motion, in standard deviations.
+_TYPICAL_SIZE = 0.67  # The median size of a standard normal.
+_MONTHS = 101
+_FLATTEST = 0.05  # A fifth of what a pair of closes says about the correlation's logit.
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The arguments of :func:`volpomp.models.bivariate_sv`."""
+
+    extremes: bool
+    drift: tuple[float, float]
+    wild: float
+    shocks: bool
+
+    def model(self) -> Model:
+        return bivariate_sv(**vars(self))
+
+
+class Quadratic(NamedTuple):
+    """Each day's log-density about ``centre``, (3, days): its slope and its negative Hessian."""
+
+    centre: Array
+    slope: Array
+    curvature: Array
+
+
+def typical_volatility(sizes: Any, extremes: bool) -> float:
+    """Return the volatility that the median of ranges, or of absolute closes, suggests."""
+    sizes = np.asarray(sizes)
+    return float(np.median(sizes[sizes > 0]) / (_TYPICAL_RANGE if extremes else _TYPICAL_SIZE))
+
+
+class Target:
+    """Observations shaped (days, columns), as functions of the three states that they see."""
+
+    def __init__(self, y: Array, variant: Variant) -> None:
+        self.variant = variant
+        self.days: Any = np.arange(len(y))
+        self.density = daily_density(
+            y, extremes=variant.extremes, drift=variant.drift, wild=variant.wild
+        )
+        closes = y.T[2::3] if variant.extremes else y.T
+        #: Less their drifts. The correlation, which has no leverage, gets a row of zeros.
+        self.closes = np.vstack([closes - np.array(variant.drift)[:, None], np.zeros(len(y))])
+        self._sizes = y.T[1::3] - y.T[0::3] if variant.extremes else np.abs(closes)
+
+    def __call__(self, states: Array) -> Array:
+        return self.density(self.days, states)
+
+    def guess(self) -> Array:
+        """Return rough states, from running medians."""
+        rows = []
+        for sizes in self._sizes:
+            typical = typical_volatility(sizes, self.variant.extremes)
+            local = pd.Series(sizes).where(sizes > 0).rolling(21, 1, center=True).median()
+            rows.append(np.log(typical * (local / np.median(sizes[sizes > 0])).fillna(1)))
+        first, second = self.closes[:2] / np.exp(rows)
+        sample = first @ second / np.sqrt((first @ first) * (second @ second))
+        return np.array([*rows, np.full(len(first), 2 * np.arctanh(np.clip(sample, -0.9, 0.9)))])
+
+    def correlation_slope(self, states: Array, step: float) -> Array:
+        """Return each day's central difference in the third state."""
+        both = np.repeat(states[..., None], 2, axis=-1)  # Side by side, to read each table once.
+        both[2] += [-step, step]
+        down, up = self.density(np.repeat(self.days[:, None], 2, axis=1), both).T
+        return (up - down) / (2 * step)
+
+    def quadratic(self, centre: Array, covariance: Array) -> Quadratic:
+        """Fit each day's log-density, on average over states with this mean and covariance."""
+        # Gauss-Hermite's three nodes in each direction, for at most two directions at once.
+        root = np.linalg.cholesky(3 * covariance)
+        steps, middle = root.T[..., None], self(centre)
+
+        def along(step: Array, start: Any, value: Array) -> Array:
+            up, down = self(centre + start + step), self(centre + start - step)
+            return np.array([down, value, up])
+
+        lines = np.array([along(step, 0, middle) for step in steps])
+        averaged, hessian = lines.copy(), np.empty((3, *centre.shape))
+        for i, j in combinations(range(3), 2):
+            below, above = (along(steps[j], s * steps[i], lines[i, 1 + s]) for s in (-1, 1))
+            plane = np.array([below, lines[j], above])
+            averaged[i] += (plane[:, 0] + plane[:, 2] - 2 * plane[:, 1]) / 6
+            averaged[j] += (below + above - 2 * lines[j]) / 6
+            hessian[i, j] = hessian[j, i] = (above[2] - above[0] - below[2] + below[0]) / 4
+        hessian[range(3), range(3)] = averaged[:, 0] + averaged[:, 2] - 2 * averaged[:, 1]
+        inverse = np.linalg.inv(root)
+        slope = inverse.T @ (averaged[:, 2] - averaged[:, 0]) / 2
+        curvature = -np.einsum("ia,jb,ijn->abn", inverse, inverse, hessian, order="C")
+
+        # A day that is flat, or bends the wrong way, would promise gains without limit. For the
+        # correlation that is every fifth day, and only an average over months is safe.
+        curvature[2, 2] = ndimage.uniform_filter1d(curvature[2, 2], _MONTHS)
+        for i in range(3):
+            mean = max(curvature[i, i].mean(), _FLATTEST)
+            raised = curvature[i, i].clip(mean / 4)
+            curvature[i, i] = raised * mean / raised.mean()
+        return Quadratic(centre, slope, curvature)

@@ -1,0 +1,188 @@
+"""A prior as the samplers see it: a density for the unknown parameters, on the real line."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from volpomp.bayes.normalisation import survey
+from volpomp.bayes.tempering import Distribution
+from volpomp.compiler.support import LIMIT, Support
+from volpomp.core.model import Array, Model
+from volpomp.filters import priors
+from volpomp.models.guide import default_prior
+
+
+class _Parameters(dict[str, Any]):
+    """By key as everywhere else, or by attribute as inside a model."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """The known values, and the range of each other parameter. Points are (points, unknowns)."""
+
+    known: dict[str, float]
+    supports: dict[str, Support]
+
+    def natural(self, points: Array) -> Array:
+        """Return points on the parameters' own scale."""
+        columns = [s.from_real(points[..., i]) for i, s in enumerate(self.supports.values())]
+        return np.stack(columns, axis=-1)
+
+    def log_density(self, points: Array) -> Array:
+        values, total = self.natural(points), np.zeros(len(points))
+        for t, x, s in zip(points.T, values.T, self.supports.values(), strict=True):
+            if s.low > -math.inf:  # The Jacobian of the log or the logit.
+                total += t
+                if s.high < math.inf:
+                    total += math.log(s.high - s.low) - 2 * np.logaddexp(0, t)
+                total[~((np.abs(t) < LIMIT) & (s.low < x) & (x < s.high))] = -np.inf
+        if (inside := np.isfinite(total)).any():
+            with np.errstate(all="ignore"):
+                total[inside] += self.natural_log_density(values[inside])
+        return np.fmax(total, -np.inf)
+
+    def natural_log_density(self, values: Array) -> Array:
+        raise NotImplementedError
+
+    def survey(self, rng: np.random.Generator) -> tuple[Distribution, float, float]:
+        """Return something to draw from that is close to the prior, its log mass and the error."""
+        raise NotImplementedError
+
+    def describe(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def marginal(self, name: str, x: Array) -> Array | None:
+        """Return one parameter's prior density, if it is known."""
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Independent(Belief):
+    """A SciPy distribution for each unknown parameter."""
+
+    distributions: dict[str, Any]
+
+    def natural_log_density(self, values: Array) -> Array:
+        pairs = zip(self.distributions.values(), values.T, strict=True)
+        return np.sum([law.logpdf(x) for law, x in pairs], axis=0)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        drawn = {name: law.rvs(size, random_state=rng) for name, law in self.distributions.items()}
+        points = np.column_stack([s.to_real(drawn[name]) for name, s in self.supports.items()])
+        return np.nan_to_num(points, nan=LIMIT, posinf=LIMIT, neginf=-LIMIT)
+
+    def survey(self, rng: np.random.Generator) -> tuple[Distribution, float, float]:
+        return self, 0.0, 0.0
+
+    def describe(self) -> dict[str, str]:
+        return {name: priors.describe(law) for name, law in self.distributions.items()}
+
+    def marginal(self, name: str, x: Array) -> Array:
+        return self.distributions[name].pdf(x)
+
+    def _identity(self) -> Any:
+        # A name and arguments do not tell two histograms, or two subclasses, apart.
+        levels = np.linspace(0.02, 0.98, 9)
+        shapes = [[f"{q:.5e}" for q in law.ppf(levels)] for law in self.distributions.values()]
+        return self.known, self.supports, self.distributions, shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Joint(Belief):
+    """The reader's own log-density, which need not be normalised."""
+
+    function: Callable[[Any], Any]
+
+    def _call(self, values: Any) -> Any:
+        return self.function(
+            _Parameters(self.known, **dict(zip(self.supports, values, strict=True)))
+        )
+
+    def _one(self, row: Array) -> float:
+        try:
+            return float(self._call(row))
+        except OverflowError:
+            return -math.inf
+        except (KeyError, AttributeError, TypeError, ValueError) as error:
+            at = ", ".join(f"{name}={x:.4g}" for name, x in zip(self.supports, row, strict=True))
+            raise ValueError(
+                f"the prior failed at {at} ({type(error).__name__}: {error}); it must take a dict "
+                "of the parameters and return one log-density, -inf where they are impossible"
+            ) from error
+
+    def natural_log_density(self, values: Array) -> Array:
+        if len(values) > 8:
+            # Most such functions work on whole columns too, and then a hundred times faster.
+            check = [self._one(row) for row in values[:4]]
+            try:
+                together = np.asarray(self._call(values.T.copy()), dtype=float)
+                if together.shape == (len(values),) and np.allclose(together[:4], check):
+                    return together
+            except Exception:
+                pass
+        return np.array([self._one(row) for row in values])
+
+    def survey(self, rng: np.random.Generator) -> tuple[Distribution, float, float]:
+        return survey(self.log_density, self.supports, rng)
+
+    def describe(self) -> dict[str, str]:
+        return dict.fromkeys(self.supports, "joint density")
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded(Belief):
+    """What a file keeps of any prior, with no code: its description, and tables of its densities.
+
+    A table has a row of values, which covers the posterior's plot, and a row of densities.
+    """
+
+    descriptions: dict[str, str]
+    tables: dict[str, Array]
+
+    def describe(self) -> dict[str, str]:
+        return self.descriptions
+
+    def marginal(self, name: str, x: Array) -> Array | None:
+        if name not in self.tables:
+            return None
+        values, densities = self.tables[name]
+        return np.interp(x, values, densities)
+
+
+def _range_of(name: str, law: Any, allowed: Support) -> Support:
+    """The prior's own range, so that its edges are no cliffs on the real line."""
+    low, high = map(float, law.support())
+    support = Support(low, min(high, allowed.high)) if low > -math.inf else Support()
+    if low > -math.inf:
+        first, last = support.from_real([-LIMIT, LIMIT])
+        if not (beyond := law.cdf(first) + law.sf(last)) < 1e-3:
+            raise ValueError(
+                f"the prior for {name} is as good as improper: {beyond:.1%} of it lies too near "
+                f"the ends of {support} to compute with; give it a less extreme one"
+            )
+    return support
+
+
+def belief_from(model: Model, prior: Any, fixed: Mapping[str, float], y: Array) -> Belief:
+    """Read ``prior``; parameters that a dict omits take the model's default for the data ``y``."""
+    if not hasattr(fixed, "keys"):
+        raise ValueError(f"give fixed as names with values, such as {{'phi': 0.98}}, not {fixed!r}")
+    if callable(prior) and not hasattr(prior, "dist"):
+        model.require_known(fixed)
+        known = {name: priors.known_value(model, name, value) for name, value in fixed.items()}
+        if not (free := {name: s for name, s in model.supports.items() if name not in known}):
+            raise ValueError("every parameter is known, so there is nothing to learn; use pfilter")
+        return Joint(known, free, prior)
+    if prior is None or hasattr(prior, "keys"):
+        prior = {**default_prior(model, y), **({} if prior is None else prior), **fixed}
+    known, laws = priors.split(model, prior)
+    supports = {name: _range_of(name, law, model.supports[name]) for name, law in laws.items()}
+    return Independent(known, supports, laws)

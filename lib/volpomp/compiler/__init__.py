@@ -1,0 +1,1 @@
+"""From a model's NumPy functions to vector machine code, with the maths and draws that it uses."""

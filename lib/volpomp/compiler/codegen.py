@@ -1,0 +1,201 @@
+"""Compile a model's traced functions into kernels over all particles.
+
+Particles are stored as float32 rows, or float64 ones if ``double``: first the states, then any
+parameters that differ between particles, on the real-line scale. Whatever depends only on the
+shared parameters is computed once, in float64, and handed to the kernel as a constant.
+"""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volpomp.compiler import arrays, doubles, draws, logic, maths
+from volpomp.compiler.lanes import (
+    F32,
+    F64,
+    WIDTH,
+    Lanes,
+    Memory,
+    loop,
+    padded_size,
+)
+from volpomp.compiler.native import Kernel
+from volpomp.compiler.normals import BATCH
+from volpomp.compiler.support import LIMIT, Support
+from volpomp.compiler.trace import INPUTS, LAWS, Node, Program
+
+#: The per-particle parameters, in the order of their rows.
+Varying = tuple[tuple[str, Support], ...]
+
+_HALF = WIDTH // 2
+
+
+@functools.lru_cache(maxsize=256)
+def shared_positions(program: Program, varying: Varying) -> list[int]:
+    """Positions of the values that are the same for every particle and observation."""
+    own = {name for name, _ in varying}
+    shared: list[int] = []
+    for position, (name, *operands) in enumerate(program.nodes):
+        if name in INPUTS:
+            same = name == "constant" or (name == "param" and operands[0] not in own)
+        else:
+            same = all(operand in shared for operand in operands)
+        if same:
+            shared.append(position)
+    return shared
+
+
+def constants(
+    program: Program, varying: Varying, p: Mapping[str, Any], double: bool = False
+) -> NDArray[Any]:
+    """The shared values that a kernel expects; a row per observation if ``p`` has covariates."""
+    shared = shared_positions(program, varying)
+    nodes = tuple(
+        node if i in shared else ("constant", 0.0) for i, node in enumerate(program.nodes)
+    )
+    values = np.broadcast_arrays(*arrays.run(Program(nodes, tuple(shared), 0), param=p))
+    with np.errstate(over="ignore"):
+        return np.array(np.transpose(values), np.float64 if double else np.float32, order="C")
+
+
+def _natural(t: Lanes, support: Support) -> tuple[Lanes, Lanes | None]:
+    """:meth:`Support.from_real`, and the distance to an upper bound without cancellation."""
+    if support.low == -math.inf:
+        return t, None
+    exp = doubles.exp if t.element == F64 else maths.exp_in_range
+    value, gap = exp(t.at_least(-LIMIT).at_most(LIMIT)), None
+    if support.high < math.inf:
+        gap = (support.high - support.low) / (1 + value)
+        value = value * gap
+    if support.low:
+        value = value + support.low
+    return (value if gap is None else value.at_most(support.high)), gap
+
+
+def _evaluate(
+    program: Program,
+    varying: Varying,
+    shared: Mapping[int, Lanes],
+    rows: list[Lanes],
+    **inputs: Any,
+) -> list[Lanes]:
+    natural: dict[str, Lanes] = {}
+    gaps: dict[tuple[Node, ...], Lanes | None] = {}
+    for (name, support), row in zip(varying, rows[len(rows) - len(varying) :], strict=True):
+        natural[name], gaps[("constant", support.high), ("param", name)] = _natural(row, support)
+    inputs |= {"param": natural, "state": rows}
+    values: list[Lanes] = []
+    for position, (name, *operands) in enumerate(program.nodes):
+        if name == "constant":
+            value = rows[0].like(operands[0])
+        elif position in shared:
+            value = shared[position]
+        elif name in INPUTS:
+            value = inputs[name][operands[0]]
+        elif name in LAWS:
+            law = getattr(inputs["source"], name)
+            value = law(*(values[i].to(F32) for i in operands)).to(rows[0].element)
+        elif name == "subtract" and (gap := gaps.get(tuple(program.nodes[i] for i in operands))):
+            value = gap
+        elif rows[0].element == F64:
+            value = doubles.OPERATIONS[name](*(values[i] for i in operands))
+        else:
+            value = (logic.OPERATIONS.get(name) or getattr(maths, name))(
+                *(values[i] for i in operands)
+            )
+        values.append(value)
+    return [values[i] for i in program.outputs]
+
+
+def _load_shared(program: Program, varying: Varying, memory: Memory) -> dict[int, Lanes]:
+    return {
+        at: memory.load(slot).splat(WIDTH)
+        for slot, at in enumerate(shared_positions(program, varying))
+    }
+
+
+def noise_size(program: Program, varying: Varying, padded: int) -> int:
+    """The draws of one step: a row for each in the transition, then those for the parameters."""
+    jitter = padded // 2 + (len(varying) - 1) * _HALF if varying else 0
+    return padded_size(program.normals * padded + jitter, BATCH)
+
+
+@functools.lru_cache(maxsize=256)
+def move_kernel(program: Program, varying: Varying, double: bool = False) -> Kernel:
+    """``kernel(rows, noise, previous, each, shared, sd, padded, streams, random)`` steps in place.
+
+    ``noise`` holds :func:`noise_size` normal draws. ``previous`` has a row for each observed
+    column; if ``each`` is 0, its first vector serves all particles. Other draws come from
+    ``streams``, or take their central values if ``random`` is 0.
+
+    Each varying parameter first takes a random step of its ``sd``. Within a particle these steps
+    are independent normals, which is what IF2 requires. Across particles they are shared, since
+    fresh ones would be a third of IF2's cost: half a vector mirrors the other half, and each
+    parameter reads the same draws half a vector further on.
+    """
+    states, element = len(program.outputs), F64 if double else F32
+
+    def write(
+        data: Lanes,
+        noise: Lanes,
+        past: Lanes,
+        each: Lanes,
+        fixed: Lanes,
+        sd: Lanes,
+        padded: Lanes,
+        streams: Lanes,
+        random: Lanes,
+    ) -> None:
+        def row(address: Lanes, index: int) -> Memory:
+            return Memory(address, element).shifted(padded * index)
+
+        shared = _load_shared(program, varying, Memory(fixed, element))
+        *normals, jitter = (
+            Memory(noise, F32).shifted(padded * k) for k in range(program.normals + 1)
+        )
+        sizes = [Memory(sd, F32).load(k).splat(_HALF) for k in range(len(varying))]
+        source = draws.Source(streams, random)
+        with loop(padded, WIDTH) as i:
+            rows = [row(data, k).load(i, WIDTH) for k in range(states + len(varying))]
+            for k, size in enumerate(sizes):
+                step = size * jitter.load((i >> 1) + k * _HALF, _HALF)
+                rows[states + k] += step.beside(-step).to(element)
+                row(data, states + k).store(i, rows[states + k])
+            drawn = {
+                "normal": [normal.load(i, WIDTH).to(element) for normal in normals],
+                "uniform": {
+                    k: source.uniform().to(element) for k in sorted(program.inputs("uniform"))
+                },
+            }
+            y = {k: row(past, k).load(i * each, WIDTH) for k in program.inputs("observation")}
+            moved = _evaluate(program, varying, shared, rows, observation=y, source=source, **drawn)
+            for k, value in enumerate(moved):
+                row(data, k).store(i, value)
+        if not program.gaussian:
+            source.save()
+
+    return Kernel(write)
+
+
+@functools.lru_cache(maxsize=256)
+def density_kernel(program: Program, varying: Varying, states: int, double: bool = False) -> Kernel:
+    """``kernel(rows, observation, shared, log_weights, padded)``; the observation is float64.
+
+    If ``double``, the log-weights are float64 too.
+    """
+    element = F64 if double else F32
+
+    def write(data: Lanes, observation: Lanes, fixed: Lanes, out: Lanes, padded: Lanes) -> None:
+        shared = _load_shared(program, varying, Memory(fixed, element))
+        columns = Memory(observation, F64)
+        y = {k: columns.load(k).to(element).splat(WIDTH) for k in program.inputs("observation")}
+        with loop(padded, WIDTH) as i:
+            count = states + len(varying)
+            rows = [Memory(data, element).load(padded * k + i, WIDTH) for k in range(count)]
+            Memory(out, element).store(i, *_evaluate(program, varying, shared, rows, observation=y))
+
+    return Kernel(write)

@@ -1,0 +1,111 @@
+"""Refuse a model whose functions draw on anything but their arguments and fixed values."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from volpomp import doubts
+from volpomp.compiler import arrays
+from volpomp.compiler.outside import Reach, watched
+from volpomp.compiler.trace import Program
+
+if TYPE_CHECKING:
+    from volpomp.core.model import Model
+
+_COVARIATES = "give what changes from day to day in Model(covariates=)"
+
+
+def is_built_in(model: Model, *roles: str) -> bool:
+    """Whether these functions of the model, by default the three of a filter, are the library's."""
+    functions = (getattr(model, role) for role in roles or ("initial", "step", "log_density"))
+    return all(str(getattr(f, "__module__", "")).startswith("volpomp.models.") for f in functions)
+
+
+def require_no_iterator(model: Model, role: str) -> None:
+    if not is_built_in(model, role) and (name := Reach(getattr(model, role)).iterator()):
+        raise ValueError(
+            f"{role} of model {model.name!r} calls next() on the iterator {name}, but it is not "
+            f"called once per observation; {_COVARIATES}"
+        )
+
+
+def repeatable(model: Model, role: str, trace: Callable[[], Program]) -> Program:
+    """Trace a function, and make sure that a second call would compute the same."""
+    if is_built_in(model, role):
+        return trace()
+    reach = Reach(getattr(model, role))
+    (first, drew), (second, again) = (watched(trace, reach.generators()) for _ in range(2))
+    where = f"{role} of model {model.name!r}"
+    if (drew and again) or reach.makes_generator:  # Another thread may have drawn once.
+        remedy = "draw with its last argument, as in rng.normal() or rng.uniform()"
+        raise ValueError(
+            f"{where} calls {reach.random_call()}, which would give one number for every particle "
+            f"and day; {'a density must not be random' if role == 'log_density' else remedy}"
+        )
+    if repr(first) != repr(second):
+        raise ValueError(
+            f"{where} computes something else at each call, as a counter, an iterator or a clock "
+            f"would make it, but it is called only once; {_COVARIATES}"
+        )
+    return first
+
+
+class _SameForAll:
+    """A generator whose draws cannot tell particles apart, so that any other source shows."""
+
+    def __init__(self, size: int, generator: np.random.Generator) -> None:
+        self.generator, self._size = generator, size
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        def method(*args: Any, **options: Any) -> Any:
+            drawn = getattr(np.random.default_rng(0), name)(
+                *args, **{"size": self._size, **options}
+            )
+            return np.broadcast_to(drawn[:1], drawn.shape).copy()
+
+        return method
+
+
+def require_own_draws(model: Model) -> None:
+    """Refuse a ``draw`` that gives all particles one outside random number."""
+    if is_built_in(model, "draw"):
+        return
+    reach, inner = Reach(model.draw), np.random.default_rng(0)
+    p = {name: float(support.from_real(1.1)) for name, support in model.supports.items()}
+    p |= dict.fromkeys(model.covariates, 0.5)
+
+    def probe(size: int) -> tuple[Any, list[Any]]:
+        x, named = arrays.arguments(model, np.full((len(model.states), size), 0.5), p)
+        return watched(
+            lambda: model.draw(x, named, _SameForAll(size, inner)), [inner, *reach.generators()]
+        )
+
+    try:
+        with np.errstate(all="ignore"), doubts.ignoring(RuntimeWarning):
+            (_, few), (drawn, many) = probe(4), probe(64)
+            columns = drawn if isinstance(drawn, tuple | list) else [drawn]
+            alike = [len(np.unique(column)) == 1 for column in columns]
+    except Exception:  # These made-up values may not suit it; a real call will say.
+        return
+    if (few and few == many and all(alike)) or (reach.makes_generator and all(alike)):
+        raise ValueError(
+            f"draw of model {model.name!r} calls {reach.random_call()}, which gives one number for "
+            "every particle; draw with its last argument, as in rng.standard_t(8)"
+        )
+    if many and "generator" not in reach.names:
+        warnings.warn(
+            f"draw of model {model.name!r} calls {reach.random_call()}, which no seed governs and "
+            "which must give a value per particle; draw with its last argument instead",
+            stacklevel=4,
+        )
+
+
+def live_values(model: Model) -> dict[str, str]:
+    """The outside values that the functions which are not compiled read just now."""
+    live = (role for role in ("draw", "cdf", "log_density") if role not in model.programs)
+    own = (getattr(model, role) for role in live if not is_built_in(model, role))
+    return Reach(*(function for function in own if function is not None)).snapshot()

@@ -1,0 +1,64 @@
+"""Stand-ins for missing observations that a later step needs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volpomp import doubts
+from volpomp.compiler import arrays
+from volpomp.core.arguments import Observations
+from volpomp.core.model import Array, Model, Value
+
+_TRIALS = 4000
+
+
+class Gaps:
+    """Which observations each particle must draw for itself, and the rows that carry them.
+
+    The rows, from ``first_row`` on, hold the last ``model.lag`` observations in rotation.
+    """
+
+    def __init__(self, model: Model, data: Observations, first_row: int) -> None:
+        self._model, self._data, self._first = model, data, first_row
+        self._columns = model.programs["step"].drawn_columns
+        self._missing = np.isnan(data.values[:, self._columns])
+        #: The positions of the observations to draw.
+        self.days = np.flatnonzero(self._missing.any(axis=1))
+        self.rows = model.lag * len(self._columns) if self.days.size else 0
+
+    def rows_of(self, n: int) -> dict[int, int]:
+        """For each column that is drawn at position ``n``, its row."""
+        first = self._first + n % self._model.lag * len(self._columns)
+        return {c: first + k for k, c in enumerate(self._columns) if self._missing[n, k]}
+
+    def stand_ins(self) -> NDArray[np.int32]:
+        """For each step and column, the row that replaces the previous observation, or 0."""
+        table = np.zeros(self._data.values.shape, np.int32)
+        for n in self.days[self.days + self._model.lag < len(table)].tolist():
+            for column, row in self.rows_of(n).items():
+                table[n + self._model.lag, column] = row
+        return table
+
+    def warn_if_dependent(self, x: Array, p: Mapping[str, Value]) -> None:
+        """A draw ignores the rest of its row, which is right only if that says nothing of it."""
+        if not (partial := self.days[~self._data.skipped[self.days]]).size:
+            return
+        at = {name: np.ravel(v)[0] for name, v in {**p, **self._data.given(partial[0])}.items()}
+        drawn = arrays.draw(self._model, x[:, :1].repeat(_TRIALS, 1), at, np.random.default_rng(0))
+        sizes = abs(drawn - np.median(drawn, axis=1, keepdims=True))
+        with np.errstate(all="ignore"):
+            links = np.corrcoef(np.vstack([drawn, sizes]).argsort(kind="stable").argsort())
+        varies = np.ptp(np.vstack([drawn, sizes]), axis=1) > 0
+        links = (
+            (abs(links) * np.outer(varies, varies)).reshape(2, len(drawn), 2, -1).max(axis=(0, 2))
+        )
+        np.fill_diagonal(links, 0)
+        if links[self._columns].max() > 5 / _TRIALS**0.5:
+            doubts.report(
+                "gaps",
+                f"at {self._data.label(partial[0])} the step of model {self._model.name!r} needs a "
+                "missing column, whose draw ignores its dependence on the columns that are there; "
+                "the result is approximate, unless the step handles the gap itself with np.isnan",
+                stacklevel=5,
+            )

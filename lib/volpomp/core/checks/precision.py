@@ -1,0 +1,134 @@
+"""Whether rounding has changed a filter's likelihood, judged on two particles of each step."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from volpomp.compiler import arrays
+from volpomp.compiler.trace import INPUTS, Program
+from volpomp.core.arguments import Observations
+from volpomp.core.model import Array, Model, Value
+
+_DAYS = 64  # Errors of a step, or of float64, are systematic: a sample of days shows them.
+_NO_WEIGHT = 1e-6
+
+
+def _size(errors: Array) -> Any:
+    return np.sqrt((errors * errors).sum(axis=-1) / errors.shape[-1])
+
+
+def _known(errors: Array) -> Array:
+    return np.where(errors == errors, errors, 0)
+
+
+@functools.lru_cache(maxsize=64)
+def _noise(program: Program, seed: int, days: int) -> dict[str, Any]:
+    return arrays.noise(program, np.random.default_rng(seed), days) | {"rng": None}
+
+
+class Audit:
+    """Particles ``x`` shaped (states, 2, observations), as kept by ``keep_witnesses``.
+
+    ``p`` holds the parameters: numbers, or arrays shaped (2, observations) where they vary.
+    """
+
+    def __init__(self, model: Model, data: Observations, x: Array, p: Mapping[str, Value]) -> None:
+        self._model, self._data, self._x, self._p = model, data, x, {**p, **data.covariates}
+        # About a tenth of the Monte Carlo error of 2,000 particles on daily returns.
+        self._tolerance = max(0.01, 0.001 * math.sqrt(len(data)))
+        complete = np.flatnonzero(~np.isnan(data.values).any(axis=1))
+        seen = complete if complete.size else np.flatnonzero(~data.skipped)
+        days = seen[:: -(-len(seen) // _DAYS)]
+        self._sample: dict[str, Any] = {
+            "state": x[:, 0, days],
+            "observation": data.values[days].T,
+            "param": {
+                name: np.atleast_2d(value)[0, days] if np.ndim(value) else value
+                for name, value in self._p.items()
+            },
+        }
+
+    def density_lost(self, found: Array, terms: Array, invalid: Array) -> bool:
+        """Whether the log-densities ``found`` differ from float64's by enough to matter.
+
+        ``terms`` are the conditional log-likelihoods. Where a NaN turns out to be a particle that
+        float64 would give no weight either, ``invalid`` is cleared.
+        """
+        right = arrays.log_density(self._model, self._data.values.T, self._x, self._p)
+        right = np.where(self._data.skipped, 0, np.broadcast_to(right, found.shape))
+        shares = _known(np.exp(np.minimum([found[1] - terms, right[1] - terms], 0)))
+        invalid[np.isnan(found[1]) & (right[1] - terms < math.log(_NO_WEIGHT))] = 0
+        return not all(
+            max(abs(errors.sum()), _size(errors) * math.sqrt(len(errors))) < self._tolerance
+            for errors in (found[0] - right[0], shares[0] - shares[1])
+        )
+
+    def _step(self, x: Array, seed: int, rounding: Any = None) -> Array:
+        program = self._model.programs["step"]
+        inputs, moved = self._sample | _noise(program, seed, x.shape[1]), np.empty_like(x)
+        for row, value in enumerate(arrays.run(program, rounding, **inputs | {"state": x})):
+            moved[row] = value
+        return moved
+
+    def _density(self, x: Array) -> Array:
+        y, p = self._sample["observation"], self._sample["param"]
+        if "log_density" in self._model.programs:
+            return arrays.log_density(self._model, y, x, p)
+        days = range(0, x.shape[1], 4)  # One call each.
+        each = [{name: v[[n]] if np.ndim(v) else v for name, v in p.items()} for n in days]
+        pairs = zip(days, each, strict=True)
+        return np.hstack([arrays.log_density(self._model, y[:, n], x[:, [n]], q) for n, q in pairs])
+
+    def steps_lost(self, shared: list[int]) -> bool:
+        """Whether float32 swallows a state's steps, and the likelihood would notice.
+
+        ``shared`` lists the values of the step that are computed in float64 anyway.
+        """
+        nodes, x, count = self._model.programs["step"].nodes, self._sample["state"], len(self._data)
+        used = {
+            i
+            for at, n in enumerate(nodes)
+            if at not in shared and n[0] not in INPUTS
+            for i in n[1:]
+        }
+        exact = set(shared) - used - set(self._model.programs["step"].outputs)
+
+        def single(at: int, value: Value) -> Value:
+            return value if at in exact else np.float32(value).astype(float)
+
+        right = self._step(x, 0)
+        errors = _known(self._step(x, 0, single) - right)
+        noise, movement = (_size(_known(right - other)) for other in (self._step(x, 1), x))
+        suspect = _size(errors) > 1e-3 * np.where(noise > 0, np.minimum(noise, movement), movement)
+        if not suspect.any():
+            return False
+        drift = suspect * (count * abs(errors.mean(axis=1)) + math.sqrt(count) * _size(errors))
+        shifted = x + drift[:, None]
+        pairs = (x, shifted), (right, self._step(shifted, 0))
+        effects = [_known(self._density(a) - self._density(b)) for a, b in pairs]
+        return bool(max(map(_size, effects)) * math.sqrt(count) > self._tolerance)
+
+    def beyond_float64(self, beyond_float32: bool) -> bool:
+        """Whether the density changes when float64 rounds the other way."""
+        program = self._model.programs["log_density"]
+        # Otherwise only terms in the parameters alone could hide it, as two huge gammaln do.
+        if not (beyond_float32 or any(node[0] == "gammaln" for node in program.nodes)):
+            return False
+        signs = np.random.default_rng(0)
+        nudges = (
+            1 + signs.uniform(-1, 1, (len(program.nodes), self._sample["state"].shape[1])) / 2**52
+        )
+
+        def nudged(at: int, value: Value) -> Value:
+            if program.nodes[at][0] in INPUTS:
+                return value
+            return np.where(
+                (value == np.floor(value)) & (abs(value) < 2**31), value, value * nudges[at]
+            )
+
+        plain, other = (arrays.run(program, way, **self._sample)[0] for way in (None, nudged))
+        change = np.median(_known(abs(other - plain) - 1e-12 * abs(plain)))
+        return bool(change * len(self._data) > 10 * self._tolerance)

@@ -1,0 +1,18 @@
+"""The reasons for which an estimate may have no standard error."""
+
+from collections.abc import Mapping
+
+from volpomp.core.model import Model
+
+BOUND, RIDGE, NOISY = "on its bound", "on a flat ridge", "too noisy to measure"
+UNCERTAIN = "too uncertain to tell from its bound"
+
+
+def worded(reasons: Mapping[str, str], model: Model, theta: Mapping[str, float]) -> dict[str, str]:
+    """Tell an estimate that is on its bound from one whose likelihood is only level up to it."""
+    return {
+        name: UNCERTAIN
+        if why == BOUND and not model.supports[name].is_at_bound(theta[name])
+        else why
+        for name, why in reasons.items()
+    }

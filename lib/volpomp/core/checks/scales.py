@@ -1,0 +1,138 @@
+"""The scale of each parameter, measured so that a search's steps can follow it.
+
+The lecture's steps suit a parameter that must change by about 1, on its transformed scale, to
+matter to a typical observation. A mean of decimal returns matters at a hundredth of that, and the
+coefficient of a tiny covariate only at thousands. A few short filters tell which is which.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from volpomp.compiler.purity import is_built_in
+from volpomp.core.arguments import Observations
+from volpomp.core.checks.probing import probe, shifted
+from volpomp.core.guide import guide_of
+from volpomp.core.model import Array, Model
+
+_PARTICLES, _OBSERVATIONS, _FIRST_FEW = 256, 1000, 25
+# A change matters once it moves the conditional log-likelihoods by this root mean square.
+_MATTERS = 0.2
+# A parameter is ordinary if the first change does not matter and the second does. One that acts
+# only through the step gets the third instead: persistent states are slow to show their mean.
+_SMALL, _LARGE, _LARGE_IN_STEP = 1 / 16, 4.0, 64.0
+_RUNG, _RUNGS = 4.0, 20
+
+
+def step_scales(
+    model: Model, data: Observations, around: Mapping[str, Any], names: Iterable[str] | None = None
+) -> dict[str, float]:
+    """Return the factor by which each parameter's steps should differ from the usual ones.
+
+    ``around`` has a value, or bounds ``(low, high)``, for every parameter. Factors are powers of 4
+    from filters with a fixed seed, so they repeat, and are 1 over a wide range of ordinary scales.
+    """
+    factors = dict.fromkeys(model.params if names is None else names, 1.0)
+    if not (doubtful := [name for name in factors if not _known_to_suit(model, name)]):
+        return factors
+    theta = {name: float(np.mean(around[name])) for name in model.params}
+    centre = np.nanmedian(data.values)
+    spread, rare = np.nanmean(np.abs(data.values - centre)), []
+    if not 1 / 8 < spread < 8:
+        theta = _roughly_fitted(model, data, theta, factors)
+        # The mean of a jump has the data's units, but matters only on days that a pilot may lack.
+        stretched = data.values.copy()
+        stretched[5::20] = centre + 7 * spread * np.sign(stretched[5::20] - centre)
+        rare = [_Pilot(model, replace(data, values=stretched), theta, 16 * _PARTICLES)]
+    pilot = _Pilot(model, data, theta, _PARTICLES)
+    density = model.programs.get("log_density")
+
+    def factor(name: str) -> float:
+        if theta[name] == model.supports[name].low:
+            return 1.0  # The search will say what is wrong with this start.
+        change = pilot.small_change(name)
+        # On a log or logit scale a weak effect means a weak parameter, not one in large units.
+        if not change and model.supports[name].low == -math.inf and pilot.effect(name, 1) < 2:
+            large = _LARGE if density is None or name in density.inputs("param") else _LARGE_IN_STEP
+            for each in rare:
+                change = each.small_change(name) or each.small_change(name, -1)
+            if not change and all(pilot.effect(name, c) < 1 for c in (large, -large)):
+                for each in (*rare, pilot):
+                    change = change or each.large_change(name, large)
+        return 1.0 if change is None else change / (1 if name in model.initial_params else _RUNG)
+
+    return factors | {name: factor(name) for name in doubtful}
+
+
+@dataclass
+class _Pilot:
+    """Short filters at ``theta``, and with one parameter changed at a time."""
+
+    model: Model
+    data: Observations
+    theta: Mapping[str, float]
+    particles: int
+
+    @cached_property
+    def _repeats(self) -> Array:
+        given = self.model, self.data, self.theta, self.particles
+        return np.array([probe(*given, seed, _OBSERVATIONS) for seed in (0, 1)])
+
+    def effect(self, name: str, change: float) -> float:
+        """The effect of a change, as a multiple of one that matters and exceeds the noise."""
+        base, again = self._repeats
+        seen = np.flatnonzero(~self.data.skipped[: len(base)])
+        seen = seen[: _FIRST_FEW if name in self.model.initial_params else None]
+        if not (seen.size and np.isfinite(self._repeats).all()):
+            return 0.0
+        moved = shifted(self.model, self.theta, [name], [change])
+        terms = probe(self.model, self.data, moved, self.particles, 0, seen[-1] + 1)
+        signal, noise = (math.dist(t[seen], base[seen]) / seen.size**0.5 for t in (terms, again))
+        return signal / max(_MATTERS, 2 * noise)
+
+    def small_change(self, name: str, side: int = 1) -> float | None:
+        """The least change on the ladder that matters, if even a small one does."""
+        if self.effect(name, side * _SMALL) >= 1:
+            for change in _SMALL / _RUNG ** np.arange(_RUNGS):
+                if self.effect(name, side * change / _RUNG) < 1:
+                    return float(change)
+        return None
+
+    def large_change(self, name: str, large: float) -> float | None:
+        """The least change on the ladder that matters, if that is beyond ``large``."""
+        for change in large * _RUNG ** np.arange(_RUNGS):
+            if (found := max(self.effect(name, change), self.effect(name, -change))) >= 1:
+                # A filter that fails, where no smaller change mattered, has met an overflow.
+                return None if change == large or found == math.inf else float(change)
+        return None
+
+
+def _roughly_fitted(
+    model: Model, data: Observations, theta: dict[str, float], names: Iterable[str]
+) -> dict[str, float]:
+    """Mend a start made for other units, at which the scales would be those of the start."""
+
+    def loglik(at: Mapping[str, float]) -> float:
+        return float(probe(model, data, at, _PARTICLES, 0, _OBSERVATIONS).sum())
+
+    best = loglik(theta)
+    for name in (name for name in names if model.supports[name].high == math.inf):
+        for change in (-3, 3):
+            for _ in range(10):
+                moved = shifted(model, theta, [name], [change])
+                if not (found := loglik(moved)) > best + 50:
+                    break
+                theta, best = moved, found
+    return theta
+
+
+def _known_to_suit(model: Model, name: str) -> bool:
+    """The usual steps suit a built-in model, but for a real parameter in the units of the data."""
+    if not is_built_in(model):
+        return False
+    guide = guide_of(model)
+    return not (guide and guide.hints[name].power and model.supports[name].low == -math.inf)

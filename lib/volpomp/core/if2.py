@@ -1,0 +1,287 @@
+"""Iterated filtering (IF2), with the conventions of pomp's ``mif2``."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from volpomp import doubts
+from volpomp.core import arguments as inputs
+from volpomp.core.arguments import Observations, Seed
+from volpomp.core.checks.probing import proven_loss
+from volpomp.core.checks.scales import step_scales
+from volpomp.core.model import Model
+from volpomp.core.particles import Swarm
+from volpomp.core.results import Result
+
+# The random-walk sizes of Ionides' lecture.
+_REGULAR_SD, _INITIAL_SD = 0.02, 0.1
+# One particle can be left by any crash. It is a collapse if even that one misses the observation
+# by this many log units, as by 9 standard deviations, or if it happens on this share of the days.
+_MISSED, _OFTEN = 40.0, 0.05
+_WORTH_CHECKING = 10  # Fewer iterations are a trial, and cost less than checking where they end.
+
+RandomWalk = float | Mapping[str, float] | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class IF2Result(Result):
+    """One IF2 search.
+
+    Attributes
+    ----------
+    params : dict
+        The estimate: the final swarm's weighted mean on the transformed scale.
+    trace : pandas.DataFrame
+        By iteration, the estimate and ``loglik``, the log-likelihood of the *perturbed* model.
+        Evaluate the likelihood at ``params`` with :func:`pfilter`.
+    ess : pandas.Series
+        The effective sample size at each observation in the last iteration.
+    model, start, rw_sd, cooling_fraction_50, particles, iterations, seed
+        The model's name and the settings.
+    loss : float
+        How far the log-likelihood at ``params`` lies below that at ``start``, if it clearly does;
+        otherwise 0.
+    collapse : str
+        Where the swarm fell to a single particle in the last iterations, if it did.
+    """
+
+    params: dict[str, float]
+    trace: pd.DataFrame
+    ess: pd.Series
+    model: str
+    start: dict[str, float]
+    rw_sd: dict[str, float]
+    cooling_fraction_50: float
+    particles: int
+    iterations: int
+    seed: Seed
+    loss: float = 0.0
+    collapse: str = ""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The reasons, if any, not to trust the estimate."""
+        return faults(self.loss, self.collapse)
+
+    def summary(self) -> pd.Series:
+        """Return the settings and the estimate."""
+        figures = {"particles": self.particles, "iterations": self.iterations, **self.params}
+        return pd.Series(figures | noted(self.warnings), dtype=object, name=f"IF2: {self.model}")
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the trace."""
+        return self.trace.copy()
+
+
+def faults(loss: float, collapse: str) -> tuple[str, ...]:
+    """Put into words what went wrong in a search."""
+    below = f"ended {loss:,.0f} log units below its start"
+    if collapse:
+        return (
+            f"the search collapsed {collapse}: one particle was left"
+            f"{f', and by such filters it {below}' if loss else ''}. The estimate is unreliable. "
+            "Look there for a run of equal values or an outlier, or use heavier tails, a smaller "
+            "rw_sd or more particles",
+        )
+    advice = "use a smaller rw_sd, faster cooling or more particles"
+    return (f"the search {below}: {advice}",) if loss else ()
+
+
+def beyond_doubt(loss: float, collapse: str, particles: int) -> bool:
+    """Whether a fault is worth an issued warning. Few particles lose much by mere bad luck."""
+    return bool(collapse) or loss > max(15, 15_000 / particles)
+
+
+def noted(messages: Iterable[str]) -> dict[str, str]:
+    """The row of a summary that shows the gist of a warning."""
+    gists = [text.partition(": ")[0].removeprefix("the search ") for text in messages]
+    return {"warning": "; ".join(gists)} if gists else {}
+
+
+def walk_sizes(
+    model: Model,
+    rw_sd: RandomWalk,
+    fixed: Iterable[str],
+    data: Observations | None = None,
+    around: Mapping[str, Any] | None = None,
+) -> dict[str, float]:
+    """Resolve the ``rw_sd`` and ``fixed`` options into a size for every parameter.
+
+    Given the data, and a start or a box as ``around``, default sizes follow the parameters' scales.
+    """
+    sizes: dict[str, Any] = {
+        name: _INITIAL_SD if name in model.initial_params else _REGULAR_SD for name in model.params
+    }
+    if isinstance(rw_sd, Real):
+        given = {name: size / _REGULAR_SD * float(rw_sd) for name, size in sizes.items()}
+    else:
+        given = {} if rw_sd is None else dict(rw_sd)  # type: ignore[arg-type]
+    given |= dict.fromkeys(inputs.held_names(fixed), 0.0)
+    model.require_known(given)
+    for name, size in given.items():
+        if not (isinstance(size, Real) and 0 <= float(size) < math.inf):
+            raise ValueError(f"rw_sd of {name} must be a finite number from 0 up, not {size!r}")
+    if not any((sizes | given).values()):
+        raise ValueError("every parameter is held fixed, so there is nothing to estimate")
+    if data is not None and around is not None:
+        scales = step_scales(model, data, around, [name for name in sizes if name not in given])
+        sizes |= {name: sizes[name] * scale for name, scale in scales.items()}
+    return {name: float(size) for name, size in (sizes | given).items()}
+
+
+def _collapse(swarm: Swarm) -> str:
+    """Say where the pass just made collapsed, if it did."""
+    alone = swarm.effective_sizes() < 1.5
+    if not alone.any():
+        return ""
+    terms = swarm.conditional_logliks()
+    missed = alone & (terms < np.median(terms[~swarm.data.skipped]) - _MISSED)
+    if missed.any():
+        return f"at {swarm.data.label(int(missed.argmax()))}"
+    if alone.sum() > max(2, _OFTEN * len(alone)):
+        return f"{alone.sum():,} times, first at {swarm.data.label(int(alone.argmax()))}"
+    return ""
+
+
+def if2(
+    model: Model,
+    y: Any,
+    theta: Mapping[str, float],
+    particles: int = 2000,
+    iterations: int = 200,
+    seed: Seed = None,
+    *,
+    rw_sd: RandomWalk = None,
+    cooling_fraction_50: float = 0.5,
+    fixed: Iterable[str] = (),
+    averaged: int = 1,
+    covariates: Any = None,
+    missing: str = "raise",
+    warn: bool = True,
+) -> IF2Result:
+    """Search for the maximum likelihood estimate by iterated filtering (Ionides et al., 2015).
+
+    Each particle carries its own parameters, which take a random step on the transformed scale
+    before every observation; initial-value parameters do so only before the first.
+
+    Parameters
+    ----------
+    model : Model
+    y : array-like
+        The observations, oldest first.
+    theta : mapping
+        The starting value of each parameter.
+    particles, iterations : int
+    seed : int or numpy.random.SeedSequence, optional
+        By default a fresh seed, which the result records.
+    rw_sd : float or mapping, optional
+        Standard deviations of the steps. The default is 0.02, and five times that for
+        initial-value parameters; it is rescaled for a parameter in unusually small or large units,
+        such as the mean of decimal returns. A number replaces the 0.02; a mapping replaces the
+        sizes it names and, unlike pomp's, leaves the others at their defaults. Sizes that are given
+        are never rescaled.
+    cooling_fraction_50 : float
+        The factor by which the steps shrink in 50 iterations.
+    fixed : iterable of str, or mapping
+        Parameters to hold at their starting values, or at the values given.
+    averaged : int
+        Estimate by the mean of this many final iterations, on the transformed scale. Once a search
+        has reached the peak it wanders around it, and the mean is nearer than any one iteration.
+    covariates, missing
+        As for :func:`pfilter`.
+    warn : bool
+        Whether to issue the result's ``warnings`` as well as record them.
+
+    Raises
+    ------
+    FilterError
+        If at some observation every particle's weight is zero.
+
+    Warns
+    -----
+    FilterWarning
+        If the swarm collapses, or the search ends further below its start than luck explains.
+
+    References
+    ----------
+    Ionides, E. L., Nguyen, D., Atchadé, Y., Stoev, S. and King, A. A. (2015). Inference for dynamic
+    and latent variable models via iterated, perturbed Bayes maps. *Proceedings of the National
+    Academy of Sciences* 112, 719-724.
+
+    Examples
+    --------
+    From a poor start, the search ends close to the exact maximum.
+
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> model, start = vp.models.basic_sv(), dict(mu=1, phi=0.8, sigma=0.5)
+    >>> search = vp.if2(model, y, start, particles=1000, iterations=50, seed=1)
+    >>> top = vp.grid_fit(model, y, start).loglik
+    >>> print(round(top - vp.grid_filter(model, y, start).loglik))
+    51
+    >>> print(top - vp.grid_filter(model, y, search.params).loglik < 4)
+    True
+    """
+    data, seed = inputs.observations(model, y, covariates, missing), inputs.settled(seed)
+    theta, held = inputs.held(theta, fixed)
+    theta, iterations = model.checked(theta), inputs.count("iterations", iterations)
+    if (averaged := inputs.count("averaged", averaged)) > iterations:
+        raise ValueError(f"cannot average the last {averaged} of {iterations} iterations")
+    sizes, supports = walk_sizes(model, rw_sd, held, data, theta), model.supports
+    if not (isinstance(cooling_fraction_50, Real) and 0 < cooling_fraction_50 <= 1):
+        raise ValueError(f"cooling_fraction_50 must be in (0, 1], not {cooling_fraction_50!r}")
+    free = tuple(name for name, size in sizes.items() if size)
+    inputs.require_off_bounds(model, theta, free)
+
+    rng = np.random.default_rng(seed)
+    swarm = Swarm(model, data, theta, particles, rng, varying=free)
+    cloud = {name: np.full(swarm.particles, supports[name].to_real(theta[name])) for name in free}
+    progress = np.arange(1, len(data) + 1) / len(data)
+    trace, warned, collapse = [], False, ""
+    for done in range(iterations):
+        cooling = cooling_fraction_50 ** ((done + progress) / 50)
+        # The first perturbation precedes the initial draw, so the kernel makes only the others.
+        cloud = {name: rng.normal(cloud[name], sizes[name] * cooling[0]) for name in free}
+        swarm.buffers.sd[1:] = np.outer(cooling[1:], [sizes[name] for name in swarm.walking])
+        swarm.start(cloud)
+        swarm.advance(len(data))
+        warned = warned or swarm.warn_of_invalid()
+        if done >= 0.9 * iterations - 1:  # A poor start may collapse the first passes harmlessly.
+            collapse = _collapse(swarm) or collapse
+
+        walked, weights = swarm.walked(len(data) - 1), swarm.weights
+        cloud = {n: walked[n] if n in walked else cloud[n][swarm.origins] for n in free}
+        estimate = theta | {
+            n: float(supports[n].from_real((cloud[n] * weights).sum())) for n in free
+        }
+        trace.append({"loglik": swarm.conditional_logliks().sum(), **estimate})
+        cloud = {name: values[swarm.ancestors] for name, values in cloud.items()}
+
+    for name in free if averaged > 1 else ():
+        last = supports[name].to_real([row[name] for row in trace[-averaged:]])
+        estimate[name] = float(supports[name].from_real(last.mean()))
+    loss = 0.0
+    if iterations >= _WORTH_CHECKING:
+        loss = proven_loss(model, data, theta, estimate, swarm.particles, rng)
+    result = IF2Result(
+        params=estimate,
+        trace=pd.DataFrame(trace, pd.RangeIndex(1, iterations + 1, name="iteration")),
+        ess=pd.Series(swarm.effective_sizes(), data.index, name="ess"),
+        model=model.name,
+        start=theta,
+        rw_sd=sizes,
+        cooling_fraction_50=float(cooling_fraction_50),
+        particles=swarm.particles,
+        iterations=iterations,
+        seed=seed,
+        loss=loss,
+        collapse=collapse,
+    )
+    if warn and beyond_doubt(result.loss, collapse, swarm.particles):
+        message = f"in IF2 on model {model.name!r}, {result.warnings[0]}"
+        doubts.report("searches", message)
+    return result

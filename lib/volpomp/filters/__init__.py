@@ -1,0 +1,1 @@
+"""Particle methods beyond the bootstrap filter: auxiliary, Liu-West and smoothing."""

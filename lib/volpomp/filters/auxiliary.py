@@ -1,0 +1,218 @@
+"""The auxiliary particle filter, which consults the next observation before it resamples."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volpomp.compiler.jit import jit
+from volpomp.compiler.resampling import PEAK, SQUARES, TOTAL
+from volpomp.core.arguments import Observations, Seed, observations, settled
+from volpomp.core.filter_loop import (
+    Buffers,
+    Kernels,
+    Rows,
+    keep_witnesses,
+    measure,
+    move,
+    resample,
+    weigh,
+)
+from volpomp.core.model import Array, Model
+from volpomp.core.particles import Swarm
+from volpomp.core.pfilter import FilterResult, run_filter
+from volpomp.core.results import probabilities
+
+_MOST_FAVOUR = np.float32(80)  # Its exponential fits float32; any favour gives a valid filter.
+
+
+class FirstStage(NamedTuple):
+    """What looking ahead adds to a swarm's memory, for ``P`` particles and ``N`` observations."""
+
+    share: float
+    carried: NDArray[np.float32]  # (P,) log-weights from the previous observation
+    favour: NDArray[np.float32]  # (P,) log of the factor by which looking ahead tilts them
+    log_mean: Array  # (N,) log of that factor's weighted mean
+    ess: Array  # (N,)
+
+
+@jit(_nrt=False)
+def _copy(source: Rows, target: Rows) -> None:
+    for row in range(len(source)):  # Several times faster in numba than a slice assignment.
+        for j in range(source.shape[1]):
+            target[row, j] = source[row, j]
+
+
+@jit(_nrt=False)
+def _log_total(b: Buffers, n: int) -> float:
+    return b.summary[n, PEAK] + math.log(b.summary[n, TOTAL])
+
+
+@jit(_nrt=False)
+def _look_ahead(k: Kernels, b: Buffers, f: FirstStage, n: int) -> None:
+    """Favour each particle by how well its noiseless successor explains observation ``n``."""
+    _copy(b.rows[1 - n % 2], b.rows[n % 2])
+    move(k, b, n, False)
+    measure(k, b, n)
+    for j in range(b.particles):
+        guess = b.log_weights[j]
+        f.favour[j] = guess if guess < np.inf else -np.inf
+        b.log_weights[j] = f.carried[j] + f.favour[j]
+    if not weigh(k, b, n):
+        f.favour[:] = 0
+        return
+    average = np.float32(_log_total(b, n) - _log_total(b, n - 1))
+    for j in range(b.particles):
+        # A guess that fails outright does not rule out the particle's real successors.
+        f.favour[j] = f.favour[j] - average if f.favour[j] > -np.inf else np.float32(0)
+    if f.share < 1:
+        ahead, blind = np.float32(f.share), np.float32(1 - f.share)
+        for j in range(b.particles):
+            f.favour[j] = np.log(ahead * np.exp(min(f.favour[j], _MOST_FAVOUR)) + blind)
+
+
+@jit(_nrt=False)
+def choose_parents(k: Kernels, b: Buffers, f: FirstStage, n: int) -> None:
+    """The first stage: resample the weighted particles of step ``n - 1`` onto side ``n % 2``."""
+    for j in range(b.particles):
+        f.carried[j] = b.log_weights[j]
+    if f.share > 0:
+        _look_ahead(k, b, f, n)
+    for j in range(b.particles):
+        b.log_weights[j] = f.carried[j] + f.favour[j]
+    _copy(b.rows[1 - n % 2], b.rows[n % 2])
+    resample(k, b, n)
+    _copy(b.rows[1 - n % 2], b.rows[n % 2])
+    f.log_mean[n] = _log_total(b, n) - _log_total(b, n - 1)
+    f.ess[n] = b.summary[n, TOTAL] ** 2 / b.summary[n, SQUARES]
+
+
+@jit(_nrt=False)
+def weigh_children(k: Kernels, b: Buffers, f: FirstStage, n: int) -> bool:
+    """The second stage: move, weigh, and take back the favour shown to each parent."""
+    move(k, b, n, True)
+    measure(k, b, n)
+    for j in range(b.particles):
+        b.log_weights[j] -= f.favour[b.ancestors[j]]
+    if not weigh(k, b, n):
+        return False
+    for slot, j in enumerate(keep_witnesses(b, n)):
+        b.witnesses[-1, slot, n] += f.favour[b.ancestors[j]]
+    return True
+
+
+@jit(_nrt=False)
+def _auxiliary(k: Kernels, b: Buffers, f: FirstStage, start: int, stop: int) -> int:
+    for n in range(start, stop):
+        if n > 0:
+            choose_parents(k, b, f, n)
+        if not weigh_children(k, b, f, n):
+            return n
+    return stop
+
+
+class AuxiliarySwarm(Swarm):
+    """A swarm that keeps its weights, and resamples only once it has seen the next observation."""
+
+    def __init__(
+        self,
+        model: Model,
+        data: Observations,
+        theta: Mapping[str, float],
+        particles: int,
+        rng: np.random.Generator,
+        lookahead: float,
+        varying: tuple[str, ...] = (),
+    ) -> None:
+        if not (isinstance(lookahead, Real) and 0 <= lookahead <= 1):
+            raise ValueError(f"lookahead must be a share from 0 to 1, not {lookahead!r}")
+        super().__init__(model, data, theta, particles, rng, varying)
+        self.first: FirstStage = FirstStage(
+            share=float(lookahead),
+            carried=np.zeros_like(self.buffers.log_weights),
+            favour=np.zeros_like(self.buffers.log_weights),
+            log_mean=np.zeros(len(data)),
+            ess=np.full(len(data), float(self.particles)),
+        )
+
+    def start(self, varying: Mapping[str, Array] | None = None, *, precise: bool = False) -> None:
+        super().start(varying, precise=precise)
+        self.first.favour[:] = 0
+
+    @property
+    def parents(self) -> Rows:
+        return self.rows(self.seen - 1)
+
+    def filter_to(self, stop: int) -> int:
+        return _auxiliary(self.kernels, self.buffers, self.first, self.seen, stop)
+
+    def conditional_logliks(self) -> Array:
+        return super().conditional_logliks() + self.first.log_mean[: self.seen]
+
+
+def auxiliary_filter(
+    model: Model,
+    y: Any,
+    theta: Mapping[str, float],
+    particles: int = 2000,
+    seed: Seed = None,
+    *,
+    lookahead: float = 1.0,
+    means: bool = False,
+    quantiles: Sequence[float] = (),
+    covariates: Any = None,
+    missing: str = "raise",
+) -> FilterResult:
+    """Run the auxiliary particle filter of Pitt and Shephard (1999) once.
+
+    Before each step but the first, particles are resampled in favour of those whose *noiseless*
+    successor, with every draw at its centre, explains the coming observation. Their children's
+    weights are divided by that favour, so the likelihood estimate stays unbiased. A particle whose
+    noiseless successor has no finite log-density is neither favoured nor penalised.
+
+    This helps when the state's noise is small beside what one observation reveals. Otherwise it
+    can be far worse than :func:`pfilter`, and it evaluates the density twice as often.
+
+    Parameters
+    ----------
+    model, y, theta, particles, seed, means, quantiles, covariates, missing
+        As for :func:`pfilter`.
+    lookahead : float
+        The share of parents that are chosen by looking ahead; the rest are chosen by weight alone.
+        1 is Pitt and Shephard's filter and 0 the bootstrap filter. Any share below 1 bounds the
+        harm that a misleading guess can do.
+
+    Returns
+    -------
+    FilterResult
+        Its ``ess`` describes the children's weights.
+
+    Raises
+    ------
+    FilterError
+        If at some observation every particle's weight is zero.
+
+    References
+    ----------
+    Pitt, M. K. and Shephard, N. (1999). Filtering via simulation: auxiliary particle filters.
+    *Journal of the American Statistical Association* 94, 590-599.
+
+    Examples
+    --------
+    >>> y = vp.datasets.sp500_returns("2011", "2012")
+    >>> model, theta = vp.models.basic_sv(), dict(mu=0, phi=0.97, sigma=0.2)
+    >>> ahead = vp.auxiliary_filter(model, y, theta, particles=5000, seed=1)
+    >>> print(abs(ahead.loglik - vp.grid_filter(model, y, theta).loglik) < 1.5)
+    True
+    >>> plain = vp.pfilter(model, y, theta, particles=5000, seed=1)
+    >>> print(ahead.ess.mean() > plain.ess.mean())  # The weights are more even.
+    True
+    """
+    data, seed = observations(model, y, covariates, missing), settled(seed)
+    levels = probabilities(quantiles)
+    rng = np.random.default_rng(seed)
+    swarm = AuxiliarySwarm(model, data, model.checked(theta), particles, rng, lookahead)
+    return run_filter(swarm, seed, means, levels)

@@ -1,1 +1,0 @@
-"""One way to fit any model: ``fit``, ``compare`` and ``load``."""

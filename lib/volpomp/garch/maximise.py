@@ -1,0 +1,176 @@
+"""The parameters' constraints, and the climb from one start to a peak of the likelihood."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volpomp.core.model import Array
+from volpomp.garch.likelihood import Likelihood
+from volpomp.garch.recursion import MEAN_SIZE
+
+_ITERATIONS, _RESTARTS = 60, 8
+#: For returns of variance 1. With the most degrees of freedom, a t is as good as normal.
+LEAST_OMEGA, FEWEST_DEGREES, MOST_DEGREES = 1e-8, 2.05, 1e4
+_POWERS = (0.1, 4.0)
+
+
+class Peak(NamedTuple):
+    """Where a search ended, and whether it could climb no further."""
+
+    loglik: float
+    params: Array
+    settled: bool
+
+
+class Region(NamedTuple):
+    """The parameters' bounds, and further limits ``rows @ params <= tops``."""
+
+    low: Array
+    high: Array
+    rows: Array
+    tops: Array
+
+    def allows(self, params: Array) -> bool:
+        return bool(np.all(self.rows @ params < self.tops + 1e-7))
+
+
+def region(likelihood: Likelihood) -> Region:
+    """Return the constraints. A conditional fit, as in R's tseries, need not be stationary."""
+    m = likelihood.member
+    shape = [(FEWEST_DEGREES, MOST_DEGREES), (-0.99, 0.99)][: len(m.names) - m.size]
+    persistence = np.zeros((1, len(m.names)))
+    if m.components:
+        ends = [(-math.inf, math.inf)] * (1 + m.p + m.o) + [(0, 1)] * m.q
+        persistence[0, m.size - 2 : m.size] = -1, 1  # The first of two is the slower.
+        rows = persistence[: m.q - 1]
+    elif m.exponential:
+        ends = [(-math.inf, math.inf)] * (1 + m.p + m.o) + [(0, m.q)] * m.q
+        persistence[0, 1 + m.p + m.o : m.size] = 1
+        rows = persistence[: m.q]
+    else:
+        ends = [(LEAST_OMEGA, 1e3), *[(0, 100)] * m.p]
+        ends += [(-2 if j < m.p else 0, 100) for j in range(m.o)] + [(0, 1)] * m.q
+        ends += [_POWERS] * (m.equation == "APARCH")
+        # arch weighs a return by 1 at every power, which rules out many a stationary TARCH.
+        size = 1 if m.equation == "GARCH" else MEAN_SIZE
+        persistence[0, 1 : 1 + m.p + m.o + m.q] = [size] * m.p + [size / 2] * m.o + [1] * m.q
+        each = np.eye(len(m.names))
+        falls = [-each[1 + j] - each[1 + m.p + j] for j in range(min(m.p, m.o))]
+        rows = np.vstack([persistence[: bool(m.p and not likelihood.given)], *falls])
+    low, high = np.array(ends + shape, float).T
+    return Region(low, high, rows, (rows.sum(axis=1) > 0).astype(float))
+
+
+class _Ascent:
+    """Runs of SLSQP over the ``free`` parameters, with the others as in ``start``."""
+
+    def __init__(self, likelihood: Likelihood, start: Array, free: NDArray[np.bool_]) -> None:
+        m, position = likelihood.member, np.arange(len(start))
+        self.likelihood, self.start, self.free = likelihood, start, free
+        self.limits = limits = region(likelihood)
+        # The likelihood is closer to quadratic in the log of omega and the reciprocal of nu.
+        self.logged = (position == 0) & free & (not m.exponential)
+        self.inverted = (position == m.size) & free
+        binding = limits.rows[:, free].any(axis=1)
+        self.rows = limits.rows[binding][:, free]
+        self.tops = limits.tops[binding] - limits.rows[binding][:, ~free] @ start[~free]
+
+    def straightened(self, params: Array) -> Array:
+        inverted = np.where(self.inverted, -1 / params, params)
+        return np.where(self.logged, np.log(params), inverted)[self.free]
+
+    def natural(self, t: Array) -> Array:
+        full = self.start.copy()
+        full[self.free] = t
+        return np.where(self.logged, np.exp(full), np.where(self.inverted, -1 / full, full))
+
+    def slopes(self, params: Array) -> Array:
+        return np.where(self.logged, params, np.where(self.inverted, params**2, 1))[self.free]
+
+    def cost(self, t: Array) -> tuple[float, Array]:
+        loglik, gradient = self.likelihood.with_gradient(params := self.natural(t))
+        if not (loglik > -1e15 and np.isfinite(gradient).all()):
+            return 1e15, np.zeros(len(t))
+        return -loglik, -gradient[self.free] * self.slopes(params)
+
+    def value(self, params: Array) -> float:
+        return self.likelihood.loglik(params) if self.limits.allows(params) else -math.inf
+
+    def _minimise(
+        self, t: Array, basis: Array, rows: Array, tops: Array, ftol: float, bounds: Any = None
+    ) -> tuple[Array, bool]:
+        """Search over ``x``, where ``t = basis @ x``; say too whether the run finished."""
+        from scipy.optimize import minimize
+
+        def cost(x: Array) -> tuple[float, Array]:
+            value, gradient = self.cost(basis @ x)
+            return value, gradient @ basis
+
+        rows = rows @ basis
+        room = {"type": "ineq", "fun": lambda x: tops - rows @ x, "jac": lambda x: -rows}
+        found = minimize(
+            cost,
+            np.linalg.solve(basis, t),
+            jac=True,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=[room] if len(rows) else [],
+            options={"ftol": ftol, "maxiter": _ITERATIONS},
+        )
+        # 8 is a line search that found nothing higher, as happens at a peak.
+        params = np.clip(self.natural(basis @ found.x), *self.limits[:2])
+        return np.where(self.free, params, self.start), found.status in (0, 8)
+
+    def _units(self, information: Array, params: Array) -> Array:
+        return np.fmin(np.fmax(information[self.free] ** -0.5 / self.slopes(params), 1e-7), 1)
+
+    def run(self, params: Array) -> tuple[Array, bool]:
+        unit = self._units(self.likelihood.information(params), params)
+        bounds = list(zip(*(self.straightened(end) / unit for end in self.limits[:2]), strict=True))
+        t = self.straightened(params)
+        return self._minimise(t, np.diag(unit), self.rows, self.tops, 1e-8, bounds)
+
+    def rough_run(self, params: Array) -> tuple[Array, bool]:
+        """As :meth:`run`, to fewer digits, and in directions whose scores are uncorrelated.
+
+        Neighbouring lags do almost the same work, which SLSQP would take many steps to learn.
+        """
+        scores = self.likelihood.scores(params)
+        unit = self._units((scores**2).sum(axis=1), params)
+        scores = np.nan_to_num(scores[self.free] * (self.slopes(params) * unit)[:, None])
+        values, vectors = np.linalg.eigh(scores.clip(-1, 1) @ scores.clip(-1, 1).T)
+        basis = unit[:, None] * vectors / np.sqrt(np.fmax(values, 1e-4))
+        each, (low, high) = np.eye(len(unit)), map(self.straightened, self.limits[:2])
+        rows, tops = np.vstack([self.rows, each, -each]), np.concatenate([self.tops, high, -low])
+        real = np.isfinite(tops)
+        return self._minimise(self.straightened(params), basis, rows[real], tops[real], 1e-3)
+
+
+def climb(
+    likelihood: Likelihood, start: Array, free: NDArray[np.bool_], *, roughly: bool = False
+) -> Peak:
+    """Run SLSQP until a fresh run gains nothing, as one run can stop anywhere.
+
+    With ``roughly``, one quick run will do if it finishes, and leaves about 0.01 to gain.
+    """
+    ascent = _Ascent(likelihood, start, free)
+    best = Peak(ascent.value(start), start, not free.any())
+    if best.settled:
+        return best
+    with np.errstate(all="ignore"):
+        if roughly:
+            params, finished = ascent.rough_run(start)
+            if (loglik := ascent.value(params)) > best.loglik - 1e-6:
+                best = Peak(loglik, params, finished)
+                if finished or not likelihood.forgets(params):
+                    return best
+        for _ in range(_RESTARTS):
+            params, finished = ascent.run(best.params)
+            if not (gain := (loglik := ascent.value(params)) - best.loglik) > 1e-5:
+                return best._replace(settled=finished and gain > -1e-3)
+            best = Peak(loglik, params, False)
+            if not finished and not likelihood.forgets(params):
+                break  # The likelihood of such a filter is chaotic, and has no peak to settle on.
+    return best

@@ -1,0 +1,211 @@
+"""The grid filter's distribution of each day's state, given the earlier observations.
+
+The likelihood's own pass goes back to refine earlier days when a crash demands it, so its rounding
+depends on later data. A forecast must not. This pass keeps one depth of tail and one spacing for
+all days, and watches the same error marks. On the first day that they fail it starts again with
+longer tails or finer nodes, and uses the new pass from that day on.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from volpomp import _interrupt
+from volpomp.compiler.jit import jit
+from volpomp.compiler.native import call
+from volpomp.core.arguments import Observations
+from volpomp.core.model import Array, Model
+from volpomp.errors import FilterError
+from volpomp.grid.chain import chain_of
+from volpomp.grid.kernels import (
+    COUNT,
+    DENSITY,
+    EDGE,
+    HIGHEST,
+    LANES,
+    LOST,
+    LOW,
+    LOWEST,
+    MASS,
+    PARITY,
+    TOTAL,
+    WORK,
+)
+from volpomp.grid.likelihood import STRIDES, new_space
+from volpomp.grid.setup import Binding, NoNoiseError
+from volpomp.grid.steps import (
+    FINENESS,
+    HALVINGS,
+    STRAY,
+    TAIL,
+    UNEVEN,
+    Rule,
+    Setup,
+    Space,
+    aim,
+    begin,
+    normalise,
+    spread_unseen,
+    weigh,
+)
+from volpomp.grid.sweep import DEEPEST, may_split, note_surprise
+
+#: Nodes with less probability than this are left out of a prediction.
+LEAST_MASS = 1e-14
+
+# The share of a day's probability that may be in error: a tenth of the 1% that risk is good to.
+_TOLERANCE = 1e-3
+# Probability may fall off the buffer only if it is too little to carry a moment unnoticed.
+_MOST_LOST = 1e-11
+# The first pass keeps exp(-40) of tail, on twice the likelihood's nodes.
+_FIRST_TAIL, _FIRST_FINENESS = 40.0, 2.0
+# Beyond these limits, a few milliseconds a day and some seconds in all, particles are quicker.
+_MOST_WORK, _MOST_PASSES = 2e6, 12
+# Why a pass stopped. The first three name what the next pass must have more of.
+_SHALLOW, _COARSE, _CRAMPED, _COSTLY, _SOUND = range(5)
+
+
+class GridDay(NamedTuple):
+    """One day's nodes, as states shaped (states, nodes), with their predicted probabilities."""
+
+    states: Array
+    weights: Array
+    #: The log-likelihood of the day's observation; NaN if no grid could take it in.
+    score: float
+
+
+@jit(_nrt=False, no_cfunc_wrapper=True)
+def _follow(
+    setup: Setup, space: Space, plan: Array, start: int, stop: int, mass: Array, last: Array
+) -> tuple[int, int, bool]:
+    """Filter from ``start`` until ``stop`` or a fault.
+
+    ``mass`` receives the last day's predicted probabilities, and ``last`` their number, their first
+    node, their spacing and the day's log-likelihood. Returns that day, its fault, and whether the
+    prediction was sound before the day's observation was taken in.
+    """
+    numbers, rows, stride = space.numbers, space.rows, space.source.shape[1]
+    if start == 0 and not begin(setup, space, plan[TAIL, 0], plan[FINENESS, 0]):
+        return 0, _CRAMPED, False
+    for n in range(start, stop):
+        aim(setup, space, plan, n)
+        if setup.unseen[n]:
+            normalise(setup, space, n, plan[HALVINGS, n])
+            spread_unseen(setup, space, plan[HALVINGS, n])
+            numbers[WORK] *= 0.01  # As in the likelihood's pass: such days are few.
+        else:
+            count = int(numbers[COUNT])
+            call(setup.spread, (space.source, space.moments, count, rows, numbers, stride))
+        if numbers[WORK] > _MOST_WORK:
+            return n, _COSTLY, False
+        if numbers[LOST] > _MOST_LOST or numbers[LOWEST] > numbers[HIGHEST]:
+            return n, _CRAMPED, False
+        lowest, highest = int(numbers[LOWEST]), int(numbers[HIGHEST])
+        error = 4 * numbers[UNEVEN]
+        if n == stop - 1:
+            for j in range(highest - lowest + LANES):
+                mass[j] = 0.0
+            parity = 0.0
+            for row in range(lowest, highest + 1):
+                for lane in range(LANES):  # Lane k of row r belongs to node r + k.
+                    mass[row - lowest + lane] += rows.flat[(3 * row + MASS) * LANES + lane]
+                    parity += rows.flat[(3 * row + PARITY) * LANES + lane]
+            error += abs(parity)
+            last[0], last[1] = highest - lowest + LANES, numbers[LOW] + lowest / numbers[DENSITY]
+            last[2] = 1 / numbers[DENSITY]
+        if not error < _TOLERANCE:
+            return n, _COARSE, False
+        last[3] = term = weigh(setup, space, n)
+        if not math.isfinite(term):  # The density may lie beyond the nodes or between them.
+            return n, _SHALLOW if plan[TAIL, n] < DEEPEST else _COARSE, True
+        surprise = 0.0 if setup.skipped[n] else note_surprise(numbers, term)
+        if abs(numbers[TOTAL + EDGE]) > _TOLERANCE / 10 or surprise > plan[TAIL, n] < DEEPEST:
+            return n, _SHALLOW, True
+        if not abs(numbers[TOTAL + PARITY]) < _TOLERANCE:
+            return n, _COARSE, True
+    return stop - 1, _SOUND, True
+
+
+class _Pass:
+    """A pass through the data with one tail, one spacing and one size of buffer."""
+
+    def __init__(self, binding: Binding, rule: tuple[Rule, float], sizes: list[float]) -> None:
+        tail, fineness, level = self.sizes = sizes
+        self.setup, self.space = binding.setup(rule, 3), new_space(STRIDES[int(level)])
+        self.plan = np.zeros((3, len(binding.data)))
+        self.plan[TAIL], self.plan[FINENESS] = tail, fineness
+        self.plan[HALVINGS] = min(math.log2(fineness), 5)
+        self.mass, self.last = np.empty(STRIDES[int(level)] + LANES), np.empty(4)
+        self.binding, self.rule, self.seen = binding, rule, 0
+
+    def through(self, n: int) -> tuple[int, GridDay | None]:
+        """Filter up to day ``n``. Return the first fault, and the day's prediction if sound."""
+        _interrupt.check()
+        arguments = self.setup, self.space, self.plan, self.seen, n + 1, self.mass, self.last
+        day, fault, predicted = _follow(*arguments)
+        self.binding.raise_any_error()
+        self.seen = n + 1
+        if day < n or not predicted:
+            return fault, None
+        count, first, spacing, score = self.last
+        kept = np.flatnonzero(self.mass[: int(count)] > LEAST_MASS)
+        states = np.repeat(np.array(self.binding.means)[:, None], len(kept), axis=1)
+        states[self.binding.chain.row] = first + spacing * kept
+        weights = self.mass[kept]
+        return fault, GridDay(states, weights / weights.sum(), score)
+
+    def enlarged(self, fault: int) -> "_Pass | None":
+        """A new pass with more of what this one lacked, if there is more to be had."""
+        tail, fineness, level = self.sizes
+        if fault == _SHALLOW and tail < DEEPEST:
+            tail = min(4 * tail, DEEPEST)
+        elif fault == _COARSE:
+            fineness *= 2
+        elif fault == _CRAMPED and level + 1 < len(STRIDES):
+            level += 1
+        else:
+            return None
+        return _Pass(self.binding, self.rule, [tail, fineness, level])
+
+
+def _first_pass(model: Model, data: Observations, theta: Mapping[str, float]) -> _Pass:
+    chain = chain_of(model, theta)
+    binding = Binding(model, chain, data, theta)
+    # The spacing would otherwise follow the length of the data, and a sample of their rows.
+    binding.spacing = Binding(model, chain, data.head(1), theta).spacing
+    rules, sizes = binding.rules(), [_FIRST_TAIL, _FIRST_FINENESS, 1]
+    for rule in rules:  # The right rule for an unseen observation integrates its density to 1.
+        trial = _Pass(binding, rule, sizes)
+        if len(rules) == 1 or (trial.through(0) and trial.space.numbers[STRAY] < _TOLERANCE):
+            break
+    if may_split(trial.setup, trial.space):
+        sizes[0] = 4 * _FIRST_TAIL
+    return _Pass(binding, rule, sizes)
+
+
+def grid_days(
+    model: Model, data: Observations, theta: Mapping[str, float], first: int
+) -> Iterator[GridDay]:
+    """Yield a prediction for each day from position ``first``, for as long as a grid can."""
+    try:
+        current: _Pass | None = _first_pass(model, data, theta)
+    except (FilterError, NoNoiseError):
+        return
+    passes = 1
+    for n in range(first, len(data)):
+        found: GridDay | None = None
+        while current is not None:
+            fault, day = current.through(n)
+            # The prediction is the one made before this day's observation could ask for more.
+            found = found or day
+            if fault == _SOUND and found and day:
+                yield found._replace(score=day.score)
+                break
+            passes += 1
+            current = current.enlarged(fault) if passes <= _MOST_PASSES else None
+        else:
+            if found:
+                yield found._replace(score=math.nan)
+            return

@@ -1,0 +1,295 @@
+"""One step of the grid filter, and of its smoother.
+
+The nodes of a step are ``origin + spacing * j`` for whole ``j``. Only a window of them is kept,
+which follows the probability, and each step may have its own spacing.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from volpomp.compiler.jit import jit
+from volpomp.compiler.native import call
+from volpomp.core.model import Array
+from volpomp.grid.kernels import (
+    BLUR,
+    CENTRE,
+    COUNT,
+    DENSITY,
+    DEPTH,
+    EDGE,
+    FLOOR,
+    HIGHEST,
+    LANES,
+    LOST,
+    LOW,
+    LOWEST,
+    MASS,
+    NARROWEST,
+    NUMBERS,
+    OFFSET,
+    PARITY,
+    PEAK,
+    TOTAL,
+    WORK,
+)
+
+# More places in ``numbers``: the window's first node and spacing; the node of row 0; and of the
+# integral over an unseen observation, its error and its distance from 1.
+FIRST, SPACING, BASE, UNEVEN, STRAY = range(NUMBERS, NUMBERS + 5)
+#: A plan's rows: the nats of tail to keep, the spacing's divisor, and halvings for an unseen y.
+TAIL, FINENESS, HALVINGS = range(3)
+#: Where an unseen observation lies, apart from its atoms.
+NOWHERE, REAL, POSITIVE, UNIT = range(4)
+#: For functions that only compiled code calls: an entry for Python takes seconds to compile.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+inner = numba.njit(error_model="numpy", **_OPTIONS)
+inlined = numba.njit(error_model="numpy", forceinline=True, **_OPTIONS)
+
+
+class Rule(NamedTuple):
+    """How to integrate over an observation: a trapezoidal rule through sinh, and a sum."""
+
+    support: int
+    centre: float
+    scale: float
+    atoms: Array
+
+
+class Setup(NamedTuple):
+    """A chain at given parameters: its kernels' addresses, its data and its lattice."""
+
+    step: int
+    density: int
+    exponential: int
+    spread: int
+    update: int
+    step_inputs: Array
+    density_inputs: Array
+    #: For each step, the observation and the covariates as the step and the density read them.
+    before: Array
+    now: Array
+    skipped: Any
+    unseen: Any  # The step needs an observation that is not there.
+    rule: Rule
+    start_mean: float
+    start_sd: float
+    origin: float
+    spacing: float
+    nodes: int  # If positive, only nodes 0 to nodes - 1 exist.
+
+
+class Space(NamedTuple):
+    """Working memory. All but ``rows`` and ``numbers`` have rows of one length, the stride."""
+
+    source: Array
+    spare: Array
+    moments: Array
+    fit: Array
+    rows: Array
+    numbers: Array
+
+
+@inlined
+def load(inputs: Array, first: float, spacing: float, table: Array, n: int) -> None:
+    inputs[0], inputs[1] = first, spacing
+    for k in range(table.shape[1]):
+        inputs[2 + k] = table[n, k]
+
+
+@inner
+def begin(setup: Setup, space: Space, depth: float, fineness: float) -> bool:
+    """Lay out the start on nodes of its own; return whether it fits."""
+    source, numbers, sd = space.source, space.numbers, setup.start_sd
+    spacing = min(setup.spacing, sd / 2) / fineness
+    reach = math.sqrt(2 * depth) * sd / spacing if sd else 0.0
+    if 2 * reach + 4 * LANES > source.shape[1]:
+        return False
+    half, total = math.ceil(reach), 0.0
+    for i in range(2 * half + 1):
+        source[MASS, i] = math.exp(-0.5 * ((i - half) * spacing / sd) ** 2) if sd else 1.0
+        total += source[MASS, i]
+    for i in range(2 * half + LANES):
+        source[MASS, i] = mass = source[MASS, i] / total if i <= 2 * half else 0.0
+        source[EDGE, i] = mass if sd and (i == 0 or i == 2 * half) else 0.0
+        source[PARITY, i] = mass * (1 - 2 * (i & 1)) if sd else 0.0
+    numbers[FIRST], numbers[SPACING] = setup.start_mean - half * spacing, spacing
+    numbers[COUNT], numbers[CENTRE] = 2 * half + 1, half
+    return True
+
+
+@inner
+def outcomes(rule: Rule, halvings: float) -> tuple[int, float]:
+    """The number of values that an unseen observation is given, and their spacing before sinh."""
+    step = 0.2 * 0.5**halvings
+    return len(rule.atoms) + (rule.support != NOWHERE) * 2 * int((12 + 2 * halvings) / step), step
+
+
+@inner
+def _outcome(setup: Setup, space: Space, count: int, q: int, halvings: float) -> float:
+    """Set the observation to its value ``q``, and ``fit`` to its density; return its weight."""
+    rule, (size, step) = setup.rule, outcomes(setup.rule, halvings)
+    if q < len(rule.atoms):
+        y, weight = rule.atoms[q], 1.0
+    else:
+        e = math.exp((q - (size + len(rule.atoms) - 1) / 2) * step)
+        scale = rule.scale * math.exp(-halvings) / 2  # A harder integral may span more scales.
+        y, weight = rule.centre + scale * (e - 1 / e), scale * step * (e + 1 / e)
+        if rule.support != REAL:
+            if not -300 < y < (300 if rule.support == POSITIVE else 36):
+                return 0.0
+            e = math.exp(y)
+            y = e if rule.support == POSITIVE else e / (1 + e)
+            weight *= y if rule.support == POSITIVE else y / (1 + e)
+    setup.step_inputs[2] = setup.density_inputs[2] = y
+    call(setup.density, (setup.density_inputs, count, space.fit, 0))
+    call(setup.exponential, (space.fit, count))
+    return weight
+
+
+@inner
+def normalise(setup: Setup, space: Space, n: int, halvings: float) -> float:
+    """Put 1 / (the density's integral) in ``fit[1]``, and return the error of a coarser rule."""
+    numbers, fit, mass, count = space.numbers, space.fit, space.source, int(space.numbers[COUNT])
+    load(setup.density_inputs, numbers[FIRST], numbers[SPACING], setup.now, max(n - 1, 0))
+    size, atoms = outcomes(setup.rule, halvings)[0], len(setup.rule.atoms)
+    for i in range(count):
+        fit[1, i] = fit[2, i] = 0.0
+    for q in range(size):
+        weight = _outcome(setup, space, count, q, halvings)
+        if weight > 0:
+            signed = weight * (1 - 2 * (q & 1)) * (q >= atoms)
+            for i in range(count):
+                fit[1, i] += weight * fit[0, i]
+                fit[2, i] += signed * fit[0, i]
+    numbers[WORK] += size * (count + 20)
+    mean = error = uneven = 0.0
+    for i in range(count):
+        mean += mass[MASS, i] * fit[1, i] if mass[MASS, i] > 0 else 0.0
+    for i in range(count):
+        usable = 1e-200 < fit[1, i] < math.inf
+        uneven += mass[MASS, i] * (abs(fit[1, i] / mean - 1) if usable else 1.0)
+        error += mass[MASS, i] * (abs(fit[2, i] / fit[1, i]) if usable else 1.0)
+        fit[1, i] = 1 / fit[1, i] if usable else 0.0
+    numbers[UNEVEN], numbers[STRAY] = uneven + error / 4, abs(mean - 1)
+    return error
+
+
+@inner
+def spread_unseen(setup: Setup, space: Space, halvings: float) -> None:
+    """Take the step once for each value of the observation that it needs."""
+    source, spare, fit, numbers = space.source, space.spare, space.fit, space.numbers
+    count, stride = int(numbers[COUNT]), source.shape[1]
+    for i in range(count, count + LANES):
+        spare[MASS, i] = 0.0
+    for q in range(outcomes(setup.rule, halvings)[0]):
+        weight, heaviest = _outcome(setup, space, count, q, halvings), 0.0
+        for i in range(count if weight else 0):
+            fit[0, i] = fit[0, i] * fit[1, i] * weight if fit[1, i] else 0.0
+            heaviest += fit[0, i] * source[MASS, i]
+        if not heaviest > 1e-4 * numbers[FLOOR]:
+            continue
+        faint = 1.0 * (heaviest < numbers[FLOOR])
+        sign = (1.0 - 2 * (q & 1)) * (q >= len(setup.rule.atoms))
+        for i in range(count):
+            spare[MASS, i] = mass = source[MASS, i] * fit[0, i]
+            spare[EDGE, i] = source[EDGE, i] * fit[0, i] + faint * mass
+            spare[PARITY, i] = source[PARITY, i] * fit[0, i] + sign * mass
+        call(setup.step, (setup.step_inputs, count, space.moments, stride))
+        call(setup.spread, (spare, space.moments, count, space.rows, numbers, stride))
+
+
+@inlined
+def aim(setup: Setup, space: Space, plan: Array, n: int) -> None:
+    """Find the moments of step ``n``, and centre the empty rows on where it leads."""
+    numbers, moments = space.numbers, space.moments
+    stride, density = moments.shape[1], plan[FINENESS, n] / setup.spacing
+    if numbers[DEPTH] != plan[TAIL, n]:
+        numbers[DEPTH], numbers[FLOOR] = plan[TAIL, n], math.exp(-plan[TAIL, n])
+    load(setup.step_inputs, numbers[FIRST], numbers[SPACING], setup.before, n)
+    call(setup.step, (setup.step_inputs, int(numbers[COUNT]), moments, stride))
+    centre = moments[0, int(numbers[CENTRE])]
+    if not math.isfinite(centre):
+        centre = numbers[FIRST]
+    numbers[DENSITY], numbers[BLUR] = density, 0.3 / plan[FINENESS, n] ** 2
+    # Row 0 is an even node, so that the marks keep their signs from step to step.
+    numbers[BASE] = 2 * np.floor((centre - setup.origin) * (0.5 * density)) - stride // 2
+    numbers[LOW] = setup.origin + numbers[BASE] / density
+    numbers[LOWEST], numbers[HIGHEST] = math.inf, -math.inf
+    numbers[LOST] = numbers[WORK] = numbers[UNEVEN] = 0.0
+
+
+@inlined
+def weigh(setup: Setup, space: Space, n: int) -> float:
+    """Make the next window from the rows, and return observation ``n``'s log-likelihood."""
+    numbers, fit, spacing = space.numbers, space.fit, 1 / space.numbers[DENSITY]
+    if numbers[LOWEST] > numbers[HIGHEST]:
+        return -math.inf
+    first, stride = int(numbers[LOWEST]), fit.shape[1]
+    count, low = int(numbers[HIGHEST]) - first + LANES, numbers[LOW] + first * spacing
+    if not setup.skipped[n]:
+        load(setup.density_inputs, low, spacing, setup.now, n)
+        call(setup.density, (setup.density_inputs, count, fit, 0))
+    for i in range(count + LANES if setup.skipped[n] or setup.nodes else 0):
+        if setup.nodes and not 0 <= numbers[BASE] + first + i < setup.nodes:
+            fit[0, i] = -math.inf
+        elif setup.skipped[n]:
+            fit[0, i] = 0.0
+    call(setup.update, (space.rows, first, count, fit, space.spare, space.source, numbers, stride))
+    numbers[WORK] += 2 * count
+    if not numbers[TOTAL] > 1e-300:
+        return -math.inf
+    numbers[FIRST], numbers[SPACING] = low + numbers[OFFSET] * spacing, spacing
+    return numbers[PEAK] + math.log(numbers[TOTAL])
+
+
+@inner
+def _exchange(setup: Setup, space: Space, first: int, last: int, depth: float, pull: bool) -> None:
+    """Push the weights ``fit[0]`` through the step into ``spare[0]``, or pull that back."""
+    source, spare, fit = space.source, space.spare, space.fit
+    for i in range(int(space.numbers[COUNT])):
+        centre = (space.moments[0, i] - setup.origin) / setup.spacing
+        width = max(abs(space.moments[1, i]) / setup.spacing, NARROWEST)
+        mass, reach = source[MASS, i] * fit[0, i], (math.sqrt(2 * depth) + 2) * width
+        if mass > 1e-300 and first - reach < centre < last + reach and width < math.inf:
+            for j in range(int(max(centre - reach, first)), int(min(centre + reach, last)) + 1):
+                flow = mass / width * math.exp(-0.5 * ((j - centre) / width) ** 2)
+                if pull:
+                    spare[1, i] += flow * spare[0, j - first]
+                else:
+                    spare[0, j - first] += flow
+
+
+@jit(_nrt=False, no_cfunc_wrapper=True)
+def smooth_backward(setup: Setup, space: Space, plan: Array, table: Array, windows: Any) -> None:
+    """Turn the filtered ``table``, whose rows fill ``windows``, into the smoothed one."""
+    numbers, spare, fit = space.numbers, space.spare, space.fit
+    for n in range(len(table) - 1, 0, -1):
+        start, count = windows[n - 1, 0], windows[n - 1, 1]
+        first, last = windows[n, 0], windows[n, 0] + windows[n, 1] - 1
+        numbers[FIRST] = setup.origin + start * setup.spacing
+        numbers[SPACING], numbers[COUNT] = setup.spacing, count
+        for i in range(max(count, last - first + 1)):
+            spare[0, i] = spare[1, i] = 0.0
+        for i in range(count):
+            space.source[MASS, i], fit[0, i] = table[n - 1, start + i], 1.0
+        load(setup.step_inputs, numbers[FIRST], numbers[SPACING], setup.before, n)
+        if setup.unseen[n]:
+            normalise(setup, space, n, plan[HALVINGS, n])
+        for turn in range(2):
+            for q in range(outcomes(setup.rule, plan[HALVINGS, n])[0] if setup.unseen[n] else 1):
+                if setup.unseen[n]:
+                    weight = _outcome(setup, space, count, q, plan[HALVINGS, n])
+                    for i in range(count):
+                        fit[0, i] = fit[0, i] * fit[1, i] * weight if weight else 0.0
+                call(setup.step, (setup.step_inputs, count, space.moments, fit.shape[1]))
+                _exchange(setup, space, first, last, plan[TAIL, n], turn == 1)
+            for j in range(0 if turn else last - first + 1):
+                spare[0, j] = table[n, first + j] / spare[0, j] if spare[0, j] > 1e-300 else 0.0
+        total = 0.0
+        for i in range(count):
+            total += spare[1, i]
+        for i in range(count):
+            table[n - 1, start + i] = spare[1, i] / total

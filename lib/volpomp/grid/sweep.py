@@ -1,0 +1,271 @@
+"""A pass of the grid filter through the data, which goes back wherever its grid proves too small.
+
+Most days need few nodes. When the marks show that a crash has drawn on a tail that was cut off,
+or that a density is too sharp for the spacing, the pass returns to a checkpoint and crosses that
+stretch with longer tails or finer nodes. The plan that results can be followed again without
+checks, which makes the likelihood smooth in nearby parameters.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volpomp.compiler.jit import jit
+from volpomp.compiler.native import call
+from volpomp.core.model import Array
+from volpomp.grid.kernels import COUNT, EDGE, FLOOR, LOST, MASS, PARITY, TOTAL, WORK
+from volpomp.grid.steps import (
+    FINENESS,
+    FIRST,
+    HALVINGS,
+    NOWHERE,
+    SPACING,
+    STRAY,
+    TAIL,
+    UNEVEN,
+    Setup,
+    Space,
+    aim,
+    begin,
+    inlined,
+    inner,
+    load,
+    normalise,
+    outcomes,
+    spread_unseen,
+    weigh,
+)
+
+DONE, VANISHED, CRAMPED, COSTLY = range(4)
+#: The nats of tail that float64 can hold, with room for a day's density.
+DEEPEST = 640.0
+CHECKPOINTS, _EVERY = 32, 16
+_MOST_HALVINGS, _LONGEST_MEMORY = 7, 200
+_ALLOWANCE = 50  # In steps' worth of squared error.
+_SPARE_TAIL = 12  # Nats, kept beyond what a run of poor days could call on.
+# Running totals, kept in ``numbers`` so that a checkpoint restores them.
+_CUT, _ALTERNATING, _UNMENDED, _OVERDRAFT = range(STRAY + 1, STRAY + 5)
+_SURPRISE, _USUAL, _FARTHEST, _STEP = range(STRAY + 5, STRAY + 9)
+ALL_NUMBERS = _STEP + 1
+
+
+class Limits(NamedTuple):
+    """The error allowed to one step; the work allowed to one step and to the whole pass."""
+
+    tolerance: float
+    step: float
+    total: float
+    cramped: bool  # More memory is not to be had, so mass that falls outside it is an error.
+
+
+class Outcome(NamedTuple):
+    """How a pass ended, and at which step; its errors, its work and the nodes that it visited."""
+
+    status: int
+    position: int
+    cut: float
+    coarse: float
+    stray: float
+    work: float
+    low: float
+    high: float
+
+
+@jit(_nrt=False, no_cfunc_wrapper=True)
+def may_split(setup: Setup, space: Space) -> bool:
+    """Whether the density has several peaks, or the step several attractors, on a few days.
+
+    The marks would not notice a far mode that is dropped and later wins.
+    """
+    count, moments, size = 256, space.moments, len(setup.now)
+    spacing = max(2 * setup.spacing, setup.start_sd / 16)
+    first = setup.start_mean - (count - 1) / 2 * spacing
+    for n in range(size // 16, size, size // 8 + 1):
+        load(setup.step_inputs, first, spacing, setup.before, n)
+        call(setup.step, (setup.step_inputs, count, moments, moments.shape[1]))
+        attractors, rising = 0, False
+        for i in range(count):
+            drift = (moments[0, i] - first) / spacing - i
+            if abs(drift) > 1e-3:
+                attractors, rising = attractors + (rising and drift < 0), drift > 0
+        if attractors > 1:
+            return True
+        if not setup.skipped[n]:
+            load(setup.density_inputs, first, spacing, setup.now, n)
+            call(setup.density, (setup.density_inputs, count, moments, 0))
+            top, valley = -math.inf, math.inf
+            for i in range(count):
+                if moments[0, i] > valley + 0.5:
+                    return True
+                top = max(top, moments[0, i])
+                if moments[0, i] < top - 0.5:
+                    valley = min(valley, moments[0, i])
+    return False
+
+
+@inner
+def _copy(source: Array, numbers: Array, to_source: Array, to_numbers: Array) -> None:
+    for k in range(len(numbers)):
+        to_numbers[k] = numbers[k]
+    for k in range(3):
+        for i in range(int(numbers[COUNT]) + 7):
+            to_source[k, i] = source[k, i]
+
+
+@inlined
+def note_surprise(numbers: Array, term: float) -> float:
+    """Add a day's log-likelihood to the run of poor ones, and return the nats of tail it needs."""
+    # A dropped path can gain about as much as the kept ones lose against their usual fit.
+    # One day's loss can be vast only under light tails, whose pull the marks do see.
+    shortfall = min(numbers[_USUAL] - term, 30.0) if numbers[_USUAL] else 0.0
+    numbers[_USUAL] = numbers[_USUAL] - 0.05 * shortfall if numbers[_USUAL] else term
+    numbers[_SURPRISE] = max(numbers[_SURPRISE] + shortfall - 2, 0.0)
+    return numbers[_SURPRISE] + _SPARE_TAIL
+
+
+@inlined
+def _remedy(numbers: Array, plan: Array, limits: Limits, n: int, term: float, last: int) -> int:
+    """Judge step ``n``: return the row of the plan to raise, or -1 to go on."""
+    cut = abs(numbers[TOTAL + EDGE]) > limits.tolerance or (
+        numbers[_SURPRISE] + _SPARE_TAIL > plan[TAIL, n] and plan[TAIL, n] < DEEPEST
+    )
+    # Errors of spacing have random signs, so their squares draw on an allowance that refills.
+    numbers[_OVERDRAFT] += (numbers[TOTAL + PARITY] / limits.tolerance) ** 2 - 1
+    numbers[_OVERDRAFT] = max(numbers[_OVERDRAFT], 0.0)
+    coarse = numbers[_OVERDRAFT] > _ALLOWANCE
+    shallowest = min(plan[TAIL, n], plan[TAIL, max(n - _LONGEST_MEMORY, 0)])
+    deeper = shallowest < DEEPEST and numbers[WORK] < limits.step
+    finer = 2 * numbers[WORK] < limits.step and plan[FINENESS, n] < 1e6
+    if not math.isfinite(term):  # The density may lie beyond the nodes or between them.
+        return FINENESS if finer and (last == TAIL or not deeper) else TAIL if deeper else -1
+    if coarse and finer and abs(numbers[TOTAL + EDGE]) < 0.1 * abs(numbers[TOTAL + PARITY]):
+        return FINENESS
+    if cut and deeper:
+        return TAIL
+    if coarse:
+        numbers[_OVERDRAFT] = 0.0
+    return -1
+
+
+@inner
+def _revise(numbers: Array, plan: Array, n: int, row: int, tries: int, stuck: int) -> int:
+    """Raise a row of the plan about step ``n``; return the first step that changes.
+
+    ``stuck`` counts the tries that left the error as it was, whose cause must lie further back.
+    """
+    if row == FINENESS:
+        small = abs(numbers[TOTAL + PARITY]) < 0.01 and math.isfinite(numbers[TOTAL + EDGE])
+        wanted, length = plan[row, n] * (1.3 if small else 2.0), 2.0 + tries // 4 + 3.0**stuck
+    else:
+        # A tail grows back in about as many steps as the filter remembers.
+        memory = (numbers[COUNT] / plan[FINENESS, n]) ** 2 / (8 * plan[TAIL, n])
+        growth = 1.5 if abs(numbers[TOTAL + EDGE]) < 0.1 else 2.2
+        wanted = max(growth * plan[row, n], 2 * numbers[_SURPRISE] * (tries == 1))
+        wanted, length = min(wanted, DEEPEST), (4 + memory) * 1.6 ** (tries - 1.0)
+    first = run = int(max(n - length, 0.0))
+    # A remedy that was needed until lately is kept for as long again.
+    gap = 0
+    for k in range(first - 1, -1, -1):
+        run, gap = (k, 0) if plan[row, k] >= 0.9 * wanted else (run, gap + 1)
+        if gap > _EVERY + (first - run) // 4:
+            break
+    for k in range(first, min(n + 3 + 2 * (first - run), plan.shape[1])):
+        plan[row, k] = max(plan[row, k], wanted)
+        if row == FINENESS:  # The fault may lie with the values of an unseen observation.
+            plan[HALVINGS, k] = max(plan[HALVINGS, k], min(math.log2(wanted) // 1, _MOST_HALVINGS))
+    return first
+
+
+@jit(_nrt=False, no_cfunc_wrapper=True)
+def sweep(
+    setup: Setup,
+    space: Space,
+    plan: Array,
+    limits: Limits,
+    saved: tuple[Array, Array],
+    terms: Array,
+    kept: tuple[Array, Any],
+) -> Outcome:
+    """Fill ``terms``, and a table of distributions with its windows if ``kept`` has room.
+
+    With no room for checkpoints in ``saved``, follow ``plan`` as it stands.
+    """
+    numbers, (sources, totals), (table, windows) = space.numbers, saved, kept
+    low, high, work, status = math.inf, -math.inf, 0.0, DONE
+    zero: Any = np.int64(0)  # A literal would have numba compile each callee a second time.
+    n, trouble, tries, stuck, last_row, error = zero, -9, zero, zero, zero - 1, 0.0
+    stride = space.source.shape[1]
+    while n < len(terms):
+        if n == 0:
+            for k in range(len(numbers)):
+                numbers[k] = 0.0
+            if not begin(setup, space, plan[TAIL, 0], plan[FINENESS, 0]):
+                status = CRAMPED
+                break
+        elif n % _EVERY == 0 and len(sources):
+            numbers[_STEP], slot = n, n // _EVERY % CHECKPOINTS
+            _copy(space.source, numbers, sources[slot], totals[slot])
+        aim(setup, space, plan, n)
+        if setup.unseen[n]:
+            if (
+                4 * outcomes(setup.rule, plan[HALVINGS, n])[0] * numbers[COUNT]
+                > limits.total - work
+            ):
+                status = COSTLY
+                break
+            while normalise(setup, space, n, plan[HALVINGS, n]) > 10 * limits.tolerance:
+                if plan[HALVINGS, n] >= _MOST_HALVINGS or setup.rule.support == NOWHERE:
+                    break
+                if numbers[WORK] > 10 * limits.step:
+                    break
+                plan[HALVINGS, n] += 1
+            spread_unseen(setup, space, plan[HALVINGS, n])
+            work, numbers[WORK] = work + 0.99 * numbers[WORK], 0.01 * numbers[WORK]
+        else:
+            count = int(numbers[COUNT])
+            call(setup.spread, (space.source, space.moments, count, space.rows, numbers, stride))
+        terms[n] = term = weigh(setup, space, n)
+        work += numbers[WORK]
+        if work > limits.total:
+            status = COSTLY
+            break
+        lost, crowded = numbers[LOST], 3 * numbers[COUNT] > stride
+        if lost and not limits.cramped and (crowded or lost > max(numbers[FLOOR] ** 0.5, 1e-17)):
+            status = CRAMPED
+            break
+        if math.isfinite(term) and not setup.skipped[n]:
+            note_surprise(numbers, term)
+        row = _remedy(numbers, plan, limits, n, term, last_row) if len(sources) else -1
+        if row >= 0:
+            tries = tries + 1 if n <= trouble + 2 and row == last_row else 1
+            trouble, last_row = max(n, trouble), row
+            same = abs(numbers[TOTAL + PARITY] - error) < 0.1 * abs(error) < 0.05
+            stuck, error = min(stuck + same, 20) * (tries > 1), numbers[TOTAL + PARITY]
+            first = _revise(numbers, plan, n, row, tries, stuck)
+            n = first // _EVERY * _EVERY
+            slot = n // _EVERY % CHECKPOINTS
+            if n and totals[slot, _STEP] == n:
+                _copy(sources[slot], totals[slot], space.source, numbers)
+            else:
+                n = 0
+            continue
+        if not math.isfinite(term):
+            status = VANISHED
+            break
+        numbers[_CUT] += numbers[TOTAL + EDGE] + lost
+        numbers[_ALTERNATING] += numbers[TOTAL + PARITY]
+        numbers[_UNMENDED] += numbers[TOTAL + PARITY] ** 2 + (4 * numbers[UNEVEN]) ** 2
+        numbers[_FARTHEST] = max(numbers[_FARTHEST], numbers[STRAY])
+        count = int(numbers[COUNT])
+        low, high = min(low, numbers[FIRST]), max(high, numbers[FIRST] + count * numbers[SPACING])
+        if len(table):
+            first = round((numbers[FIRST] - setup.origin) / setup.spacing)
+            start, stop = max(first, 0), min(first + count, setup.nodes)
+            windows[n, 0], windows[n, 1] = start, stop - start
+            for j in range(start, stop):
+                table[n, j] = space.source[MASS, j - first]
+        n += 1
+    # Halving the spacing halves the error at a jump, and does far better elsewhere.
+    coarse = max(abs(numbers[_ALTERNATING]), math.sqrt(numbers[_UNMENDED])) / 2
+    return Outcome(status, n, abs(numbers[_CUT]), coarse, numbers[_FARTHEST], work, low, high)

@@ -1,1 +1,0 @@
-"""One file per algorithm. Nothing here knows of files, caches or plots."""

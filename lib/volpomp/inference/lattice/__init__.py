@@ -1,1 +1,0 @@
-"""The machinery of the grid filter and of exact fits; docs/grid.md explains the method."""

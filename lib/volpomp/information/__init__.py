@@ -1,0 +1,1 @@
+"""Standard errors from the observed information, measured with particle filters."""

@@ -1,0 +1,98 @@
+"""A quadratic through noisy log-likelihoods, and how well it determines each standard error."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from volpomp.core.model import Array
+
+# Curvatures are in coordinates where a well-determined direction has about 1.
+_FLAT, _LEAST = 0.02, 0.02
+
+
+def at_least(matrix: Array, floor: float) -> Array:
+    """Raise the eigenvalues of a symmetric matrix to ``floor``."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, floor)) @ vectors.T
+
+
+def onto_flat(matrix: Array) -> Array:
+    """The projection onto the directions in which an information matrix has next to none."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors[:, values < _FLAT] @ vectors[:, values < _FLAT].T
+
+
+def restated(survey: Mapping[str, Any], old: Array, new: Array) -> dict[str, Any]:
+    """Return a survey that was made along the ``old`` axes, in the coordinates of the ``new``."""
+    change = np.linalg.solve(old, new)
+    points = np.linalg.solve(change, survey["points"].T).T
+    return {**survey, "points": points, "scores": change.T @ survey["scores"] @ change}
+
+
+def _products(z: Array) -> Array:
+    """The regressors whose coefficients are the upper triangle of the information."""
+    i, j = np.triu_indices(z.shape[1])
+    return -z[:, i] * z[:, j] * np.where(i == j, 0.5, 1)
+
+
+class Quadratic:
+    """The fit to surveys made at one centre, in the coordinates of their axes.
+
+    ``floor`` is the information that the scores' product misses: that of initial values.
+    """
+
+    def __init__(self, surveys: Sequence[Mapping[str, Any]], floor: Array) -> None:
+        z, logliks, centre, trust = (
+            np.concatenate([each[name] for each in surveys])
+            for name in ("points", "logliks", "centre", "trust")
+        )
+        count = z.shape[1]
+        z, logliks = np.vstack([z, np.zeros((len(centre), count))]), np.append(logliks, centre)
+        trust = np.append(trust, np.ones(len(centre)))
+        design = np.column_stack([np.ones(len(z)), z, _products(z)]) * trust[:, None]
+        logliks = (logliks - centre.mean()) * trust
+        spread = np.linalg.pinv(design.T @ design)
+        coefficients = spread @ design.T @ logliks
+        residuals = logliks - design @ coefficients
+        variance = residuals @ residuals / (len(z) - design.shape[1])
+        self._uncertainty = variance * spread[1 + count :, 1 + count :]
+
+        self.gradient = coefficients[1 : 1 + count]
+        self.information = np.zeros((count, count))
+        self.information[np.triu_indices(count)] = coefficients[1 + count :]
+        self.information += np.triu(self.information, 1).T
+        self.scores = np.mean([each["scores"] for each in surveys], axis=0) + floor
+
+        values, vectors = np.linalg.eigh(self.scores)
+        bends = ((self.information @ vectors) * vectors).sum(axis=0)
+        flat = (values < _FLAT) & (bends < _FLAT + 3 * self._error(vectors.T))
+        self._ridges, peaked = vectors[:, flat], vectors[:, ~flat]
+        within = peaked.T @ self.information @ peaked
+        self.curvatures = np.linalg.eigvalsh(within)
+        self.covariance = peaked @ np.linalg.inv(at_least(within, _LEAST)) @ peaked.T
+        #: What the next axes should fit. A few wild days can swell the scores far beyond the rest.
+        self.steadied = (3 * peaked @ at_least(within, 0) @ peaked.T + self.scores) / 4
+        #: Newton's step, held back in any direction that the noise may have flattened.
+        self.step = peaked @ np.linalg.solve(at_least(within, 0.3), peaked.T @ self.gradient)
+        self.gain = float(self.gradient @ self.step - self.step @ self.information @ self.step / 2)
+
+    def _error(self, directions: Array) -> Array:
+        """The Monte Carlo error of ``v @ information @ v`` for each row ``v``."""
+        rows = 2 * _products(directions)
+        return np.sqrt(np.abs(((rows @ self._uncertainty) * rows).sum(axis=1)))
+
+    def on_ridge(self, axes: Array) -> Any:
+        """Which parameters, the rows of ``axes``, move along a direction with no curvature."""
+        return ((axes @ self._ridges) ** 2).sum(axis=1) > 0.1 * (axes**2).sum(axis=1)
+
+    def roughness(self, axes: Array) -> Array:
+        """The relative Monte Carlo error of each parameter's standard error."""
+        pulled = axes @ self.covariance
+        variances = (pulled * axes).sum(axis=1)
+        # Where the floor on the curvature sets the variance, the fit itself found no peak.
+        fitted = ((pulled @ self.information) * pulled).sum(axis=1)
+        with np.errstate(all="ignore"):
+            errors = (self._error(pulled) + np.abs(variances - fitted)) / (2 * variances)
+        return np.nan_to_num(errors, nan=math.inf)

@@ -1,0 +1,145 @@
+"""Seeded measurements of the log-likelihood around a point, from which its curvature is found.
+
+Each is a task for a :class:`Run`. Shifts are on the parameters' transformed scale. The total of a
+particle filter is noisy, but its terms say much more: the sum of their squared changes under a
+shift is the squared length of that shift in standard errors.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from volpomp.core.arguments import observations
+from volpomp.core.checks.probing import probe, shifted
+from volpomp.core.checks.reasons import BOUND, RIDGE
+from volpomp.core.model import Array, Model
+from volpomp.errors import FilterError
+from volpomp.information.curvature import at_least
+
+_FAR = 12.0  # On a log or logit scale, as good as the bound itself.
+_WIDEST = 2.0  # The longest trial shift on such a scale.
+_TRIALS = 16
+
+
+def gauge_parameters(
+    seed: int,
+    model: Model,
+    y: Any,
+    theta: Mapping[str, float],
+    free: Sequence[str],
+    particles: int,
+    **given: Any,
+) -> dict[str, Any]:
+    """Find the filter's ``noise``, and each parameter's standard error with the others held.
+
+    A parameter that has none gets a reason instead.
+    """
+    data, rng = observations(model, y, **given), np.random.default_rng(seed)
+
+    def terms(name: str, change: float, size: int = particles) -> Array:
+        at = shifted(model, theta, [name], [change]) if change else theta
+        return probe(model, data, at, size, rng)
+
+    repeats = np.array([terms("", 0) for _ in range(6)])
+    if not np.isfinite(repeats).all():
+        raise FilterError(f"the filter of model {model.name!r} fails at these parameters")
+    base, variance = repeats.mean(axis=0), float(repeats.var(axis=0, ddof=1).sum())
+    wanted = 9 + 4 * variance
+    precise: list[Array] = []
+
+    def size_of(name: str, widest: float) -> float:
+        change = 0.1
+        for _ in range(_TRIALS):
+            up, down = terms(name, change), terms(name, -change)
+            bend = (2 * base - up - down).sum() - 3 * math.sqrt(variance)
+            # An initial value bears on too few terms for their changes to measure it.
+            squared = np.fmax(((up - down) ** 2).sum() / 4 - variance / 2, bend)
+            if 1 / 3 < squared / wanted < 3 or (change == widest and squared < wanted):
+                return change / math.sqrt(max(squared, 1e-2))
+            ratio = np.clip(math.sqrt(wanted / max(squared, 1e-9)), 0.1, 10)
+            change = min(change * ratio, widest)
+        return change / math.sqrt(wanted) if squared > 1 and 1e-12 < change < 1e12 else math.inf
+
+    def is_near(name: str, change: float) -> bool:
+        """Whether the data can hardly tell the shifted value from the present one."""
+        if not precise:
+            precise.extend(terms("", 0, 4 * particles) for _ in range(2))
+        first, second = (terms(name, change, 4 * particles) - each for each in precise)
+        # The product of independent differences has no bias from their noise.
+        return bool(first @ second < 1 and (first + second).sum() / 2 > -1 - math.sqrt(variance))
+
+    def gauge(name: str) -> tuple[float, str]:
+        support = model.supports[name]
+        if theta[name] == support.low:
+            return math.inf, BOUND
+        if support.low == -math.inf:
+            size = size_of(name, math.inf)
+            # A real parameter may saturate, as one inside tanh does.
+            lost = size == math.inf or (
+                size > 0.5 and any(is_near(name, s * size) for s in (-30, 30))
+            )
+            return size, RIDGE if lost else ""
+        if (size := size_of(name, _WIDEST)) < 0.2:
+            return size, ""
+        t = float(support.to_real(theta[name]))
+        near = [is_near(name, side * (_FAR + max(0, -side * t))) for side in (-1, 1)]
+        return size, RIDGE if all(near) or size == math.inf else BOUND if any(near) else ""
+
+    with np.errstate(all="ignore"):
+        sizes, reasons = zip(*map(gauge, free), strict=True)
+    return {"noise": math.sqrt(variance), "sizes": sizes, "reasons": reasons}
+
+
+def survey_likelihood(
+    seed: int,
+    model: Model,
+    y: Any,
+    theta: Mapping[str, float],
+    free: Sequence[str],
+    particles: int,
+    axes: Array,
+    damping: Array,
+    radius: float,
+    pairs: int,
+    batch: int,
+    **given: Any,
+) -> dict[str, Any]:
+    """Filter at ``theta``, and at ``pairs`` of opposite shifts ``axes @ z`` with ``|z| = radius``.
+
+    Returns the ``points`` z with their ``logliks`` and how far to ``trust`` each, the ``centre``'s
+    log-likelihoods, and in z the ``gradient`` and the outer product of the ``scores``. ``damping``
+    is added to that product to invert it.
+    """
+    data, rng = observations(model, y, **given), np.random.default_rng([seed, batch])
+    count = len(free)
+    frames = [np.linalg.qr(rng.normal(size=(count, count)))[0] for _ in range(-(-pairs // count))]
+    z = np.concatenate(frames) * radius
+
+    def terms(point: Array) -> Array:
+        return probe(model, data, shifted(model, theta, free, axes @ point), particles, rng)
+
+    up, down = (np.array([terms(side * point) for point in z]) for side in (1, -1))
+    centre = np.array([terms(np.zeros(count)) for _ in range(2 + len(z) // 4)])
+    usable = (np.minimum(up, down) > -1e6).all(axis=1)
+    if usable.mean() < 0.75 or not np.isfinite(centre).all():
+        return {"failed": True}
+    z, odd, even = z[usable], (up[usable] - down[usable]) / 2, (up[usable] + down[usable]) / 2
+    spread = np.linalg.pinv(z.T @ z)
+    scores = spread @ z.T @ odd
+    # Without its noise, which is that of half a difference between two filters.
+    product = scores @ scores.T - centre.var(axis=0, ddof=1).sum() / 2 * spread
+    # Along a curved ridge a straight pair falls off on the same side. The terms show how far, and
+    # in coordinates corrected by that much the log-likelihood is again close to quadratic.
+    aside = np.linalg.solve(
+        at_least(product + damping, 0.2), scores @ (even - centre.mean(axis=0)).T
+    ).T
+    return {
+        "points": np.concatenate([aside + z, aside - z]),
+        "logliks": np.concatenate([up[usable], down[usable]]).sum(axis=1),
+        "trust": np.tile(1 / (1 + (aside**2).mean(axis=1)), 2),
+        "centre": centre.sum(axis=1),
+        "gradient": scores.sum(axis=1),
+        "scores": product,
+    }

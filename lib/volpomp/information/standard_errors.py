@@ -1,0 +1,328 @@
+"""Standard errors for any model, from particle filters alone.
+
+Derivatives of a particle filter are useless: it is noisy, and a model's step may jump. So filters
+are run about a standard error away on all sides of the estimate, and a quadratic is fitted to them.
+Small surveys first find those distances and the peak; larger ones then measure the curvature.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from volpomp.core import arguments as inputs
+from volpomp.core.arguments import Seed
+from volpomp.core.checks.probing import shifted
+from volpomp.core.checks.reasons import BOUND, NOISY, RIDGE, worded
+from volpomp.core.model import Array, Model
+from volpomp.core.results import Result
+from volpomp.information.curvature import Quadratic, at_least, onto_flat, restated
+from volpomp.information.response_surface import gauge_parameters, survey_likelihood
+
+#: ``replicate(task, count, **arguments)``, as :meth:`Run.replicate`.
+Replicate = Callable[..., Sequence[Mapping[str, Any]]]
+
+_FEWEST_PARTICLES, _MOST_PARTICLES = 1500, 12_000
+_CLIMBS, _MEASUREMENTS, _SURVEYS = 10, 5, 4
+# Relative Monte Carlo errors of a standard error: the aim, and the most that is reported.
+_SMOOTH, _ROUGH = 0.07, 0.12
+# The log-likelihood that may lie between a survey's centre and the peak: for each parameter, and
+# in all when the rounds have run out.
+_NEAR, _NEAR_ENOUGH = 0.03, 0.9
+# A climb that cuts the distance to a bound by this factor is heading there; exp(-7) cuts the rest.
+_MOST_OF_THE_WAY, _TO_BOUND = 4, 7.0
+_Z = 1.959963984540054
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Information(Result):
+    """Standard errors from the observed information, measured by particle filters.
+
+    Attributes
+    ----------
+    params : dict
+        The estimate, moved to the peak that the filters found. The errors refer to this point.
+    gain : float
+        Roughly the log-likelihood gained by that move.
+    se : dict
+        The standard error of each estimated parameter; NaN for those in ``reasons``.
+    covariance, intervals : pandas.DataFrame
+        The matching covariance, and the ``low`` and ``high`` ends of 95% intervals that are
+        symmetric on the transformed scale.
+    reasons : dict
+        For each parameter without an error: "on its bound", "too uncertain to tell from its bound",
+        "on a flat ridge" or "too noisy to measure".
+    converged : bool
+        Whether a peak was located.
+    model, particles
+        The model's name, and the size of each filter.
+    """
+
+    params: dict[str, float]
+    gain: float
+    se: dict[str, float]
+    covariance: pd.DataFrame
+    intervals: pd.DataFrame
+    reasons: dict[str, str]
+    converged: bool
+    model: str
+    particles: int
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence for each parameter without an error, and one if no peak was found."""
+        found = [f"{name} has no standard error: it is {why}" for name, why in self.reasons.items()]
+        return (*found, *([] if self.converged else ["no peak was found near the estimate"]))
+
+    def summary(self) -> pd.Series:
+        """Return each estimate with its standard error, or the reason why it has none."""
+        notes = {name: f"se {se:.2g}" for name, se in self.se.items()} | self.reasons
+        rows = {n: f"{value:.5g} ({notes.get(n, 'fixed')})" for n, value in self.params.items()}
+        name = f"Standard errors: {self.model}"
+        return pd.Series({"converged": self.converged, **rows}, dtype=object, name=name)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per estimated parameter: estimate, standard error and 95% interval."""
+        table = pd.DataFrame({"estimate": self.params, "se": self.se}).loc[list(self.se)]
+        return table.join(self.intervals)
+
+
+def _rounded(values: Array) -> Array:
+    """Drop the last bits, which differ between platforms, from what will enter a cache key."""
+    return values.astype(np.float32).astype(float)
+
+
+class _Surveyor:
+    """A centre, and axes about a standard error long, that move as the surveys come in."""
+
+    def __init__(self, ask: Replicate, model: Model, theta: dict[str, float], count: int) -> None:
+        self.ask, self.model, self.theta = ask, model, theta
+        self._length = np.clip(count / 1400, 1, 1.7)  # A long series is closer to quadratic.
+        self.reasons: dict[str, str] = {}
+        self.gain, self.batch, self.noise = 0.0, 0, 0.0
+
+    def gauge(self, names: Sequence[str], particles: int) -> None:
+        """Set aside the parameters that have no error, give the rest axes, and note the noise."""
+        (found,) = self.ask(gauge_parameters, 1, theta=self.theta, free=names, particles=particles)
+        reasons = dict(zip(names, map(str, found["reasons"]), strict=True))
+        self.reasons = {name: why for name, why in reasons.items() if why}
+        self.free = [name for name in names if not reasons[name]]
+        sizes = np.array(found["sizes"])[[not why for why in reasons.values()]]
+        self.bounded = np.array([self.model.supports[n].low > -math.inf for n in self.free], bool)
+        self.axes = np.diag(np.where(self.bounded, np.minimum(sizes, 1), sizes))
+        self._floor = np.isin(self.free, self.model.initial_params) / sizes**2
+        self._sizes, self._limit = sizes, self.bounded + 1 / (100 * sizes) ** 2
+        self.noise = float(found["noise"])
+
+    def finish_at_bounds(self, start: Mapping[str, float]) -> None:
+        """Take to its bound each parameter that has climbed most of the way, and cannot go on.
+
+        On a log or logit scale the slope vanishes before the bound, so no climb can arrive there.
+        """
+        for name in [name for name, why in self.reasons.items() if why == BOUND]:
+            support = self.model.supports[name]
+            ends = {-1: support.low, 1: support.high}
+            for side, end in ends.items():
+                if abs(self.theta[name] - end) < abs(start[name] - end) / _MOST_OF_THE_WAY:
+                    self.theta = shifted(self.model, self.theta, [name], [side * _TO_BOUND])
+
+    def along_axes(self, diagonal: Array) -> Array:
+        return self.axes.T * diagonal @ self.axes
+
+    def survey(self, count: int, pairs: int, particles: int) -> Sequence[Mapping[str, Any]]:
+        """Return surveys, or nothing after halving the axes if too many filters failed."""
+        self.batch += 1
+        self.axes = _rounded(self.axes)
+        damping = _rounded(self.along_axes(self._floor + self._limit))
+        design = {"axes": self.axes, "damping": damping, "pairs": pairs, "batch": self.batch}
+        # The noise of a curvature falls with the square of the radius, and its bias grows with it.
+        radius = math.sqrt(max(5, len(self.free)) * np.clip(self.noise * self._length, 0.15, 1.3))
+        design["radius"] = round(radius, 2)
+        at = {"theta": self.theta, "free": self.free, "particles": particles}
+        found = self.ask(survey_likelihood, count, **at, **design)
+        if any("failed" in each for each in found):
+            self.axes = self.axes / 2
+            return []
+        return found
+
+    def move(self, step: Array, gain: float) -> None:
+        self.theta = shifted(self.model, self.theta, self.free, _rounded(self.axes @ step))
+        self.gain += gain
+
+    def rescale(self, information: Array) -> bool:
+        """Fit the axes to ``information``, and say whether they were already about right."""
+        # Along a ridge, which may bend, the axes must stop short.
+        flat = onto_flat(information)
+        brake = flat @ self.along_axes(1 / (5 * self._sizes) ** 2) @ flat
+        limited = at_least(at_least(information, 0) + self.along_axes(self._limit) + brake, 0.05)
+        self.axes = self.axes @ np.linalg.inv(np.linalg.cholesky(limited)).T
+        return bool(np.all(np.abs(np.log(np.linalg.eigvalsh(limited))) < math.log(3)))
+
+    def climb(self, particles: int) -> None:
+        """Approach the peak by the steps of Berndt, Hall, Hall and Hausman (1974)."""
+        count, reach = len(self.free), 3.0
+        best, first = (-math.inf, self.theta), None
+        for _ in range(_CLIMBS):
+            if not (surveys := self.survey(2, max(6, 2 * count), particles)):
+                continue
+            level, gradient, scores = (
+                np.mean([each[name] for each in surveys], axis=0)
+                for name in ("centre", "gradient", "scores")
+            )
+            level, first = level.mean(), level.mean() if first is None else first
+            if level < best[0] - 1 - 1.5 * self.noise:
+                self.theta, reach = best[1], reach / 3
+                continue
+            best, self.gain = (level, self.theta), float(level - first)
+            scores = scores + self.along_axes(self._floor)
+            step = np.linalg.solve(at_least(scores, 0.3), gradient - onto_flat(scores) @ gradient)
+            gain, length = float(gradient @ step / 2), math.sqrt(step @ step)
+            self.move(step * min(1, reach / max(length, 1e-9)), min(gain, 1))
+            reach *= 2 if length > reach else 1
+            if self.rescale(scores) and gain < 1:
+                return
+        self.theta = best[1]
+
+    def measure(self, particles: int) -> tuple[Quadratic | None, Array, bool]:
+        """Survey until the errors are smooth; return the fit, its axes and whether it peaks."""
+        surveys: list[Mapping[str, Any]] = []
+        fit, axes, near = None, self.axes, False
+        best = (-math.inf, self.theta, self.gain)
+        for left in reversed(range(_MEASUREMENTS)):
+            if not (more := self.survey(_SURVEYS, 6 + 3 * len(self.free), particles)):
+                surveys = []
+                continue
+            level = np.concatenate([each["centre"] for each in more])
+            if not surveys and level.mean() < best[0] - 0.1 - 4 * level.std() / len(level) ** 0.5:
+                # The quadratic misled the last move, so go back and look more closely.
+                (_, self.theta, self.gain), self.axes, near = best, axes, False
+                self.noise /= 2
+                continue
+            best = max(best, (level.mean(), self.theta, self.gain), key=lambda each: each[0])
+            surveys += more
+            fit, axes = Quadratic(surveys, self.along_axes(self._floor)), self.axes
+            step = fit.step * min(1, 2 / max(math.sqrt(fit.step @ fit.step), 1e-9))
+            near = fit.gain < (_NEAR * (1 + len(self.free)) if left else _NEAR_ENOUGH)
+            if left and not (near and fit.curvatures.max(initial=0) < 4):
+                self.move(step, min(fit.gain, 2))
+                self.rescale(fit.steadied)
+                surveys = []
+            elif not left or np.all((fit.roughness(axes) < _SMOOTH) | fit.on_ridge(axes)):
+                self.move(step * near, fit.gain * near)
+                break
+            else:
+                self.rescale(fit.steadied)
+                surveys = [restated(each, axes, self.axes) for each in surveys]
+        return fit, axes, near
+
+
+def measure_information(
+    replicate: Replicate,
+    model: Model,
+    y: Any,
+    theta: Mapping[str, float],
+    particles: int | None,
+    fixed: Iterable[str],
+    given: Mapping[str, Any],
+) -> Information:
+    """Carry out :func:`standard_errors`, with each round's tasks passed to ``replicate``."""
+    theta, held = inputs.held(theta, fixed)
+    theta = model.checked(theta)
+    model.require_known(held)
+    if not (names := [name for name in theta if name not in held]):
+        raise ValueError("every parameter is held fixed, so there is nothing to estimate")
+
+    def ask(task: Any, count: int, **arguments: Any) -> Sequence[Mapping[str, Any]]:
+        return replicate(task, count, model=model, y=y, **given, **arguments)
+
+    surveyor = _Surveyor(ask, model, theta, len(y))
+    # A short series is cheap to filter, and its likelihood is further from quadratic.
+    usual = _FEWEST_PARTICLES * (2 if len(y) < 1200 else 1)
+    size = usual if particles is None else inputs.count("particles", particles)
+    surveyor.gauge(names, size)
+    while particles is None and surveyor.noise > 1.4 and size < _MOST_PARTICLES:
+        size, surveyor.noise = 2 * size, surveyor.noise / math.sqrt(2)
+    for again in (True, False):
+        start = surveyor.theta
+        if surveyor.free:
+            surveyor.climb(size)
+        # A long way on a log or logit scale may have been the way to a bound.
+        bounded = {n: model.supports[n] for n in compress(surveyor.free, surveyor.bounded)}
+        moves = [s.to_real(surveyor.theta[n]) - s.to_real(start[n]) for n, s in bounded.items()]
+        if not (again and np.abs(moves).max(initial=0) > 1):
+            break
+        surveyor.gauge(names, size)
+        surveyor.finish_at_bounds(start)
+    return _result(surveyor, names, size)
+
+
+def _result(surveyor: _Surveyor, names: list[str], particles: int) -> Information:
+    model, free, reasons = surveyor.model, surveyor.free, dict(surveyor.reasons)
+    fit, axes, converged = surveyor.measure(particles) if free else (None, surveyor.axes, True)
+    covariance = pd.DataFrame(math.nan, names, names)
+    if fit is None:
+        reasons |= dict.fromkeys(free, NOISY)
+    else:
+        for name, ridge, rough in zip(free, fit.on_ridge(axes), fit.roughness(axes), strict=True):
+            if ridge or rough > _ROUGH or not converged:
+                reasons[name] = RIDGE if ridge else NOISY
+        covariance.loc[free, free] = within = axes @ fit.covariance @ axes.T
+        # On a log or logit scale, this is an error larger than the distance to the bound.
+        wide = compress(free, surveyor.bounded & (np.diag(within) > 1.2**2))
+        reasons = dict.fromkeys(wide, BOUND) | reasons
+    covariance.loc[list(reasons), :] = covariance.loc[:, list(reasons)] = math.nan
+    theta, errors = surveyor.theta, np.sqrt(np.diag(covariance))
+
+    def moved(shift: Array) -> pd.Series:
+        return pd.Series(shifted(model, theta, names, shift))[names]
+
+    slopes = ((moved(1e-3 * errors) - moved(-1e-3 * errors)) / (2e-3 * errors)).to_numpy()
+    return Information(
+        params=theta,
+        gain=max(surveyor.gain, 0.0),
+        se=dict(zip(names, (slopes * errors).tolist(), strict=True)),
+        covariance=covariance * np.outer(slopes, slopes),
+        intervals=pd.DataFrame({"low": moved(-_Z * errors), "high": moved(_Z * errors)}),
+        reasons=worded({name: reasons[name] for name in names if name in reasons}, model, theta),
+        converged=converged,
+        model=model.name,
+        particles=particles,
+    )
+
+
+def standard_errors(
+    model: Model,
+    y: Any,
+    theta: Mapping[str, float],
+    particles: int | None = None,
+    seed: Seed = None,
+    *,
+    fixed: Iterable[str] = (),
+    covariates: Any = None,
+    missing: str = "raise",
+) -> Information:
+    """Move an estimate to the nearby peak of the likelihood, and measure its standard errors.
+
+    This takes a few hundred particle filters. :meth:`Run.standard_errors` runs them in parallel
+    and saves them.
+
+    Parameters
+    ----------
+    model, y, seed, fixed, covariates, missing
+        As for :func:`if2`.
+    theta : mapping
+        An estimate within some standard errors of the maximum.
+    particles : int, optional
+        By default 1,500, or more if the series is short or the filter noisy.
+    """
+    given = inputs.observations(model, y, covariates, missing).options
+    rng = np.random.default_rng(inputs.settled(seed))
+
+    def replicate(task: Any, count: int, **arguments: Any) -> list[Mapping[str, Any]]:
+        return [task(int(own), **arguments) for own in rng.integers(2**63, size=count)]
+
+    return measure_information(replicate, model, y, theta, particles, fixed, given)

@@ -1,1 +1,0 @@
-"""Vector maths, random numbers and resampling. Nothing here knows a model or is public."""

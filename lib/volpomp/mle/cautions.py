@@ -1,0 +1,159 @@
+"""Reasons to distrust a fit, found in the returns beforehand and in the estimate afterwards."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from volpomp.core.checks.returns import clear_autocorrelation
+from volpomp.core.guide import guide_of
+from volpomp.data.problems import listing
+from volpomp.doubts import Caution
+from volpomp.mle.estimate import ON_BOUND, Estimate
+
+SHORT = 500
+MANY_ZEROS = 0.05
+_OUTLIER = 60  # Times the root mean square of the other returns; the crash of 1987 is about 25.
+
+
+def about_returns(y: Any) -> Iterator[Caution]:
+    """Check returns that have not been demeaned."""
+    if len(y) < SHORT:
+        yield Caution(
+            "short",
+            f"The series is too short: {len(y):,} returns say little about persistence and "
+            f"leverage. Use at least {SHORT}, and 2,000 if you can.",
+        )
+    if (zeros := int((y == 0).sum())) >= MANY_ZEROS * len(y):
+        yield Caution(
+            "zeros",
+            f"{zeros:,} returns ({zeros / len(y):.0%}) are exactly zero. A model can give zero "
+            "an ever higher density by letting the volatility vanish, so the likelihood is "
+            "unbounded, and demeaning only hides that. Drop days without trading, use prices "
+            "with more digits, or take longer steps.",
+        )
+    # Without the few largest, which would otherwise set the standard themselves.
+    rest = np.sort(sizes := np.abs(np.asarray(y)))[: -max(3, len(y) // 200)]
+    if rest.any() and (times := sizes.max() / np.sqrt(np.mean(rest**2))) > _OUTLIER:
+        yield Caution(
+            "outlier",
+            f"Return {sizes.argmax() + 1:,} is {np.asarray(y)[sizes.argmax()]:.4g}, which is "
+            f"{times:,.0f} times the size of the others. It distorts the mean and the estimates, "
+            "so check that it is no price, split or code for a missing value.",
+        )
+
+
+def about_autocorrelation(y: Any) -> Iterator[Caution]:
+    """Check returns for a model that takes them to be uncorrelated."""
+    if found := clear_autocorrelation(y):
+        lag, size = found
+        yield Caution(
+            "autocorrelation",
+            f"The returns are autocorrelated ({size:.2f} at lag {lag}), and this model takes them "
+            f"to be uncorrelated, so it {'understates' if size > 0 else 'overstates'} the risk "
+            "over several steps. Look for stale, averaged or bouncing prices; take longer steps, "
+            "or fit the residuals of an autoregression.",
+        )
+
+
+def about_noise(se: float) -> Iterator[Caution]:
+    """Check the Monte Carlo error of a log-likelihood."""
+    if not se <= 1:
+        yield Caution(
+            "noisy",
+            f"The log-likelihood has a Monte Carlo error of {se:.1f} and is probably too "
+            "low, so small differences in AIC mean nothing.",
+        )
+
+
+def half_life(phi: float) -> float:
+    """The number of steps in which a shock to the log-variance fades by half."""
+    return math.log(0.5) / math.log(phi) if phi < 1 else math.inf
+
+
+def about_errors(params: Mapping[str, float], reasons: Mapping[str, str]) -> Iterator[Caution]:
+    """Say which estimates have no standard error, and why."""
+    for why in dict.fromkeys(reasons.values()):
+        found = [f"{name} ({params[name]:.6g})" for name in reasons if reasons[name] == why]
+        text = (
+            f"No standard error for {' or '.join(found)}: {'each' if found[1:] else 'it'} is {why}."
+        )
+        yield Caution("bound" if why == ON_BOUND else "errors", text)
+
+
+def _edge(best: Estimate) -> str | None:
+    """The parameter whose bound, where the estimate lies, gives a simpler model."""
+    guide = guide_of(best.model)
+    edges = (nested.edge for nested in guide.contains) if guide else ()
+    return next((name for name in edges if name and best.reasons.get(name) == ON_BOUND), None)
+
+
+def about_edge(best: Estimate) -> Iterator[Caution]:
+    """Say if the estimate is that of a simpler model."""
+    if edge := _edge(best):
+        yield Caution(
+            "bound",
+            f"{edge} is on its bound ({round(best.params[edge], 6):g}), and so has no standard "
+            "error: the fit is that of a simpler model, on which no search improved.",
+        )
+
+
+def _about_search(best: Estimate) -> Iterator[Caution]:
+    if below := best.shortfall:
+        yield Caution(
+            "contained",
+            f"The fit lies {below[1]:.2f} log units below {below[0]}, a simpler model that it "
+            "contains or tends to, so it is no maximum. Prefer the simpler model.",
+        )
+    elif best.exact and not best.converged:
+        yield Caution(
+            "searches",
+            "The search on the exact likelihood found no peak. The maximum may be higher, or the "
+            "likelihood may have none. Level 3 searches longer.",
+        )
+    elif not best.converged:
+        gaps = listing(f"{value - best.loglik:+.1f}" for value in best.refined["loglik"])
+        yield Caution(
+            "searches",
+            "The particle filters did not confirm a peak at the estimate, and the searches ended "
+            f"{gaps} log units from it. The maximum may be higher, and elsewhere; try a higher "
+            "level, or another start.",
+        )
+    if lost := int((best.searches["loglik"] == -math.inf).sum()):
+        yield Caution("diverged", f"{lost} of {len(best.searches)} searches diverged.")
+    if best.collapse:
+        yield Caution(
+            "collapse",
+            f"The best search collapsed {best.collapse}: one particle was left, so the estimate is "
+            "unreliable. Look there for an outlier or a run of equal values.",
+        )
+    yield from about_noise(best.se)
+
+
+def about_estimate(best: Estimate, count: int) -> Iterator[Caution]:
+    """Check an estimate made from ``count`` observations."""
+    if best.failure:
+        yield Caution("failed", f"The fit failed, and gives no estimates: {best.failure}.")
+        return
+    yield from _about_search(best)
+    yield from about_edge(best)
+    edge = _edge(best)
+    yield from about_errors(best.params, {n: why for n, why in best.reasons.items() if n != edge})
+    # Only where a guide vouches for the names.
+    estimates = {name: best.params[name] for name in best.covariance if guide_of(best.model)}
+    # Two factors may change places in a search, so look at whichever is the slower.
+    phi, name = max(((v, n) for n, v in estimates.items() if n.startswith("phi")), default=(0, ""))
+    if phi > 0.999 or (phi > 0.99 and half_life(phi) > count / 10):
+        yield Caution(
+            "phi",
+            f"{name} runs to 1 ({phi:.5f}): volatility does not return to a mean within "
+            "this sample, so its mean and spread are poorly known, as are long forecasts. "
+            "Look for a break or a trend in volatility, and try a shorter range of dates.",
+        )
+    if estimates.get("sigma_nu", 0) > 0.5:
+        yield Caution(
+            "runaway",
+            f"sigma_nu has run away ({best.params['sigma_nu']:.3g}): leverage flips between its "
+            "extremes and has no meaning. Use the model fixed-leverage or heavy-tails.",
+        )

@@ -1,0 +1,294 @@
+"""Let one parameter of an exact model follow a random walk, without particles.
+
+Given the walk's path, the likelihood is still exact. To second order about a path, it is Gaussian
+in the path, so the walk integrates out in closed form, as in Müller and Petalas (2010). That
+approximation places the estimate and gives the walk's standard errors. The likelihood there is
+then measured without it, by importance sampling over paths, which also tests the approximation.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
+
+from volpomp import doubts
+from volpomp.core import arguments as inputs
+from volpomp.core.averaging import logmeanexp
+from volpomp.core.model import Array, Model, Named, Value
+from volpomp.errors import FilterError
+from volpomp.grid.filter import GridLikelihood
+from volpomp.grid.fit import grid_fit
+from volpomp.runs.run import Run
+
+_PATH, _SHIFT, _ROUNDS = "drifting_value", 0.1, 30
+#: Walks, by how many standard errors of the constant they cover over the whole series.
+_SPANS, _SPACING = 1.2 ** np.arange(32), math.log(1.2)
+#: A peak this far below the constant's likelihood is beyond the approximation's error.
+_HOPELESS = 0.5
+#: The approximation is believed if sampling agrees with it, and has a small error.
+_AGREEMENT, _PRECISE = 1.5, 0.35
+
+
+class _Walk(NamedTuple):
+    loglik: float
+    step: float
+    start: float
+    information: float  # About ``start``.
+    path: Array  # The likeliest.
+    root: Array  # Of the path's precision, in units of ``step``, in banded form.
+
+
+class _Expansion:
+    """The log-likelihood about ``path``, as ``constant + b @ g - h @ g**2 / 2`` at path ``g``."""
+
+    def __init__(self, likelihood: GridLikelihood, theta: Any, name: str, path: Array) -> None:
+        down, level, up = (likelihood.terms(theta | {name: by}) for by in (-_SHIFT, 0.0, _SHIFT))
+        scores, bends = (up - down) / (2 * _SHIFT), (2 * level - up - down) / _SHIFT**2
+        if not bends.sum() > 0:
+            raise FilterError(f"the likelihood has no peak in {name}")
+        # One day's curvature is mostly noise.
+        reach, total = len(path) // 10, np.append(0, np.cumsum(bends))
+        low, high = (np.clip(np.arange(len(path)) + k, 0, len(path)) for k in (-reach, reach + 1))
+        self.h = np.fmax((total[high] - total[low]) / (high - low), bends.mean() / 4)
+        self.b, self.loglik = scores + self.h * path, level.sum()
+        self.constant = self.loglik - scores @ path - self.h @ path**2 / 2
+
+    def walk(self, step: float) -> _Walk:
+        """Integrate out a walk with this step, from its best start."""
+        h, b = self.h, self.b
+        bands = np.array([np.full(len(h), -1.0), 2 + step**2 * h])
+        bands[1, -1] -= 1
+        root = cholesky_banded(bands)
+        from_b, from_h = step**2 * cho_solve_banded((root, False), np.c_[b, h]).T
+        slope, information = b.sum() - h @ from_b, h.sum() - h @ from_h
+        start = slope / information
+        loglik = self.constant + (b @ from_b + slope * start) / 2 - np.log(root[1]).sum()
+        return _Walk(loglik, step, start, information, start + from_b - start * from_h, root)
+
+    def peak(self) -> tuple[_Walk, Array] | None:
+        """The best walk that is a peak in its step, and the covariance of its step and start."""
+        walks = [self.walk(span / math.sqrt(self.h.sum() * len(self.h))) for span in _SPANS]
+        triples = (walks[k : k + 3] for k in range(len(walks) - 2))
+        if not (peaks := [t for t in triples if t[0].loglik < t[1].loglik > t[2].loglik]):
+            return None
+        slow, middle, fast = max(peaks, key=lambda triple: triple[1].loglik)
+        variance = _SPACING**2 / (2 * middle.loglik - slow.loglik - fast.loglik)
+        best = self.walk(
+            middle.step * math.exp(variance * (fast.loglik - slow.loglik) / _SPACING / 2)
+        )
+        slopes = np.array([best.step, (fast.start - slow.start) / _SPACING / 2])
+        return best, variance * np.outer(slopes, slopes) + np.diag([0, 1 / best.information])
+
+
+def _along_path(model: Model, name: str) -> Model:
+    """The model in whose step a covariate is added to one parameter."""
+
+    def step(x: Named, y: Value, p: Named, rng: Any) -> Value:
+        moved = getattr(p, name) + getattr(p, _PATH)
+        return model.step(x, y, Named(**vars(p) | {name: moved}), rng)
+
+    return replace(model, step=step, covariates=[*model.covariates, _PATH], guide=None)
+
+
+class _Paths:
+    """A model and its data, whose likelihood is exact given a path of parameter ``name``."""
+
+    def __init__(self, model: Model, given: Mapping[str, Any], theta: Any, name: str) -> None:
+        self.model, self.given, self.name = _along_path(model, name), given, name
+        self.theta, self.path = theta | {name: 0.0}, np.full(len(given["y"]), theta[name])
+
+    def data(self, path: Array) -> dict[str, Any]:
+        return {**self.given, "covariates": {**self.given.get("covariates", {}), _PATH: path}}
+
+    def likelihood(self, path: Array) -> GridLikelihood:
+        return GridLikelihood(self.model, inputs.observations(self.model, **self.data(path)))
+
+    def expansion(self) -> _Expansion:
+        return _Expansion(self.likelihood(self.path), self.theta, self.name, self.path)
+
+    def settle(self, step: float | None) -> tuple[_Walk, Array] | None:
+        """Move to the likeliest path for ``step``, or for the best step: None if that is 0."""
+        for _ in range(_ROUNDS):
+            about = self.expansion()
+            found = about.peak() if step is None else (about.walk(step), np.full((2, 2), math.nan))
+            if found is None:
+                return None
+            change = found[0].path - self.path
+            self.path = self.path + 0.8 * change  # A whole step can overshoot.
+            if abs(change).max() < 0.02:
+                return found
+        raise FilterError(f"the path of {self.name} does not settle")
+
+    def sample(self, walk: _Walk, pairs: int, rng: np.random.Generator) -> tuple[float, float]:
+        """The likelihood and its Monte Carlo error, from opposite pairs of paths."""
+
+        def log_weight(path: Array) -> float:
+            steps = np.diff(path, prepend=walk.start) / walk.step
+            return self.likelihood(path).loglik(self.theta) - float(steps @ steps) / 2
+
+        means = []
+        for _ in range(pairs):
+            z = rng.standard_normal(len(walk.path))
+            shift = walk.step * solve_banded((0, 1), walk.root, z)
+            both = np.logaddexp(log_weight(walk.path + shift), log_weight(walk.path - shift))
+            means.append(both - math.log(2) + z @ z / 2 - np.log(walk.root[1]).sum())
+        return logmeanexp(means)
+
+
+def drift(
+    seed: int,
+    model: Model,
+    start: Mapping[str, float],
+    name: str,
+    fixed: list[str],
+    pairs: int,
+    step: float | None = None,
+    **given: Any,
+) -> dict[str, Any]:
+    """Fit a walk for ``name``, given the ``model``'s estimate ``start`` at which it is constant.
+
+    Returns nothing if no walk is promising, and ``diverged`` if this method cannot tell. Otherwise
+    ``params`` and ``covariance`` hold the walk's step, and then the model's own parameters.
+    A ``step`` that is given is held.
+    """
+    paths, names = _Paths(model, given, dict(start), name), list(model.params)
+    try:
+        if step is None:
+            first = paths.expansion()
+            if (found := first.peak()) is None or found[0].loglik < first.loglik - _HOPELESS:
+                return {}
+        if paths.settle(step) is None:
+            return {}
+        covariance = np.zeros([len(names) + 1] * 2)
+        if others := [1 + k for k, each in enumerate(names) if each not in (*fixed, name)]:
+            options = {"fixed": [*fixed, name], "warn": False, **paths.data(paths.path)}
+            fit = grid_fit(paths.model, start=paths.theta, **options)
+            if not fit.converged:
+                raise FilterError("the other parameters have no peak along the likeliest path")
+            paths.theta, covariance[np.ix_(others, others)] = fit.params, fit.covariance
+        if (found := paths.settle(step)) is None:
+            return {}
+        walk, own = found[0], [0, 1 + names.index(name)]
+        covariance[np.ix_(own, own)] = found[1]
+        loglik, se = paths.sample(walk, pairs, np.random.default_rng(seed))
+    except FilterError as error:
+        return {"diverged": str(error)}
+    return {
+        "params": [walk.step, *(paths.theta | {name: walk.start}).values()],
+        "covariance": covariance,
+        "loglik": loglik,
+        "se": se,
+        "peak": abs(loglik - walk.loglik) < _AGREEMENT and se < _PRECISE,
+        "approximation": walk.loglik,
+    }
+
+
+def _require_free_to_drift(model: Model, name: str, held: Iterable[str]) -> None:
+    model.require_known([name])
+    read = {role for role, program in model.programs.items() if name in program.inputs("param")}
+    if name in held:
+        raise ValueError(f"{name} cannot both drift and be held fixed")
+    if read != {"step"}:
+        raise ValueError(f"only a parameter that the step alone reads can drift, and not {name}")
+    if model.supports[name].low > -math.inf:
+        raise ValueError(
+            f"a random walk would leave the range of {name}; "
+            "write the model in terms of its logarithm, or another unbounded function of it"
+        )
+    if clash := {"step", "loglik", "se", "reliable"} & set(model.params):
+        raise ValueError(f"the profile needs the name {min(clash)!r}; rename that parameter")
+
+
+def drift_profile(
+    run: Run,
+    model: Model,
+    y: Any,
+    start: Mapping[str, float],
+    parameter: str,
+    steps: Sequence[float],
+    *,
+    pairs: int | None = None,
+    fixed: Iterable[str] = (),
+    covariates: Any = None,
+    missing: str = "raise",
+) -> pd.DataFrame:
+    """Let a parameter follow a random walk, and profile the likelihood over the size of its steps.
+
+    Given the walk's path, the grid filter is exact. Paths are drawn from a normal approximation
+    about the likeliest one and weighted, which is far more precise than :func:`profile`. The other
+    parameters are fitted along the likeliest path, so each point is slightly below the maximum.
+
+    Parameters
+    ----------
+    run : Run
+    model : Model
+        One that :func:`grid_filter` accepts, in which ``parameter`` is constant.
+    y : array-like
+        The observations, oldest first.
+    start : mapping
+        A starting value for each parameter.
+    parameter : str
+        A real parameter that only the model's step reads.
+    steps : sequence of float
+        Standard deviations of the walk's steps. At 0 the fit is exact.
+    pairs : int, optional
+        Pairs of opposite paths to draw at each step: by default 10, 50 or 100, by run level.
+    fixed, covariates, missing
+        As for :func:`grid_fit`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By step: ``loglik``, its Monte Carlo error ``se``, the estimates (for ``parameter``, where
+        the walk starts) and ``reliable``. That is false if the error is large or the approximation
+        poor, as it becomes for long steps; use :func:`profile` there.
+
+    Warns
+    -----
+    FilterWarning
+        For each step at which the method fails outright. Its row is NaN.
+
+    References
+    ----------
+    Müller, U. K. and Petalas, P.-E. (2010). Efficient estimation of the parameter path in unstable
+    time series models. *Review of Economic Studies* 77, 1508-1539.
+
+    Examples
+    --------
+    >>> y, model = vp.datasets.sp500_returns("2011", "2012"), vp.models.fixed_leverage()
+    >>> start = dict(mu_h=0.5, phi=0.98, sigma_eta=0.9, G_0=-1, H_0=0.5)
+    >>> found = vp.drift_profile(vp.Run(1, cache=False), model, y, start, "G_0", [0, 0.01])
+    >>> print(found["loglik"].idxmax())  # In these years a constant does best.
+    0.0
+    """
+    if not isinstance(run, Run):
+        raise ValueError(f"drift_profile takes a Run first, such as volpomp.Run(), not {run!r}")
+    given = {"y": y, **inputs.observations(model, y, covariates, missing).options}
+    start, held = inputs.held(start, fixed)
+    _require_free_to_drift(model, parameter, held)
+    sizes = np.asarray(steps, float)
+    if sizes.ndim != 1 or not sizes.size or not (np.isfinite(sizes) & (sizes >= 0)).all():
+        raise ValueError(f"steps must be a flat list of numbers from 0 up, not {steps!r}")
+    pairs = inputs.count("pairs", run.by_level(10, 50, 100) if pairs is None else pairs)
+    constant = run.grid_fit(model, start=start, fixed=held, **given)
+    # Rounded, so that an optimiser's last digits cannot change a cache key.
+    near = {n: v if n in held else float(f"{v:.6g}") for n, v in constant.params.items()}
+    options = {"model": model, "start": near, "name": parameter, "fixed": sorted(held)}
+    cases = [{"step": float(size)} for size in sizes if size]
+    records = iter(run.map(drift, cases, pairs=pairs, **options, **given))
+    exact: dict[str, Any] = {"loglik": constant.loglik, "se": 0.0, "peak": constant.converged}
+    rows: list[list[Any]] = []
+    for size in sizes:
+        record = next(records) if size else exact | {"params": [0, *constant.params.values()]}
+        if "diverged" in record:
+            doubts.report("diverged", f"at step {size:g}, {record['diverged']}")
+            rows.append([math.nan] * (2 + len(model.params)) + [False])
+        else:
+            rows.append([record["loglik"], record["se"], *record["params"][1:], record["peak"]])
+    return pd.DataFrame(
+        rows, pd.Index(sizes, name="step"), ["loglik", "se", *model.params, "reliable"]
+    )

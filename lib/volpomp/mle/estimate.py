@@ -1,0 +1,137 @@
+"""The outcome of a search for one model's maximum, and the rules that say whether to trust it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from volpomp.compiler.support import Support
+from volpomp.core.guide import Guide
+from volpomp.core.model import Model
+
+ON_BOUND = "on its bound"
+#: Exact log-likelihoods closer than this are level.
+LEVEL_WITH = 0.01
+_Z = 1.959964
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The best fit found for one model, and the searches behind it.
+
+    Attributes
+    ----------
+    loglik, se : float
+        ``se`` is the Monte Carlo error. Both are NaN, like ``params``, if there is a ``failure``.
+    exact, peak : bool
+        Whether the likelihood is exact at the estimate, and whether its shape shows a maximum.
+    covariance : pandas.DataFrame
+        Of the estimated parameters. ``reasons`` says, by name, why an entry is NaN.
+    searches, traces
+        A row per search, and the path of each that used IF2.
+    contained : dict
+        The log-likelihood of each simpler model that this one contains.
+    collapse : str
+        How the particles of the best search collapsed, if they did.
+    """
+
+    model: Model
+    params: dict[str, float]
+    loglik: float
+    se: float
+    exact: bool
+    covariance: pd.DataFrame
+    searches: pd.DataFrame
+    traces: list[pd.DataFrame]
+    peak: bool = False
+    reasons: dict[str, str] = field(default_factory=dict)
+    contained: dict[str, float] = field(default_factory=dict)
+    collapse: str = ""
+    failure: str = ""
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.covariance) - 2 * self.loglik
+
+    @property
+    def errors(self) -> pd.DataFrame | None:
+        """The columns se, low and high, for the parameters that have a standard error."""
+        table = intervals(self.model.supports, self.params, self.covariance).dropna()
+        return table if len(table) else None
+
+    @property
+    def refined(self) -> pd.DataFrame:
+        """The searches that went beyond exploring, best first."""
+        rows = self.searches[self.searches["stage"] != "explore"]
+        return rows.sort_values("loglik", ascending=False)
+
+    @property
+    def agreeing(self) -> int:
+        """How many refined searches end within 2 log units, or their noise, of the estimate."""
+        rows = self.refined
+        noise = np.minimum(2 * np.hypot(rows["se"], self.se), 2)
+        return int((abs(rows["loglik"] - self.loglik) <= 2 + noise).sum())
+
+    @property
+    def shortfall(self) -> tuple[str, float] | None:
+        """The contained model that lies furthest above this estimate, if any does, and how far."""
+        gaps = [(name, loglik - self.loglik) for name, loglik in self.contained.items()]
+        above = [pair for pair in gaps if pair[1] > LEVEL_WITH + min(2 * self.se, 1)]
+        return max(above, key=lambda pair: pair[1], default=None)
+
+    @property
+    def converged(self) -> bool:
+        """Whether this is a measured peak, above any simpler fit.
+
+        Searches that agree are no evidence: they may all have stalled on the same slope.
+        """
+        return self.peak and not (self.failure or self.shortfall)
+
+    def failed(self, why: str) -> "Estimate":
+        """Withdraw every number, so that nothing can be drawn from it."""
+        return replace(
+            self,
+            params=dict.fromkeys(self.params, math.nan),
+            loglik=math.nan,
+            se=math.nan,
+            exact=False,
+            covariance=self.covariance * math.nan,
+            reasons={},
+            failure=why,
+        )
+
+    def rescaled(self, guide: Guide, c: float, drop: float) -> "Estimate":
+        """Restate the fit for data ``c`` times as large, whose log-likelihood is ``drop`` lower."""
+
+        def moved(frame: pd.DataFrame) -> pd.DataFrame:
+            params = guide.rescaled({name: frame[name] for name in self.params}, c)
+            return pd.DataFrame({**frame, **params, "loglik": frame["loglik"] - drop})
+
+        slopes = np.array([c ** guide.hints[name].power for name in self.covariance])
+        return replace(
+            self,
+            params=guide.rescaled(self.params, c),
+            loglik=self.loglik - drop,
+            covariance=self.covariance * np.outer(slopes, slopes),
+            searches=moved(self.searches),
+            traces=[moved(trace) for trace in self.traces],
+            contained={name: loglik - drop for name, loglik in self.contained.items()},
+        )
+
+
+def intervals(
+    supports: Mapping[str, Support], params: Mapping[str, float], covariance: pd.DataFrame
+) -> pd.DataFrame:
+    """Standard errors, and 95% intervals that are symmetric on the scale of the search."""
+    rows = []
+    for name, variance in zip(covariance, np.diag(covariance), strict=True):
+        value, se = params[name], math.sqrt(variance)
+        ends = value + _Z * se * np.array([-1, 1])
+        if se > 0 and -math.inf < (support := supports[name]).low < value < support.high:
+            above = value - support.low
+            slope = above * (1 - above / (support.high - support.low))
+            ends = support.from_real(support.to_real(value) + (ends - value) / slope)
+        rows.append([se, *ends])
+    return pd.DataFrame(rows, covariance.index, ["se", "low", "high"], dtype=float)

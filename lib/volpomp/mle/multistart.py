@@ -1,0 +1,268 @@
+"""The stages of a search, each a cached task: an exact climb, or IF2 to explore and to refine."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from volpomp.core.arguments import observations
+from volpomp.core.averaging import logmeanexp
+from volpomp.core.checks.reasons import BOUND, NOISY, worded
+from volpomp.core.checks.scales import step_scales
+from volpomp.core.guide import Nested, guide_of
+from volpomp.core.model import Model
+from volpomp.errors import FilterError
+from volpomp.grid.fit import grid_fit
+from volpomp.mle.drift import drift
+from volpomp.mle.estimate import Estimate
+from volpomp.runs.run import Run
+from volpomp.runs.searches import Box, bounds_of, search_once
+
+#: The likelihood of a shorter series often has several peaks, and is quick to climb again.
+LONG = 1000
+
+
+class Stage(NamedTuple):
+    searches: int
+    particles: int
+    iterations: int
+    evaluations: int
+
+
+class Effort(NamedTuple):
+    explore: Stage
+    refine: Stage
+    final_particles: int
+
+
+EFFORT = {
+    1: Effort(Stage(3, 100, 10, 2), Stage(2, 200, 5, 4), 1000),
+    2: Effort(Stage(8, 1000, 50, 4), Stage(4, 2000, 60, 10), 5000),
+    3: Effort(Stage(20, 2000, 100, 10), Stage(9, 4000, 150, 20), 20_000),
+}
+
+
+def explore(seed: int, **arguments: Any) -> dict[str, Any]:
+    return search_once(seed, **arguments)
+
+
+def refine(seed: int, **arguments: Any) -> dict[str, Any]:
+    """Search, and evaluate the mean of the last estimates, which wander about the maximum."""
+    return search_once(seed, averaged=max(1, arguments["iterations"] // 3), **arguments)
+
+
+def climb(seed: int, **arguments: Any) -> dict[str, Any]:
+    try:
+        found = grid_fit(**arguments, warn=False)
+    except FilterError as error:
+        return {"diverged": str(error)}
+    if not found.exact:
+        return {"diverged": "no grid can resolve the state where the search ended"}
+    return {
+        "params": list(found.params.values()),
+        "loglik": found.loglik,
+        "peak": found.at_supremum,
+        "covariance": found.covariance.to_numpy() * (1 if found.at_supremum else math.nan),
+        "reasons": [
+            found.reasons.get(
+                name, "" if found.at_supremum and math.isfinite(se) else "short of a peak"
+            )
+            for name, se in found.se.items()
+        ],
+    }
+
+
+def _steps(count: int) -> tuple[float, float, float]:
+    """Long, middling and short random-walk steps for a series of this length.
+
+    Over N observations a walk of size s drifts by s * sqrt(N), while standard errors fall as
+    1 / sqrt(N). So the last steps shrink as 1 / N, or the estimate would forget the early data.
+    """
+    ratio = min(2500 / count, 4)
+    return 0.02 * math.sqrt(ratio), 0.005 * ratio**0.75, 0.001 * ratio
+
+
+class Ledger:
+    """Carries out the searches for one model, and keeps their results.
+
+    ``given`` holds the data, as the keywords ``y`` and any of ``covariates`` and ``missing``.
+    """
+
+    def __init__(
+        self, run: Run, model: Model, given: Mapping[str, Any], fixed: Mapping[str, float]
+    ) -> None:
+        self.run, self.model, self.given, self.fixed = run, model, given, fixed
+        self.effort = EFFORT[run.level]
+        self.free = [name for name in model.params if name not in fixed]
+        self.rows: list[dict[str, Any]] = []
+        self.traces: list[pd.DataFrame] = []
+        self.failure = ""
+
+    def climb(self, starts: Iterable[Mapping[str, float]], saved: bool) -> None:
+        """Maximise the exact likelihood from each start."""
+        run = self._quick_run(saved)
+        # A climb that needs more than this is on a degenerate likelihood.
+        effort = run.by_level(0.25, 0.25 if len(self.given["y"]) < LONG else 1.0, 2.0)
+        cases = [{"start": s, "fixed": list(self.fixed), "effort": effort} for s in starts]
+        self._carry_out(run, "exact", climb, cases)
+
+    def drift(self, nested: Nested, simpler: Estimate, saved: bool) -> dict[str, Any]:
+        """Return the record of :func:`drift`, with this model's parameters by name."""
+        options = {"model": simpler.model, "start": simpler.params, "name": nested.drifting}
+        options |= {"fixed": list(self.fixed), "pairs": self.run.by_level(60, 100, 400)}
+        (record,) = self._quick_run(saved).replicate(drift, 1, **options, **self.given)
+        if "params" in record:
+            names = [nested.edge, *simpler.params]
+            free = [names.index(name) for name in self.free]
+            record["params"] = dict(zip(names, map(float, record["params"]), strict=True))
+            record["covariance"] = record["covariance"][np.ix_(free, free)]
+            self.rows.append(record | {"stage": "drift"})
+        return record
+
+    def explore(self, box: Box, searches: int) -> None:
+        long, _, short = _steps(len(self.given["y"]))
+        case = self._if2_case(box, self.effort.explore, long, 2 * short)
+        self._carry_out(self.run, "explore", explore, [case] * searches)
+
+    def refine(self, starts: Iterable[Mapping[str, float]]) -> None:
+        stage = self.effort.refine
+        _, middling, short = _steps(len(self.given["y"]))
+        self._carry_out(
+            self.run, "refine", refine, [self._if2_case(s, stage, middling, short) for s in starts]
+        )
+
+    def best(self, stage: str) -> list[dict[str, Any]]:
+        rows = [row for row in self.rows if row["stage"] == stage and "params" in row]
+        return sorted(rows, key=lambda row: -row["loglik"])
+
+    def exact_estimate(self) -> Estimate:
+        """The highest exact climb, or one as high that reached a peak."""
+        rows = self.best("exact")
+        level = (row for row in rows if row["peak"] and row["loglik"] > rows[0]["loglik"] - 0.001)
+        top = next(level, rows[0])
+        reasons = {n: str(why) for n, why in zip(self.free, top["reasons"], strict=True) if why}
+        reasons = worded(reasons, self.model, top["params"])
+        found = self.outcome(top["params"], top["loglik"], 0.0, top["covariance"])
+        return replace(found, exact=True, peak=bool(top["peak"]), reasons=reasons)
+
+    def particle_estimate(
+        self, start: Mapping[str, float] | None = None, spread: bool = False
+    ) -> Estimate:
+        """The best search's estimate, polished while its standard errors are measured.
+
+        IF2 can wander off from a good ``start``, which is then polished in its place. ``spread``
+        says whether the searches began at different points.
+        """
+        if not (rows := self.best("refine") or self.best("explore")):
+            nothing = self.outcome(dict.fromkeys(self.model.params, math.nan), math.nan, math.nan)
+            return nothing.failed(f"every search diverged: {self.failure}")
+        top, held = (
+            max([rows[0], *self._at(start)], key=lambda row: row["loglik"]),
+            list(self.fixed),
+        )
+        theta = top["params"]
+        try:
+            if self.run.level == 1:  # Hundreds of filters would not be a quick trial.
+                reasons = dict.fromkeys(self.free, "not measured at level 1")
+                return replace(self.evaluated(theta), reasons=reasons)
+            shape = self.run.standard_errors(self.model, theta=theta, fixed=held, **self.given)
+            # Afresh, as the best of several noisy evaluations is biased upward.
+            found = self.evaluated(shape.params, shape.covariance.to_numpy())
+        except FilterError as error:
+            return self.outcome(theta, math.nan, math.nan).failed(str(error))
+        # A peak confirms the estimate if no search has seen a higher point.
+        noise = 2 * math.hypot(found.se, top["se"])
+        peak = shape.converged and found.loglik > top["loglik"] - 1 - noise
+        # The filters held any parameter without curvature, so a higher point may lie along it.
+        # Only searches that came from elsewhere and ended here speak against that.
+        reasons = dict(shape.reasons)
+        if held_back := set(reasons.values()) - {BOUND}:
+            peak = peak and NOISY not in held_back and spread and found.agreeing >= 2
+        return replace(found, peak=peak, reasons=reasons, collapse=top.get("collapse", ""))
+
+    def _at(self, theta: Mapping[str, float] | None) -> list[dict[str, Any]]:
+        """A row for the log-likelihood at ``theta``, unless there is none or its filter fails."""
+        if theta is None:
+            return []
+        sizes: dict[str, Any] = {"particles": self.effort.refine.particles, "evaluations": 4}
+        try:
+            found = self._quick_run(False).evaluate(self.model, theta=theta, **sizes, **self.given)
+        except FilterError:
+            return []
+        return [{"params": dict(theta), "loglik": found.loglik, "se": found.se}]
+
+    def evaluated(self, theta: Mapping[str, float], covariance: Any = math.nan) -> Estimate:
+        particles = self.effort.final_particles
+        fresh = self.run.evaluate(self.model, theta=theta, particles=particles, **self.given)
+        return self.outcome(theta, fresh.loglik, fresh.se, covariance)
+
+    def outcome(
+        self,
+        theta: Mapping[str, float],
+        loglik: float,
+        se: float,
+        covariance: Any = math.nan,
+        more: Any = (),
+    ) -> Estimate:
+        """An estimate at ``theta``, with the searches so far and any ``more``."""
+        names = list(self.model.params)
+        table = [{**row.get("params", {}), **row} for row in [*self.rows, *more]]
+        covariance = np.where(np.isfinite(covariance), covariance, math.nan)
+        return Estimate(
+            model=self.model,
+            params={name: float(theta[name]) for name in names},
+            loglik=float(loglik),
+            se=float(se),
+            exact=False,
+            covariance=pd.DataFrame(
+                covariance + np.zeros([len(self.free)] * 2), self.free, self.free
+            ),
+            searches=pd.DataFrame(table, columns=["stage", "loglik", "se", *names]),
+            traces=self.traces,
+        )
+
+    def _quick_run(self, saved: bool) -> Run:
+        return (
+            self.run if saved else Run(self.run.level, self.run.seed, scheduler=False, cache=False)
+        )
+
+    def _if2_case(self, box: Box, stage: Stage, first: float, last: float) -> dict[str, Any]:
+        """The arguments of one search whose steps shrink from ``first`` to ``last``."""
+        model, guide = self.model, guide_of(self.model)
+        bounds = bounds_of(model, box)
+        scales = step_scales(model, observations(model, **self.given), bounds)
+        sizes = dict.fromkeys(model.params, 0.0)
+        for name in self.free:
+            # An initial value moves once in a pass, and not at every observation.
+            stride = (
+                15 if name in model.initial_params else guide.hints[name].stride if guide else 1
+            )
+            sizes[name] = round(min(first * stride, 0.3), 5) * scales[name]
+        return {
+            "box": bounds,
+            "particles": stage.particles,
+            "iterations": stage.iterations,
+            "evaluations": stage.evaluations,
+            "rw_sd": sizes,
+            "cooling_fraction_50": float(f"{(last / first) ** (50 / stage.iterations):.2g}"),
+        }
+
+    def _carry_out(self, run: Run, stage: str, task: Any, cases: Sequence[Any]) -> None:
+        names = list(self.model.params)
+        for record in run.map(task, cases, model=self.model, **self.given):
+            if "diverged" in record:
+                self.failure = str(record["diverged"])
+                self.rows.append({"stage": stage, "loglik": -math.inf, "se": math.nan})
+                continue
+            exact = stage == "exact"
+            loglik, se = (record["loglik"], 0.0) if exact else logmeanexp(record["logliks"])
+            params = dict(zip(names, map(float, record["params"]), strict=True)) | dict(self.fixed)
+            self.rows.append(
+                record | {"stage": stage, "loglik": loglik, "se": se, "params": params}
+            )
+            if "trace" in record:
+                trace = pd.DataFrame(record["trace"], columns=["loglik", *names], dtype=float)
+                self.traces.append(trace.assign(stage=stage))

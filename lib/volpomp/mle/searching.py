@@ -1,0 +1,290 @@
+"""Maximum likelihood for any model: exact where the grid applies, and staged IF2 otherwise.
+
+The simpler models that a model contains give it a start, and a floor below which no estimate is
+passed as a maximum.
+"""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from volpomp.compiler.purity import is_built_in
+from volpomp.core.arguments import observations
+from volpomp.core.guide import Nested, guide_of, name_of, returns_in
+from volpomp.core.model import Model
+from volpomp.errors import FilterError
+from volpomp.grid.filter import GridLikelihood, grid_applies
+from volpomp.mle.estimate import LEVEL_WITH, ON_BOUND, Estimate
+from volpomp.mle.multistart import LONG, Ledger
+from volpomp.models.guide import starting_box
+from volpomp.runs.run import Run
+
+IID = "iid normal"
+Bounds = Mapping[str, tuple[float, float]]
+Theta = dict[str, float]
+
+#: An unfinished search that ends this far below a contained model has told us nothing.
+_LOST = 10
+#: The expansion in ``drift`` needs the constant to be known at least this well.
+_WELL_KNOWN = 0.2
+
+
+def iid_loglik(y: Any, log_variance: float | None = None) -> tuple[Theta, float]:
+    """Fit independent normal returns with mean zero."""
+    square = float(np.mean(y**2))
+    mu = math.log(square) if log_variance is None else log_variance
+    return {"mu": mu}, -len(y) / 2 * (math.log(2 * math.pi) + mu + square * math.exp(-mu))
+
+
+def centre(model: Model, box: Bounds) -> Theta:
+    """The middle of a box, on the scale of the search unless a side lies on a bound."""
+    middle = {}
+    for name, (low, high) in box.items():
+        support = model.supports[name]
+        real = support.from_real(support.to_real([low, high]).mean())
+        middle[name] = (low + high) / 2 if low in (high, support.low) else float(f"{real:.8g}")
+    return middle
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to search.
+
+    Attributes
+    ----------
+    save_exact
+        Whether exact climbs, which take about a second, go through the cache of ``run``.
+    every_floor
+        Whether to fit a contained model even where the estimate lies far from it.
+    """
+
+    run: Run
+    save_exact: bool = True
+    every_floor: bool = True
+
+
+class Searcher:
+    """Fits models to one series, each at most once.
+
+    ``given`` holds the data, as the keywords ``y`` and any of ``covariates`` and ``missing``.
+    """
+
+    def __init__(self, plan: Plan, given: Mapping[str, Any]) -> None:
+        self.plan, self.given = plan, given
+        self._known: dict[Any, list[Estimate]] = {}
+
+    def estimate(
+        self, model: Model, own: Bounds, fixed: Mapping[str, float], method: str = "auto"
+    ) -> Estimate:
+        """``own`` is the part of the starting box that the caller, and not the guide, gives."""
+        code = *model.programs.values(), model.programs.get("log_density") or model.log_density
+        draw = None if is_built_in(model, "draw") else model.draw
+        form = model.name, code, draw, *model.supports.items(), model.initial_params, model.lag
+        key = form, tuple(own.items()), tuple(fixed.items()), method
+        alike = self._known.setdefault(key, [])
+        # A guide holds dicts, so it cannot be part of the key.
+        if not (found := [each for each in alike if each.model.guide == model.guide]):
+            alike += (found := [_Search(self, model, own, fixed).outcome(method)])
+        return found[0]
+
+
+class _Search:
+    """The search for one model."""
+
+    def __init__(
+        self, searcher: Searcher, model: Model, own: Bounds, fixed: Mapping[str, float]
+    ) -> None:
+        self.searcher, self.model, self.own, self.fixed = searcher, model, own, dict(fixed)
+        self.plan, self.run, self.given = searcher.plan, searcher.plan.run, searcher.given
+        self.guide = guide_of(model)
+        box = {**(starting_box(model, self.given["y"]) if self.guide else {}), **own}
+        self.box = {n: (fixed[n], fixed[n]) if n in fixed else box[n] for n in model.params}
+        self.middle = centre(model, self.box)
+        self.ledger = Ledger(self.run, model, self.given, fixed)
+        self.contained: dict[str, float] = {}
+        self.within: list[Theta] = []  # The contained models' estimates, as points of this one.
+        self.edge: tuple[Nested, Estimate] | None = None
+
+    def outcome(self, method: str) -> Estimate:
+        data, free = observations(self.model, **self.given), self.ledger.free
+        exact = method != "particle" and grid_applies(self.model, self.middle, free, data)
+        if method == "exact" and not exact:
+            raise ValueError(
+                f"model {self.model.name!r} has no exact likelihood, which needs one random state "
+                "with normal steps; use method='auto', or hold the other states' noise at 0"
+            )
+        if not free:
+            return self._evaluated(exact, method)
+        if exact:
+            self._climb()
+        for nested in self.guide.contains if self.guide else ():
+            if self.plan.every_floor or not self._far_from(nested):
+                self._fit_simpler(nested)
+        if (
+            exact
+            and not self.edge
+            and self._top()["loglik"] < max(self.contained.values(), default=-math.inf)
+        ):
+            self.ledger.climb(self.within, self.plan.save_exact)
+        if self.ledger.best("exact"):
+            found = self.ledger.exact_estimate()
+        elif method == "exact":
+            found = self.ledger.particle_estimate()  # With no search to finish, a failure.
+        else:
+            found = self._without_grid(method)
+        if self.edge and not found.loglik - found.se > self.edge[1].loglik + LEVEL_WITH:
+            found = self._on_edge(*self.edge)
+        found = replace(found, contained=self.contained)
+        if (below := found.shortfall) and below[1] > _LOST and not (found.exact and found.peak):
+            return found.failed(
+                f"its best search ended {below[1]:,.1f} log units below {below[0]}, "
+                "which it contains"
+            )
+        return found
+
+    def _evaluated(self, exact: bool, method: str) -> Estimate:
+        if exact:
+            likelihood = GridLikelihood(self.model, observations(self.model, **self.given))
+            # As after a search, particles take over from a grid that cannot resolve the state.
+            with suppress(*[FilterError] * (method == "auto")):
+                found = self.ledger.outcome(self.middle, likelihood.loglik(self.middle), 0.0)
+                return replace(found, exact=True, peak=True)
+        return replace(self.ledger.evaluated(self.middle), peak=True)
+
+    def _fit_simpler(self, nested: Nested) -> None:
+        simpler = nested.build() if nested.build else None
+        names, held = simpler.params if simpler else ["mu"], {}
+        for name, value in self.fixed.items():
+            origin = nested.source.get(name, name)
+            if origin in names:
+                held[origin] = value
+            elif (
+                nested.at.get(name, value) != value
+                or callable(origin)
+                or name in self.model.initial_params
+            ):
+                return  # With this value held, the model no longer contains the simpler one.
+        if simpler is None:
+            y = returns_in(self.model, self.given["y"])
+            params, self.contained[IID] = iid_loglik(y, held.get("mu"))
+        else:
+            found = self.searcher.estimate(simpler, {}, held)
+            self.contained |= found.contained
+            if found.failure:
+                return
+            params, self.contained[name_of(simpler)] = found.params, found.loglik - 2 * found.se
+            if nested.edge in self.ledger.free:
+                self.edge = nested, found
+        self.within.append(self._placed(nested, params))
+
+    def _placed(self, nested: Nested, params: Mapping[str, float]) -> Theta:
+        return self.middle | nested.shared(self.model, params) | dict(nested.at) | self.fixed
+
+    def _draws(self, count: int) -> list[Theta]:
+        rng = np.random.default_rng([self.run.seed, len(self.ledger.rows)])
+        draws = [{n: rng.uniform(*side) for n, side in self.box.items()} for _ in range(count)]
+        return draws if any(low < high for low, high in self.box.values()) else []
+
+    def _top(self) -> dict[str, Any]:
+        return next(iter(self.ledger.best("exact")), {"loglik": -math.inf, "peak": False})
+
+    def _climb(self) -> None:
+        starts = [self.middle]
+        if self.guide:
+            c = float(returns_in(self.model, self.given["y"]).std())
+            for other in self.guide.starts:
+                moved = {n: float(f"{v:.6g}") for n, v in self.guide.rescaled(other, c).items()}
+                starts.append(self.middle | moved | self.fixed)
+        self.ledger.climb(starts, self.plan.save_exact)
+        top, short = self._top(), len(self.given["y"]) < LONG
+        if "params" not in top:
+            more = 2
+        elif not top["peak"]:  # It used up its allowance of work, and so will others.
+            more = self.run.by_level(0, 0 if short else 1, 2)
+        else:
+            more = self.run.by_level(0, 2 if short or not self.guide else 0, 5)
+        self.ledger.climb(self._draws(more), self.plan.save_exact)
+
+    def _far_from(self, nested: Nested) -> bool:
+        """Whether a clean exact peak, above iid returns, rules out the simpler model by itself."""
+        if nested.edge or nested.build is None or not self._top()["peak"]:
+            return False
+        found = self.ledger.exact_estimate()
+        if found.reasons or found.loglik < iid_loglik(returns_in(self.model, self.given["y"]))[1]:
+            return False
+
+        # Leverage or skew, say, four standard errors from nothing.
+        zeros = (name for name in found.covariance if nested.at.get(name) == 0)
+        return any(found.params[n] ** 2 > 16 * found.covariance.loc[n, n] for n in zeros)
+
+    def _by_drift(self) -> Estimate | None:
+        """The estimate by :func:`drift`, if this model lets a simpler one's parameter wander."""
+        if self.edge is None or (name := self.edge[0].drifting) is None:
+            return None
+        nested, simpler = self.edge
+        if simpler.exact and not simpler.peak:  # Particles will not climb what the grid could not.
+            return self._on_edge(nested, simpler)
+        errors = simpler.errors if simpler.exact and simpler.converged else None
+        if errors is None or not errors["se"].get(name, math.inf) < _WELL_KNOWN:
+            return None
+        record = self.ledger.drift(nested, simpler, self.plan.save_exact)
+        if not record:
+            return self._on_edge(nested, simpler)
+        if not record.get("peak"):
+            return None
+        found = self.ledger.outcome(
+            record["params"], record["loglik"], record["se"], record["covariance"]
+        )
+        return replace(found, peak=True)
+
+    def _without_grid(self, method: str) -> Estimate:
+        quick = None if method == "particle" else self._by_drift()
+        if quick and not self.own and self.run.level < 3:
+            return quick
+        found = self._by_particles()
+        if quick and not found.loglik - 2 * math.hypot(found.se, quick.se) > quick.loglik:
+            return (
+                self._on_edge(*self.edge)
+                if self.edge and quick.exact
+                else replace(quick, searches=found.searches)
+            )
+        return found
+
+    def _by_particles(self) -> Estimate:
+        ledger, effort, starts = self.ledger, self.ledger.effort, self.within
+        if self.edge:  # No search can start on the bound itself.
+            nested, simpler = self.edge
+            starts = [self.middle | nested.shared(self.model, simpler.params) | self.fixed]
+        # From a single start there is less to explore.
+        spread = any(low < high for low, high in self.box.values())
+        share = 1 if spread else 2
+        ledger.explore(self.box, max(2, effort.explore.searches // share))
+        best = ledger.best("explore")[: max(2, effort.refine.searches // share)]
+        ledger.refine([*(row["params"] for row in best + ledger.best("drift")), *starts])
+        hopes = [row["loglik"] + 2 * row["se"] + 1 for row in ledger.best("refine")]
+        if self.edge and max(hopes, default=-math.inf) < self.edge[1].loglik:
+            return self._on_edge(*self.edge)  # Too far short for polishing to matter.
+        return ledger.particle_estimate(self.middle if self.own else None, spread)
+
+    def _on_edge(self, nested: Nested, simpler: Estimate) -> Estimate:
+        """The simpler model's fit, as an estimate of this one."""
+        free, theta = self.ledger.free, self._placed(nested, simpler.params)
+        origins = [nested.source.get(name, name) for name in free]
+        covariance = simpler.covariance.reindex(index=origins, columns=origins).to_numpy()
+        unused = f"without effect, as {nested.edge} is on its bound"
+        reasons = {
+            name: simpler.reasons.get(origin, "") if origin in simpler.params else unused
+            for name, origin in zip(free, origins, strict=True)
+        } | {str(nested.edge): ON_BOUND}
+        row: dict[str, Any] = {"stage": "exact" if simpler.exact else "refine", "params": theta}
+        row |= {"loglik": simpler.loglik, "se": simpler.se}
+        return replace(
+            self.ledger.outcome(theta, simpler.loglik, simpler.se, covariance, [row]),
+            exact=simpler.exact,
+            peak=simpler.converged,
+            reasons={name: why for name, why in reasons.items() if why},
+        )

@@ -1,0 +1,1 @@
+"""Predictive distributions, forecasts of risk, and the tests that judge them."""

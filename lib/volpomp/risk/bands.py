@@ -1,0 +1,82 @@
+"""Stratified sampling of particles by riskiness, so that a day's risk takes little work.
+
+The particles are sorted and cut into bands, which narrow to single particles at both ends. One
+value then stands for each band, with the band's share of the particles as its weight.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volpomp.core.model import Array
+
+_GAPS = 12  # Bands also end at this many of the widest gaps between particles.
+
+
+@lru_cache(maxsize=256)
+def _band_edges(size: int, finely: bool) -> NDArray[np.int_]:
+    """The ranks at which the bands of a sample of this size end."""
+    # The error is about 1 / bands, so the square root matches a filter's own at far less cost.
+    bands, growth = (100, 0.15) if finely else (2 * math.sqrt(size), 0.5)
+    widest = max(size / bands, 1)
+    edges = [0.0]
+    while edges[-1] < size / 2:
+        edges.append(edges[-1] + min(max(1, growth * edges[-1]), widest))
+    half = np.array(edges[:-1], int)
+    return np.unique([*half, size // 2, *(size - half)])
+
+
+def condensed(values: Array) -> tuple[Array, Array]:
+    """Return the mean of each band of equally likely ``values``, and the band's share."""
+    edges = _band_edges(len(values), False)
+    sizes = np.diff(edges)
+    return np.add.reduceat(np.sort(values), edges[:-1]) / sizes, sizes / len(values)
+
+
+def _one_per_band(
+    members: NDArray[np.int_], riskiness: Array, finely: bool, u: float
+) -> NDArray[np.int_]:
+    """Choose one of ``members`` from each band of riskiness; return these and the bands' sizes.
+
+    Bands also end at the widest gaps, so that a rare group keeps its weight exactly.
+    """
+    size, order = len(members), members[np.argsort(riskiness[members])]
+    edges = _band_edges(size, finely)
+    if size > len(edges) + _GAPS:
+        steps = np.fmax(np.diff(riskiness[order]), 0)
+        wide = np.flatnonzero(steps > steps.mean())
+        edges = np.union1d(edges, wide[np.argsort(steps[wide])[-_GAPS:]] + 1)
+    widths = np.diff(edges)
+    into = (u * widths).astype(int)
+    # Alternate bands count from their other end, so that neighbours' errors cancel.
+    ranks = np.where(np.arange(len(into)) % 2, edges[1:] - 1 - into, edges[:-1] + into)
+    return np.array([order[ranks], widths])
+
+
+def representatives(
+    log_density: Callable[[float], Array], draws: Array | None, rng: np.random.Generator
+) -> tuple[NDArray[np.int_], Array]:
+    """Return the position of one particle from each band, and the band's share.
+
+    ``log_density(z)`` gives every particle's log-density of a return ``z`` spreads from the centre,
+    where a spread is half the interquartile range. A particle's riskiness is its density far out
+    in the left tail. For a model with rare events, ``draws`` holds a return from each particle, on
+    the same scale, and the bands are finer.
+    """
+    riskiness = log_density(-20)
+    groups = [(np.arange(len(riskiness)), riskiness)]
+    if draws is not None:
+        # A small jump from a calm state shows only at nearer points, as more than its share there.
+        tails = np.exp([riskiness, log_density(-6.5), log_density(-4.5)])
+        riskiness = np.fmax.reduce(tails / tails.mean(axis=1, keepdims=True))
+        # A state far from the centre can look safe at that one point, but not in a draw of its own.
+        sides = np.digitize(draws, [-7, 7])
+        keys = draws, riskiness, draws
+        groups = [(np.flatnonzero(sides == k), key) for k, key in enumerate(keys)]
+    finely = draws is not None
+    picked = [_one_per_band(*group, finely, rng.random()) for group in groups if group[0].size]
+    chosen, sizes = np.concatenate(picked, axis=1)
+    return chosen, sizes / len(riskiness)
