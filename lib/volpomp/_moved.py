@@ -1,4 +1,4 @@
-"""The earlier paths of modules that have moved.
+"""The earlier paths of modules that have moved, and the earlier names of what they hold.
 
 Users' pickles, saved report notebooks and copies of the book name these paths. Importing one gives
 the module that now holds its code.
@@ -113,8 +113,22 @@ MOVED = {
     "runs.profiles": "mle.profiles",
     "runs.reach": "runs.dependencies",
 }
+#: From the earlier name of a class to its present one, for each present module.
+#: Cache keys use the earlier name, so that saved results are still found.
+RENAMED = {
+    "analysis.report_data": {"Outlook": "ReportData"},
+    "bayes.prior": {"Belief": "JointPrior"},
+    "bayes.target": {"Likelihood": "LikelihoodEstimator"},
+    "mle.estimate": {"Estimate": "BestFit"},
+}
 #: The packages that no longer exist, and that only held such modules.
 EMPTIED = ("fitting", "inference", "inference.lattice", "inference.pair", "kernels")
+
+
+def cache_name(value: type) -> str:
+    """The name by which a class enters a cache key: the first one that it had."""
+    renamed = RENAMED.get(value.__module__.removeprefix("volpomp."), {})
+    return next((old for old, new in renamed.items() if new == value.__name__), value.__name__)
 
 
 class EarlierPaths(MetaPathFinder, Loader):
@@ -129,7 +143,9 @@ class EarlierPaths(MetaPathFinder, Loader):
     def exec_module(self, module: ModuleType) -> None:
         name = module.__name__
         if present := MOVED.get(name.removeprefix("volpomp.")):
-            sys.modules[name] = import_module(f"volpomp.{present}")
+            sys.modules[name] = found = import_module(f"volpomp.{present}")
+            for old, new in RENAMED.get(present, {}).items():
+                setattr(found, old, getattr(found, new))
             return
 
         def submodule(part: str) -> ModuleType:

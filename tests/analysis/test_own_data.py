@@ -12,13 +12,12 @@ import pytest
 
 import volpomp as vp
 from volpomp.analysis import cautions, findings
-from volpomp.analysis.report_data import Outlook, look_ahead
+from volpomp.analysis.report_data import ReportData, look_ahead
 from volpomp.analysis.study import conduct, screen
 from volpomp.cli import main
-from volpomp.mle import multistart as stages
 from volpomp.mle.cautions import about_estimate
 
-NO_OUTLOOK = Outlook(None, None, None, None, None, [])
+NO_OUTLOOK = ReportData(None, None, None, None, None, [])
 
 
 @pytest.fixture(scope="module")
@@ -160,7 +159,7 @@ def test_a_failed_fit_gives_nulls_and_no_conclusions(returns, tmp_path, monkeypa
 
     # One day's return is a thousand times the others', which no particle can follow.
     path = save(tmp_path / "a.csv", np.where(np.arange(300) == 150, 3, returns / 500))
-    monkeypatch.setattr(stages, "grid_fit", refuse)
+    monkeypatch.setattr(multistart, "grid_fit", refuse)
     monkeypatch.setenv("VOLPOMP_CACHE", str(tmp_path / "results"))
     options = ["--model", "basic-sv", "--level", "1", "--output", str(tmp_path / "out.csv")]
     assert main(["fit", path, "--json", *options]) == 1

@@ -8,8 +8,8 @@ from scipy import special, stats
 import volpomp as vp
 from volpomp.bayes import diagnostics
 from volpomp.bayes.pair import factor, filters
-from volpomp.bayes.pair.chain import Chain
-from volpomp.bayes.pair.target import Target, Variant
+from volpomp.bayes.pair.chain import PairSampler
+from volpomp.bayes.pair.target import PairDensity, Variant
 from volpomp.compiler import arrays
 
 THETA = dict(alpha_x=0.0, alpha_y=0.5, alpha_rho=1.0, theta_x=0.9, theta_y=0.8, theta_rho=0.9)
@@ -49,7 +49,7 @@ def test_the_daily_density_is_the_models(variant):
     states = np.random.default_rng(2).normal(0, [[1], [1], [3]], (3, 30))
     padded = np.vstack([states, np.zeros((2 * variant.shocks, 30))])
     expected = arrays.log_density(variant.model(), y.T, padded, {})
-    np.testing.assert_allclose(Target(y, variant)(states), expected, rtol=1e-4, atol=1e-4)
+    np.testing.assert_allclose(PairDensity(y, variant)(states), expected, rtol=1e-4, atol=1e-4)
 
 
 def test_the_stand_in_is_one_gaussian_law():
@@ -74,9 +74,9 @@ def test_the_stand_in_is_one_gaussian_law():
 @pytest.mark.parametrize("variant", [FULL, CLOSES])
 def test_guided_and_blind_filters_agree_with_the_models_own(variant):
     y, theta = simulated(variant, 25)
-    target, rng = Target(y.to_numpy(), variant), np.random.default_rng(4)
+    target, rng = PairDensity(y.to_numpy(), variant), np.random.default_rng(4)
     points = {name: np.full(100, value) for name, value in theta.items()}
-    chain = Chain(target, theta, {}, rng)
+    chain = PairSampler(target, theta, {}, rng)
     chain.warm_up(50)
     guided = vp.logmeanexp(filters.logliks(target, points, chain.quadratic, 32, rng))
     expected = precise(

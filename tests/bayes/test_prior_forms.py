@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import volpomp as vp
-from volpomp.bayes.prior import belief_from
+from volpomp.bayes.prior import joint_prior
 from volpomp.filters import priors
 from volpomp.runs.keys import digest
 
@@ -18,7 +18,7 @@ Beta = stats.make_distribution(stats.beta)
 
 
 def belief(prior):
-    return belief_from(MODEL, {"mu": prior}, HELD, Y.to_numpy())
+    return joint_prior(MODEL, {"mu": prior}, HELD, Y.to_numpy())
 
 
 def power_law(k):

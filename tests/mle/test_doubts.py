@@ -10,7 +10,7 @@ import pytest
 import volpomp as vp
 from volpomp import doubts
 from volpomp.information.standard_errors import Information
-from volpomp.mle import multistart as stages
+from volpomp.mle import multistart
 from volpomp.runs import keys
 
 Y = vp.datasets.sp500_returns("2010", "2011", demean=False)
@@ -75,7 +75,7 @@ def test_a_guide_is_part_of_a_key_only_where_it_matters(tmp_path):
     ]
     assert totals[0] == totals[1]
     assert abs(totals[0][0] - totals[0][1]) > 0.1
-    same = (keys.replicate_keys(stages.climb, {"model": m}, [{}], [1]) for m in (a, b))
+    same = (keys.replicate_keys(multistart.climb, {"model": m}, [{}], [1]) for m in (a, b))
     assert next(same) == next(same)
 
 
@@ -110,7 +110,7 @@ def test_searches_that_agree_are_no_evidence_of_a_peak(located, reasons, converg
         covariance = top.covariance.reindex(index=["mu", "phi"], columns=["mu", "phi"])
         return Information(point, 0, {}, covariance, None, reasons, located, model.name, 1)
 
-    monkeypatch.setattr(stages, "search_once", search)
+    monkeypatch.setattr(multistart, "search_once", search)
     monkeypatch.setattr(vp.Run, "standard_errors", shape)
     run = vp.Run(cache=False)
     fit = vp.fit(model, y, start=point, fixed=["sigma"], method="particle", run=run)
@@ -121,6 +121,6 @@ def test_searches_that_agree_are_no_evidence_of_a_peak(located, reasons, converg
 def test_a_start_that_beats_every_search_is_kept(monkeypatch):
     model, good = replace(vp.models.basic_sv(), guide=None), {"mu": 0, "phi": 0.95, "sigma": 0.25}
     lost = {"params": [3, 0.5, 0.1], "logliks": [-1e3, -1e3]}
-    monkeypatch.setattr(stages, "search_once", lambda seed, **arguments: lost)
+    monkeypatch.setattr(multistart, "search_once", lambda seed, **arguments: lost)
     fit = vp.fit(model, Y[:200], start=good, method="particle", run=vp.Run(1, cache=False))
     assert fit.params == pytest.approx(good)

@@ -10,8 +10,7 @@ from own_models import START, plain_sv, regression
 from scipy import stats
 
 import volpomp as vp
-from volpomp.mle import multistart as stages
-from volpomp.mle import volatility as paths
+from volpomp.mle import volatility
 
 pytestmark = pytest.mark.filterwarnings("error")
 Y = vp.datasets.sp500_returns("2007", "2010", demean=False)
@@ -73,9 +72,9 @@ def test_a_readers_model_matches_the_built_in_one_that_it_restates(basic):
 def test_particles_give_the_grids_volatility(monkeypatch):
     model = plain_sv()
     data = vp.core.arguments.observations(model, Y[:200])
-    exact = np.array(paths.volatility_points(model, data, START, 1))
-    monkeypatch.setattr(paths, "grid_applies", lambda *_, **__: False)
-    errors = np.log(paths.volatility_points(model, data, START, 1) / exact)
+    exact = np.array(volatility.volatility_points(model, data, START, 1))
+    monkeypatch.setattr(volatility, "grid_applies", lambda *_, **__: False)
+    errors = np.log(volatility.volatility_points(model, data, START, 1) / exact)
     # Log-volatility has sd 0.25, so a median of even 100 distinct paths errs by 0.03.
     assert (errors[..., 19].std(axis=1) < 0.03).all()
     assert (abs(errors.mean(axis=(1, 2))) < 0.01).all()
@@ -237,7 +236,7 @@ def test_a_second_fit_resumes_from_the_cache(tmp_path, monkeypatch):
 
     first = fit()
     for name in ("grid_fit", "search_once"):
-        monkeypatch.setattr(stages, name, None)
+        monkeypatch.setattr(multistart, name, None)
     assert fit().params == first.params
 
 

@@ -54,3 +54,20 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_an_earlier_path_gives_the_present_module(earlier, present):
     assert earlier not in MODULES
     assert import_module(f"volpomp.{earlier}") is import_module(f"volpomp.{present}")
+
+
+@pytest.mark.parametrize(
+    ("earlier", "name"),
+    [("analysis.outlook", "Outlook"), ("bayes.belief", "Belief"), ("fitting.estimate", "Estimate")],
+)
+def test_a_renamed_class_is_found_by_its_earlier_name(earlier, name):
+    """As a user's pickle finds it, and as a cache key names it."""
+    found = getattr(import_module(f"volpomp.{earlier}"), name)
+    assert found.__name__ != name
+    assert _moved.cache_name(found) == name
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in MODULES.values()]
+    names = [n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef)]
+    assert {name for name in names if names.count(name) > 1 and name[0] != "_"} == set()

@@ -7,6 +7,7 @@ import pytest
 import surface
 
 from volpomp import cli
+from volpomp._moved import cache_name
 
 SNAPSHOTS = sorted(Path(__file__).parent.glob("*/surface.json"))
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -78,11 +79,11 @@ def test_errors_are_caught_as_before(released):
 
 
 def test_results_keep_their_attributes(released):
-    """A class that only comes back from a function may move to another module."""
+    """A class that only comes back from a function may move, or take another name."""
     classes = surface.result_classes(map(surface.resolve, released["names"]))
     faults = {}
     for name, old in released["classes"].items():
-        heirs = [cls for cls in classes if cls.__name__ == name.rpartition(".")[2]]
+        heirs = [cls for cls in classes if cache_name(cls) == name.rpartition(".")[2]]
         found = min(([*broken_members(old, cls)] for cls in heirs), key=len, default=["gone"])
         if found:
             faults[name] = found

@@ -216,9 +216,9 @@ def test_how_a_package_was_installed_says_whose_it_is(
         (tmp_path / "extra").symlink_to(folder / "extra")
         folder = tmp_path
     monkeypatch.syspath_prepend(folder)
-    assert origins.is_readers_own("extra.part") is own
+    assert origins.is_user_module_name("extra.part") is own
     importlib.import_module("extra")
-    assert origins.is_readers_own("extra.part") is own
+    assert origins.is_user_module_name("extra.part") is own
     del sys.modules["extra"]
 
 

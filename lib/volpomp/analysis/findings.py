@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from volpomp.analysis.report_data import Outlook
+from volpomp.analysis.report_data import ReportData
 from volpomp.analysis.study import NO_FIELD, Study
 from volpomp.mle.cautions import half_life
 from volpomp.mle.searching import IID
@@ -177,7 +177,7 @@ def _next_step(study: Study, daily: pd.DataFrame, predictions: pd.DataFrame) -> 
     )
 
 
-def conclude(study: Study, outlook: Outlook) -> dict[str, Finding]:
+def conclude(study: Study, outlook: ReportData) -> dict[str, Finding]:
     """Return the findings by topic. None compares or interprets a fit that did not converge."""
     found = {"clustering": _clustering(study)}
     for topic, rule, needed in [

@@ -24,7 +24,7 @@ _RISKS = ["volatility", "VaR 1%", "VaR 5%", "ES 1%", "ES 5%"]
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class ReportData:
     """In the units of the returns. A part is None if it failed.
 
     ``failures`` says why, and also holds the doubts about the parts that did not.
@@ -89,10 +89,10 @@ def _dated(text: str, dates: pd.Index) -> str:
     return re.sub(r"observation (\d+)", lambda found: describe(dates, int(found[1]) - 1), text)
 
 
-def look_ahead(study: Study) -> Outlook:
+def look_ahead(study: Study) -> ReportData:
     """Smooth, predict and forecast at the chosen model's estimate."""
     if study.best.failure:
-        return Outlook(None, None, None, None, None, [])
+        return ReportData(None, None, None, None, None, [])
     with doubts.collected() as raised:
         records = study.run.map(
             outlook_part,
@@ -121,8 +121,8 @@ def look_ahead(study: Study) -> Outlook:
             volatility = (
                 frame("volatility", dates, list(_BAND), scale) if study.best.exact else None
             )
-            return Outlook(volatility, None, None, None, None, [failure])
-    return Outlook(
+            return ReportData(volatility, None, None, None, None, [failure])
+    return ReportData(
         volatility=frame("volatility", dates, list(_BAND), scale),
         leverage=frame("leverage", dates, list(_BAND), 1),
         predictions=predictions,

@@ -15,7 +15,7 @@ from volpomp.data.reading import Source, source_of
 from volpomp.errors import FilterError
 from volpomp.mle.cautions import about_edge, about_returns
 from volpomp.mle.comparison import FAMILY, FIELD, Comparison, compare
-from volpomp.mle.estimate import Estimate
+from volpomp.mle.estimate import BestFit
 from volpomp.mle.fitter import LEVEL_ONE
 from volpomp.mle.inputs import FEWEST, named_model
 from volpomp.mle.result import Fit
@@ -48,7 +48,7 @@ class Study:
     standard_params: dict[str, float]
     choice: str
     comparison: Comparison
-    estimates: dict[str, Estimate]
+    estimates: dict[str, BestFit]
     benchmarks: pd.DataFrame
     rival: str
     rival_cond_loglik: pd.Series
@@ -63,7 +63,7 @@ class Study:
         return self.comparison[self.choice]
 
     @property
-    def best(self) -> Estimate:
+    def best(self) -> BestFit:
         """The search for the chosen model."""
         return self.estimates[self.choice]
 

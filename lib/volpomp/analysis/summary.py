@@ -13,7 +13,7 @@ from volpomp.analysis.study import HORIZON, NO_FIELD, Study
 from volpomp.data.reading import Source
 from volpomp.mle.comparison import SLOW, ranking
 from volpomp.mle.display import aligned, estimates_table, loglik_text, printable
-from volpomp.mle.estimate import Estimate
+from volpomp.mle.estimate import BestFit
 
 #: Raised when a key of the JSON output is removed or changes its meaning.
 FORMAT = 1
@@ -45,7 +45,7 @@ def reading_text(source: Source) -> str:
     return "\n".join(f"{name:<11}{value}" for name, value in rows)
 
 
-def searches_text(estimate: Estimate) -> str:
+def searches_text(estimate: BestFit) -> str:
     stages = estimate.searches["stage"].value_counts()
     done = [
         f"{stages[stage]} search{'es' * int(stages[stage] > 1)} {words}"

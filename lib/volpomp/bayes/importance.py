@@ -15,7 +15,7 @@ CHAINS = 4
 _REFITS = 2
 
 
-class Sample(NamedTuple):
+class PosteriorDraws(NamedTuple):
     chains: Array  # (chains, draws, unknowns), equally weighted, on the parameters' own scale
     log_weights: Array  # Of independent draws from the proposal, which give the evidence.
     acceptance: float = math.nan
@@ -45,7 +45,7 @@ def resampled(values: Array, log_weights: Array, rng: np.random.Generator) -> Ar
 
 def importance(
     target: Target, adapted: Adapted, rng: np.random.Generator, goal: int, budget: int
-) -> Sample:
+) -> PosteriorDraws:
     """Draw until each effective size reaches ``goal``, or ``budget`` points are spent.
 
     A sample comes from one proposal, fixed beforehand: if the proposal proves poor, its points go
@@ -66,7 +66,7 @@ def importance(
         ess, agreed = table["ess"].min(), table["rhat"].max() < MOST_RHAT
         heavy = pareto_k(weights) >= MOST_PARETO_K
         if (ess >= goal and agreed and not heavy) or budget < goal / 10:
-            return Sample(chains, weights)
+            return PosteriorDraws(chains, weights)
         wasteful = ess < 0.3 * math.exp(-(min(target.noise, 2) ** 2)) * len(weights)
         if (heavy or wasteful) and refits < _REFITS and budget > 2 * len(weights):
             proposal, refits = fit_mixture(pool.points, pool.log_weights()), refits + 1

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from volpomp.bayes.diagnostics import MOST_RHAT, diagnose
-from volpomp.bayes.importance import CHAINS, Sample
+from volpomp.bayes.importance import CHAINS, PosteriorDraws
 from volpomp.bayes.mixture import Mixture
-from volpomp.bayes.prior import Belief
-from volpomp.bayes.target import Filters, Likelihood, Target
+from volpomp.bayes.prior import JointPrior
+from volpomp.bayes.target import Filters, LikelihoodEstimator, Target
 from volpomp.bayes.tempering import Adapted
 from volpomp.core.model import Array
 
@@ -22,8 +22,8 @@ _STEP = 2.56  # The best scale of a random walk on a noisy likelihood (Sherlock 
 def chain_segment(
     seed: int,
     stage: int,
-    likelihood: Likelihood,
-    belief: Belief,
+    likelihood: LikelihoodEstimator,
+    belief: JointPrior,
     proposal: Mixture,
     point: Array,
     value: float,
@@ -54,7 +54,7 @@ def chain_segment(
 
 def metropolis(
     target: Target, adapted: Adapted, rng: np.random.Generator, goal: int, budget: int
-) -> Sample:
+) -> PosteriorDraws:
     """Run the chains until each effective size reaches ``goal``, or ``budget`` steps are spent."""
     starts = adapted.proposal.draw(rng, CHAINS)
     ends = [{"point": point, "value": -math.inf} for point in starts]
@@ -80,4 +80,4 @@ def metropolis(
         if settled or len(kept) * CHAINS * _SEGMENT >= budget:
             weights = np.concatenate([each["log_weights"] for part in segments for each in part])
             accepted = np.mean([each["accepted"] for part in kept for each in part])
-            return Sample(chains, weights, float(accepted) / _SEGMENT)
+            return PosteriorDraws(chains, weights, float(accepted) / _SEGMENT)

@@ -25,7 +25,7 @@ class _Parameters(dict[str, Any]):
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
+class JointPrior:
     """The known values, and the range of each other parameter. Points are (points, unknowns)."""
 
     known: dict[str, float]
@@ -65,7 +65,7 @@ class Belief:
 
 
 @dataclass(frozen=True, eq=False)
-class Independent(Belief):
+class Independent(JointPrior):
     """A SciPy distribution for each unknown parameter."""
 
     distributions: dict[str, Any]
@@ -96,7 +96,7 @@ class Independent(Belief):
 
 
 @dataclass(frozen=True, eq=False)
-class Joint(Belief):
+class Joint(JointPrior):
     """The reader's own log-density, which need not be normalised."""
 
     function: Callable[[Any], Any]
@@ -138,7 +138,7 @@ class Joint(Belief):
 
 
 @dataclass(frozen=True, eq=False)
-class Recorded(Belief):
+class Recorded(JointPrior):
     """What a file keeps of any prior, with no code: its description, and tables of its densities.
 
     A table has a row of values, which covers the posterior's plot, and a row of densities.
@@ -171,7 +171,7 @@ def _range_of(name: str, law: Any, allowed: Support) -> Support:
     return support
 
 
-def belief_from(model: Model, prior: Any, fixed: Mapping[str, float], y: Array) -> Belief:
+def joint_prior(model: Model, prior: Any, fixed: Mapping[str, float], y: Array) -> JointPrior:
     """Read ``prior``; parameters that a dict omits take the model's default for the data ``y``."""
     if not hasattr(fixed, "keys"):
         raise ValueError(f"give fixed as names with values, such as {{'phi': 0.98}}, not {fixed!r}")

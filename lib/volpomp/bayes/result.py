@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from volpomp import doubts
-from volpomp.bayes import diagnostics
-from volpomp.bayes import predictive as outlook
-from volpomp.bayes.prior import Belief, Recorded
+from volpomp.bayes import diagnostics, predictive
+from volpomp.bayes.prior import JointPrior, Recorded
 from volpomp.compiler.purity import is_built_in
 from volpomp.core.arguments import count
 from volpomp.core.guide import guide_of, returns_in
@@ -118,7 +117,7 @@ class Posterior:
     model: Model
     _chains: Array
     _sample: Sample
-    _belief: Belief
+    _belief: JointPrior
     _run: Run
 
     @classmethod
@@ -127,7 +126,7 @@ class Posterior:
         record: Mapping[str, Any],
         model: Model,
         sample: Sample,
-        belief: Belief,
+        belief: JointPrior,
         method: str,
         run: Run,
     ) -> "Posterior":
@@ -291,9 +290,11 @@ class Posterior:
         size = self._run.by_level(5, 50, 100) if draws is None else count("draws", draws)
         data, guide = self._sample.data, guide_of(self.model)
         given = {"model": self.model, "data": data, "log_variance": guide and guide.log_variance}
-        columns = self._run.once(outlook.posterior_volatility, thetas=self._thetas(size), **given)
+        columns = self._run.once(
+            predictive.posterior_volatility, thetas=self._thetas(size), **given
+        )
         few = self._thetas(min(size, _PREDICTING_DRAWS))
-        steps = outlook.posterior_steps(self._run.seed, self.model, data, few)
+        steps = predictive.posterior_steps(self._run.seed, self.model, data, few)
         frame = pd.DataFrame(columns, data.index, dtype=float)
         return factor * with_predicted(frame, steps, self.model, data.values)
 
@@ -335,7 +336,7 @@ class Posterior:
         short = {"position": position} if position != "long" else {}
         with doubts.collected() as raised:
             tables = run.once(
-                outlook.posterior_forecast,
+                predictive.posterior_forecast,
                 model=model,
                 data=data,
                 thetas=self._thetas(size),

@@ -10,9 +10,9 @@ from volpomp import doubts
 from volpomp.bayes.diagnostics import diagnose, pareto_k
 from volpomp.bayes.importance import importance, log_mean
 from volpomp.bayes.metropolis import metropolis
-from volpomp.bayes.prior import Belief, belief_from
+from volpomp.bayes.prior import JointPrior, joint_prior
 from volpomp.bayes.result import Posterior
-from volpomp.bayes.target import EFFORT, FEWEST_PARTICLES, Filters, Likelihood, Target
+from volpomp.bayes.target import EFFORT, FEWEST_PARTICLES, Filters, LikelihoodEstimator, Target
 from volpomp.bayes.tempering import NothingFound, adapt
 from volpomp.core.arguments import Observations, count
 from volpomp.core.model import Model
@@ -30,8 +30,8 @@ _HOPELESS_NOISE = 2.5  # The weights then waste all but one point in 500.
 def whole_posterior(
     seed: int,
     run: Run,
-    likelihood: Likelihood,
-    belief: Belief,
+    likelihood: LikelihoodEstimator,
+    belief: JointPrior,
     method: str,
     goal: int,
     most_particles: int,
@@ -67,7 +67,7 @@ def whole_posterior(
     }
 
 
-def _is_exact(model: Model, belief: Belief, data: Observations) -> bool:
+def _is_exact(model: Model, belief: JointPrior, data: Observations) -> bool:
     somewhere = belief.natural(np.full(len(belief.supports), 0.3))
     theta = belief.known | dict(zip(belief.supports, somewhere.tolist(), strict=True))
     return grid_applies(model, theta, free=tuple(belief.supports), data=data)
@@ -142,7 +142,7 @@ def posterior(
     sample = Sample.read(model, y, covariates, missing)
     data = sample.data
     model.require_unchanged()
-    belief = belief_from(model, prior, {} if fixed is None else fixed, data.values)
+    belief = joint_prior(model, prior, {} if fixed is None else fixed, data.values)
     exact = method == "importance" and particles is None and _is_exact(model, belief, data)
     if ess is None:
         ess = run.by_level(200, 2000, 4000) if exact else run.by_level(120, 400, 1000)
@@ -156,7 +156,9 @@ def posterior(
         record = run.once(
             whole_posterior,
             run=run,
-            likelihood=Likelihood(model, table, data.options, belief.known, names, effort, fewest),
+            likelihood=LikelihoodEstimator(
+                model, table, data.options, belief.known, names, effort, fewest
+            ),
             belief=belief,
             method=method,
             goal=count("ess", ess),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from volpomp.bayes.prior import Belief
+from volpomp.bayes.prior import JointPrior
 from volpomp.core.arguments import Observations, observations
 from volpomp.core.model import Array, Model
 from volpomp.core.particles import Swarm
@@ -25,7 +25,7 @@ EFFORT = 1.5e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
+class LikelihoodEstimator:
     """What a worker needs. Particles serve where the grid gives up, or has no ``effort``."""
 
     model: Model
@@ -47,7 +47,7 @@ class Likelihood:
 class Filters:
     """Runs a batch of particle filters, and collects their ``problems``."""
 
-    def __init__(self, likelihood: Likelihood, rng: np.random.Generator) -> None:
+    def __init__(self, likelihood: LikelihoodEstimator, rng: np.random.Generator) -> None:
         self.data, self._likelihood, self._rng = likelihood.data(), likelihood, rng
         self.problems: list[str] = []
         self._audit = True
@@ -68,7 +68,9 @@ class Filters:
         return float(swarm.conditional_logliks().sum())
 
 
-def likelihoods(seed: int, stage: int, likelihood: Likelihood, values: Array) -> dict[str, Any]:
+def likelihoods(
+    seed: int, stage: int, likelihood: LikelihoodEstimator, values: Array
+) -> dict[str, Any]:
     filters = Filters(likelihood, np.random.default_rng([seed, stage]))
     found = np.full(len(values), -np.inf)
     if likelihood.effort:
@@ -87,8 +89,8 @@ class Target:
     ``noise`` is the latest measure of the log-likelihood's standard deviation.
     """
 
-    likelihood: Likelihood
-    belief: Belief
+    likelihood: LikelihoodEstimator
+    belief: JointPrior
     run: Run
     most_particles: int
     noise: float = field(default=0.0, init=False)

@@ -158,7 +158,7 @@ def move_kernel(program: Program, varying: Varying, double: bool = False) -> Ker
             Memory(noise, F32).shifted(padded * k) for k in range(program.normals + 1)
         )
         sizes = [Memory(sd, F32).load(k).splat(_HALF) for k in range(len(varying))]
-        source = draws.Source(streams, random)
+        source = draws.RandomStreams(streams, random)
         with loop(padded, WIDTH) as i:
             rows = [row(data, k).load(i, WIDTH) for k in range(states + len(varying))]
             for k, size in enumerate(sizes):

@@ -15,7 +15,7 @@ _SMALL_MEAN = 10  # Hörmann's method holds from here up.
 _NEAR_ZERO = 0.05  # Below this, series replace differences that would cancel.
 
 
-class Source:
+class RandomStreams:
     """The streams at an address. Where ``random`` is 0, each draw is its law's central value."""
 
     def __init__(self, streams: Lanes, random: Lanes) -> None:

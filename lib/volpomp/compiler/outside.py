@@ -43,7 +43,7 @@ def _dotted_names(code: types.CodeType) -> Iterator[str]:
             name = step.argval if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF") else ""
 
 
-class Reach:
+class OutsideValues:
     """The values that some functions can read, by name, and the names that their code uses."""
 
     def __init__(self, *functions: Any) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from volpomp import doubts
 from volpomp.compiler import arrays
-from volpomp.compiler.outside import Reach, watched
+from volpomp.compiler.outside import OutsideValues, watched
 from volpomp.compiler.trace import Program
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def is_built_in(model: Model, *roles: str) -> bool:
 
 
 def require_no_iterator(model: Model, role: str) -> None:
-    if not is_built_in(model, role) and (name := Reach(getattr(model, role)).iterator()):
+    if not is_built_in(model, role) and (name := OutsideValues(getattr(model, role)).iterator()):
         raise ValueError(
             f"{role} of model {model.name!r} calls next() on the iterator {name}, but it is not "
             f"called once per observation; {_COVARIATES}"
@@ -37,7 +37,7 @@ def repeatable(model: Model, role: str, trace: Callable[[], Program]) -> Program
     """Trace a function, and make sure that a second call would compute the same."""
     if is_built_in(model, role):
         return trace()
-    reach = Reach(getattr(model, role))
+    reach = OutsideValues(getattr(model, role))
     (first, drew), (second, again) = (watched(trace, reach.generators()) for _ in range(2))
     where = f"{role} of model {model.name!r}"
     if (drew and again) or reach.makes_generator:  # Another thread may have drawn once.
@@ -74,7 +74,7 @@ def require_own_draws(model: Model) -> None:
     """Refuse a ``draw`` that gives all particles one outside random number."""
     if is_built_in(model, "draw"):
         return
-    reach, inner = Reach(model.draw), np.random.default_rng(0)
+    reach, inner = OutsideValues(model.draw), np.random.default_rng(0)
     p = {name: float(support.from_real(1.1)) for name, support in model.supports.items()}
     p |= dict.fromkeys(model.covariates, 0.5)
 
@@ -108,4 +108,4 @@ def live_values(model: Model) -> dict[str, str]:
     """The outside values that the functions which are not compiled read just now."""
     live = (role for role in ("draw", "cdf", "log_density") if role not in model.programs)
     own = (getattr(model, role) for role in live if not is_built_in(model, role))
-    return Reach(*(function for function in own if function is not None)).snapshot()
+    return OutsideValues(*(function for function in own if function is not None)).snapshot()

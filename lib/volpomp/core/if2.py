@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from volpomp import doubts
-from volpomp.core import arguments as inputs
+from volpomp.core import arguments
 from volpomp.core.arguments import Observations, Seed
 from volpomp.core.checks.probing import proven_loss
 from volpomp.core.checks.scales import step_scales
@@ -121,7 +121,7 @@ def walk_sizes(
         given = {name: size / _REGULAR_SD * float(rw_sd) for name, size in sizes.items()}
     else:
         given = {} if rw_sd is None else dict(rw_sd)  # type: ignore[arg-type]
-    given |= dict.fromkeys(inputs.held_names(fixed), 0.0)
+    given |= dict.fromkeys(arguments.held_names(fixed), 0.0)
     model.require_known(given)
     for name, size in given.items():
         if not (isinstance(size, Real) and 0 <= float(size) < math.inf):
@@ -226,16 +226,16 @@ def if2(
     >>> print(top - vp.grid_filter(model, y, search.params).loglik < 4)
     True
     """
-    data, seed = inputs.observations(model, y, covariates, missing), inputs.settled(seed)
-    theta, held = inputs.held(theta, fixed)
-    theta, iterations = model.checked(theta), inputs.count("iterations", iterations)
-    if (averaged := inputs.count("averaged", averaged)) > iterations:
+    data, seed = arguments.observations(model, y, covariates, missing), arguments.settled(seed)
+    theta, held = arguments.held(theta, fixed)
+    theta, iterations = model.checked(theta), arguments.count("iterations", iterations)
+    if (averaged := arguments.count("averaged", averaged)) > iterations:
         raise ValueError(f"cannot average the last {averaged} of {iterations} iterations")
     sizes, supports = walk_sizes(model, rw_sd, held, data, theta), model.supports
     if not (isinstance(cooling_fraction_50, Real) and 0 < cooling_fraction_50 <= 1):
         raise ValueError(f"cooling_fraction_50 must be in (0, 1], not {cooling_fraction_50!r}")
     free = tuple(name for name, size in sizes.items() if size)
-    inputs.require_off_bounds(model, theta, free)
+    arguments.require_off_bounds(model, theta, free)
 
     rng = np.random.default_rng(seed)
     swarm = Swarm(model, data, theta, particles, rng, varying=free)

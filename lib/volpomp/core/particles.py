@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from volpomp import _interrupt, doubts
-from volpomp.compiler import arrays, normals, resampling
-from volpomp.compiler import codegen as compiler
+from volpomp.compiler import arrays, codegen, normals, resampling
 from volpomp.compiler.lanes import WIDTH, padded_size
 from volpomp.compiler.native import Callback, aligned
 from volpomp.compiler.resampling import INVALID, PEAK, SQUARES, TOTAL
@@ -83,8 +82,8 @@ class Swarm:
         self.precise, kind = precise, np.float64 if precise else np.float32
         self._code = (  # Held, because machine code lives only as long as its object.
             normals.fill_normals(),
-            compiler.move_kernel(step, layout, precise),
-            compiler.density_kernel(density, layout, len(model.states), precise)
+            codegen.move_kernel(step, layout, precise),
+            codegen.density_kernel(density, layout, len(model.states), precise)
             if density
             else Callback(self._call_untraced_density),
             resampling.weigh(),
@@ -96,7 +95,7 @@ class Swarm:
             particles=self.particles,
             rows=aligned((2, rows, padded), kind),
             streams=self._streams,
-            noise=aligned((compiler.noise_size(step, layout, padded),), np.float32),
+            noise=aligned((codegen.noise_size(step, layout, padded),), np.float32),
             previous=aligned((len(model.observed), padded), kind),
             log_weights=aligned((padded,), np.float32),
             wide=aligned((padded if precise or not density else 0,), np.float64),
@@ -105,9 +104,9 @@ class Swarm:
             cumulative=aligned((padded,), np.float64),
             marks=aligned((padded + WIDTH,), np.int32),
             ancestors=aligned((padded,), np.int32),
-            move_constants=np.atleast_2d(compiler.constants(step, layout, known, precise)),
+            move_constants=np.atleast_2d(codegen.constants(step, layout, known, precise)),
             density_constants=np.atleast_2d(
-                compiler.constants(density or step, layout, known, precise)
+                codegen.constants(density or step, layout, known, precise)
             ),
             y=data.values,
             lagged=data.lagged(model.lag),
@@ -290,7 +289,7 @@ class Swarm:
             found, terms = b.witnesses[-1].astype(float), self.conditional_logliks()
             if not b.wide.size and audit.density_lost(found, terms, b.summary[:, INVALID]):
                 return True
-            return audit.steps_lost(compiler.shared_positions(programs["step"], self._layout))
+            return audit.steps_lost(codegen.shared_positions(programs["step"], self._layout))
 
     def _call_untraced_density(self, arguments: Any) -> None:
         """Stand in for a density kernel: compiled code calls back into Python."""

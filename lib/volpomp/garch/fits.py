@@ -15,7 +15,7 @@ from volpomp.garch.family import ERRORS, FIELD, Member, laws_of
 from volpomp.garch.likelihood import Likelihood, first_variance
 from volpomp.garch.maximise import region
 from volpomp.garch.results import ArchFit, GarchFit, checked_returns, headline, paths_of
-from volpomp.garch.search import Searcher
+from volpomp.garch.search import FamilySearch
 from volpomp.garch.selection import strongest
 
 _Fit = TypeVar("_Fit", bound=GarchFit)
@@ -33,7 +33,7 @@ class _Fitter:
         # Rounded, as the last bits differ between units and could lead to different peaks.
         scaled = (self._y / math.sqrt(self._unit)).astype(np.float32).astype(float)
         early = scaled[~np.isnan(scaled)][:75] if initial == "backcast" else None
-        self._searcher = Searcher(
+        self._searcher = FamilySearch(
             Likelihood(_CONSTANT, scaled, first_variance(scaled, initial), given, early)
         )
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from volpomp import doubts
 from volpomp.compiler import arrays
-from volpomp.core import arguments as inputs
+from volpomp.core import arguments
 from volpomp.core.model import Array
 from volpomp.errors import FilterError
 from volpomp.garch.family import Member
@@ -106,12 +106,12 @@ def forecast(
     estimates: pd.Series,
     volatility: pd.Series,
     request: Request,
-    seed: inputs.Seed,
+    seed: arguments.Seed,
 ) -> Forecast:
     """The next return's risk and every variance are exact, wherever there is a closed form."""
-    params, seed = estimates.to_numpy(), inputs.settled(seed)
+    params, seed = estimates.to_numpy(), arguments.settled(seed)
     member, paths, dates = likelihood.member, request.paths, volatility.index
-    inputs.require_memory(8 * paths * (3 * member.size + 12), f"{paths:,} paths")
+    arguments.require_memory(8 * paths * (3 * member.size + 12), f"{paths:,} paths")
     errors, shape = law_named(member.errors), member.shape(params)
     law = ErrorLaw(lambda z: np.exp(errors.log_density(z, shape)), request.sign)
     first = ScaleMixture(law, np.exp(likelihood.log_variances(params)[-1:] / 2), np.ones(1))

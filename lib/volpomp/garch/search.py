@@ -34,7 +34,7 @@ def _carried(member: Member, other: Member, params: Array) -> Array:
 
 
 @dataclass
-class Searcher:
+class FamilySearch:
     """Fits members to one series, each once. ``base`` holds the returns, scaled to variance 1."""
 
     base: Likelihood

@@ -6,7 +6,7 @@ import numpy as np
 
 from volpomp.garch import checks
 from volpomp.garch.family import COMPONENTS, Member
-from volpomp.garch.search import Searcher
+from volpomp.garch.search import FamilySearch
 
 #: Log-likelihoods this close count as level: a t only tends to the normal that it contains.
 _LEVEL = 0.1
@@ -20,7 +20,7 @@ def candidates(model: str, highest: int, laws: list[str]) -> list[Member]:
     return [Member.chosen(model, errors, p, q, o) for p, q, o, errors in grid]
 
 
-def strongest(searcher: Searcher, model: str, highest: int, laws: list[str]) -> Member:
+def strongest(searcher: FamilySearch, model: str, highest: int, laws: list[str]) -> Member:
     """The candidate with the lowest AIC among the sound fits, or the simplest if none is sound.
 
     No member can fit better than one that contains it. That puts a floor under its AIC, and it is

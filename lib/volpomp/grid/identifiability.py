@@ -16,7 +16,7 @@ _FALL = 0.02  # A parameter has a peak if the log-likelihood falls by this on bo
 _COLLINEAR = 0.01  # An eigenvalue of the scaled information below which a ridge is looked for.
 
 
-class Summit(NamedTuple):
+class Maximum(NamedTuple):
     """Where a search ended. The covariance is infinite for the parameters without a peak."""
 
     point: Point
@@ -133,7 +133,7 @@ def _weakest(matrix: Array) -> tuple[float, int]:
     return float(values[0]), int(np.argmax(abs(vectors[:, 0])))
 
 
-def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Summit, list[int], Array]:
+def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Maximum, list[int], Array]:
     """Examine a top. Also return the parameters with curvature, and Newton's step from there."""
     size = len(point.t)
     steps, effects = surface.differences(point, range(size), rough.diagonal())
@@ -171,16 +171,16 @@ def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Summit, list[i
 
     covariance, step = np.full((size, size), math.inf), np.zeros(size)
     if (inverse := _inverse(matrix[np.ix_(active, active)])) is None:
-        return Summit(point, covariance, reasons, False), [], step
+        return Maximum(point, covariance, reasons, False), [], step
     covariance[np.ix_(active, active)], step[active] = inverse, inverse @ gradient[active]
     covariance[list(reasons)] = covariance[:, list(reasons)] = math.inf
     # A parameter that still matters at the end of its scale has a likelihood without a top.
     runaway = (surface.bounded & (abs(point.t) > LIMIT - 1))[active].any()
     reached = bool(gradient @ step / 2 < 5 * TOLERANCE and not runaway)
-    return Summit(point, covariance, reasons, reached), active, step
+    return Maximum(point, covariance, reasons, reached), active, step
 
 
-def maximise(surface: Surface) -> Summit:
+def maximise(surface: Surface) -> Maximum:
     """Climb from the surface's start until nothing is left to gain or the budget is spent."""
     size = len(surface.bounded)
     unknown, everything = np.full((size, size), math.inf), list(range(size))
@@ -203,4 +203,4 @@ def maximise(surface: Surface) -> Summit:
                 point = next((p for p in trials if p and p.loglik > point.loglik), point)
     except OutOfWorkError:
         pass
-    return Summit(surface.best, unknown, {}, False)
+    return Maximum(surface.best, unknown, {}, False)

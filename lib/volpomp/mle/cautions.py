@@ -10,7 +10,7 @@ from volpomp.core.checks.returns import clear_autocorrelation
 from volpomp.core.guide import guide_of
 from volpomp.data.problems import listing
 from volpomp.doubts import Caution
-from volpomp.mle.estimate import ON_BOUND, Estimate
+from volpomp.mle.estimate import ON_BOUND, BestFit
 
 SHORT = 500
 MANY_ZEROS = 0.05
@@ -82,14 +82,14 @@ def about_errors(params: Mapping[str, float], reasons: Mapping[str, str]) -> Ite
         yield Caution("bound" if why == ON_BOUND else "errors", text)
 
 
-def _edge(best: Estimate) -> str | None:
+def _edge(best: BestFit) -> str | None:
     """The parameter whose bound, where the estimate lies, gives a simpler model."""
     guide = guide_of(best.model)
     edges = (nested.edge for nested in guide.contains) if guide else ()
     return next((name for name in edges if name and best.reasons.get(name) == ON_BOUND), None)
 
 
-def about_edge(best: Estimate) -> Iterator[Caution]:
+def about_edge(best: BestFit) -> Iterator[Caution]:
     """Say if the estimate is that of a simpler model."""
     if edge := _edge(best):
         yield Caution(
@@ -99,7 +99,7 @@ def about_edge(best: Estimate) -> Iterator[Caution]:
         )
 
 
-def _about_search(best: Estimate) -> Iterator[Caution]:
+def _about_search(best: BestFit) -> Iterator[Caution]:
     if below := best.shortfall:
         yield Caution(
             "contained",
@@ -131,7 +131,7 @@ def _about_search(best: Estimate) -> Iterator[Caution]:
     yield from about_noise(best.se)
 
 
-def about_estimate(best: Estimate, count: int) -> Iterator[Caution]:
+def about_estimate(best: BestFit, count: int) -> Iterator[Caution]:
     """Check an estimate made from ``count`` observations."""
     if best.failure:
         yield Caution("failed", f"The fit failed, and gives no estimates: {best.failure}.")

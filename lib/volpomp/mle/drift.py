@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
 from volpomp import doubts
-from volpomp.core import arguments as inputs
+from volpomp.core import arguments
 from volpomp.core.averaging import logmeanexp
 from volpomp.core.model import Array, Model, Named, Value
 from volpomp.errors import FilterError
@@ -105,7 +105,7 @@ class _Paths:
         return {**self.given, "covariates": {**self.given.get("covariates", {}), _PATH: path}}
 
     def likelihood(self, path: Array) -> GridLikelihood:
-        return GridLikelihood(self.model, inputs.observations(self.model, **self.data(path)))
+        return GridLikelihood(self.model, arguments.observations(self.model, **self.data(path)))
 
     def expansion(self) -> _Expansion:
         return _Expansion(self.likelihood(self.path), self.theta, self.name, self.path)
@@ -267,13 +267,13 @@ def drift_profile(
     """
     if not isinstance(run, Run):
         raise ValueError(f"drift_profile takes a Run first, such as volpomp.Run(), not {run!r}")
-    given = {"y": y, **inputs.observations(model, y, covariates, missing).options}
-    start, held = inputs.held(start, fixed)
+    given = {"y": y, **arguments.observations(model, y, covariates, missing).options}
+    start, held = arguments.held(start, fixed)
     _require_free_to_drift(model, parameter, held)
     sizes = np.asarray(steps, float)
     if sizes.ndim != 1 or not sizes.size or not (np.isfinite(sizes) & (sizes >= 0)).all():
         raise ValueError(f"steps must be a flat list of numbers from 0 up, not {steps!r}")
-    pairs = inputs.count("pairs", run.by_level(10, 50, 100) if pairs is None else pairs)
+    pairs = arguments.count("pairs", run.by_level(10, 50, 100) if pairs is None else pairs)
     constant = run.grid_fit(model, start=start, fixed=held, **given)
     # Rounded, so that an optimiser's last digits cannot change a cache key.
     near = {n: v if n in held else float(f"{v:.6g}") for n, v in constant.params.items()}

@@ -18,7 +18,7 @@ _Z = 1.959964
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class BestFit:
     """The best fit found for one model, and the searches behind it.
 
     Attributes
@@ -89,7 +89,7 @@ class Estimate:
         """
         return self.peak and not (self.failure or self.shortfall)
 
-    def failed(self, why: str) -> "Estimate":
+    def failed(self, why: str) -> "BestFit":
         """Withdraw every number, so that nothing can be drawn from it."""
         return replace(
             self,
@@ -102,7 +102,7 @@ class Estimate:
             failure=why,
         )
 
-    def rescaled(self, guide: Guide, c: float, drop: float) -> "Estimate":
+    def rescaled(self, guide: Guide, c: float, drop: float) -> "BestFit":
         """Restate the fit for data ``c`` times as large, whose log-likelihood is ``drop`` lower."""
 
         def moved(frame: pd.DataFrame) -> pd.DataFrame:

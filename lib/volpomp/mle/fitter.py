@@ -20,7 +20,7 @@ from volpomp.mle.cautions import (
     about_estimate,
     about_returns,
 )
-from volpomp.mle.estimate import Estimate
+from volpomp.mle.estimate import BestFit
 from volpomp.mle.inputs import Sample, keywords, make_run, named_model, starting_point
 from volpomp.mle.multistart import EFFORT
 from volpomp.mle.result import Fit
@@ -36,7 +36,7 @@ LEVEL_ONE = Caution(
 )
 
 
-def _may_be_autocorrelated(found: Estimate) -> bool:
+def _may_be_autocorrelated(found: BestFit) -> bool:
     """Whether the model's states or covariates move its mean, as a short simulation shows."""
     model, rng = found.model, np.random.default_rng(0)
     if is_built_in(model):
@@ -51,7 +51,7 @@ def _may_be_autocorrelated(found: Estimate) -> bool:
     return abs(signs.prod(axis=0).mean()) > 4 / math.sqrt(_PROBE_PATHS)
 
 
-def _about_filter(found: Estimate, sample: Sample, run: Run) -> Sequence[Caution]:
+def _about_filter(found: BestFit, sample: Sample, run: Run) -> Sequence[Caution]:
     """The doubts of one more particle filter at the estimate.
 
     The searches' own are about other parameters, and the grid drops a NaN density in silence.
@@ -67,7 +67,7 @@ def _about_filter(found: Estimate, sample: Sample, run: Run) -> Sequence[Caution
     return doubts.as_sentences(raised)
 
 
-def _about_sample(found: Estimate, sample: Sample) -> Iterator[Caution]:
+def _about_sample(found: BestFit, sample: Sample) -> Iterator[Caution]:
     y = returns_in(found.model, sample.raw.values)
     if named_return_column(found.model) is None and not is_built_in(found.model):
         yield Caution(
@@ -89,7 +89,7 @@ def _about_sample(found: Estimate, sample: Sample) -> Iterator[Caution]:
         )
 
 
-def from_estimate(found: Estimate, sample: Sample, run: Run) -> Fit:
+def from_estimate(found: BestFit, sample: Sample, run: Run) -> Fit:
     cautions = [*about_estimate(found, len(sample.raw)), *_about_sample(found, sample)]
     cautions += _about_filter(found, sample, run)
     return Fit(

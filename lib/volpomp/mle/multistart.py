@@ -17,7 +17,7 @@ from volpomp.core.model import Model
 from volpomp.errors import FilterError
 from volpomp.grid.fit import grid_fit
 from volpomp.mle.drift import drift
-from volpomp.mle.estimate import Estimate
+from volpomp.mle.estimate import BestFit
 from volpomp.runs.run import Run
 from volpomp.runs.searches import Box, bounds_of, search_once
 
@@ -85,7 +85,7 @@ def _steps(count: int) -> tuple[float, float, float]:
     return 0.02 * math.sqrt(ratio), 0.005 * ratio**0.75, 0.001 * ratio
 
 
-class Ledger:
+class Multistart:
     """Carries out the searches for one model, and keeps their results.
 
     ``given`` holds the data, as the keywords ``y`` and any of ``covariates`` and ``missing``.
@@ -109,7 +109,7 @@ class Ledger:
         cases = [{"start": s, "fixed": list(self.fixed), "effort": effort} for s in starts]
         self._carry_out(run, "exact", climb, cases)
 
-    def drift(self, nested: Nested, simpler: Estimate, saved: bool) -> dict[str, Any]:
+    def drift(self, nested: Nested, simpler: BestFit, saved: bool) -> dict[str, Any]:
         """Return the record of :func:`drift`, with this model's parameters by name."""
         options = {"model": simpler.model, "start": simpler.params, "name": nested.drifting}
         options |= {"fixed": list(self.fixed), "pairs": self.run.by_level(60, 100, 400)}
@@ -138,7 +138,7 @@ class Ledger:
         rows = [row for row in self.rows if row["stage"] == stage and "params" in row]
         return sorted(rows, key=lambda row: -row["loglik"])
 
-    def exact_estimate(self) -> Estimate:
+    def exact_estimate(self) -> BestFit:
         """The highest exact climb, or one as high that reached a peak."""
         rows = self.best("exact")
         level = (row for row in rows if row["peak"] and row["loglik"] > rows[0]["loglik"] - 0.001)
@@ -150,7 +150,7 @@ class Ledger:
 
     def particle_estimate(
         self, start: Mapping[str, float] | None = None, spread: bool = False
-    ) -> Estimate:
+    ) -> BestFit:
         """The best search's estimate, polished while its standard errors are measured.
 
         IF2 can wander off from a good ``start``, which is then polished in its place. ``spread``
@@ -194,7 +194,7 @@ class Ledger:
             return []
         return [{"params": dict(theta), "loglik": found.loglik, "se": found.se}]
 
-    def evaluated(self, theta: Mapping[str, float], covariance: Any = math.nan) -> Estimate:
+    def evaluated(self, theta: Mapping[str, float], covariance: Any = math.nan) -> BestFit:
         particles = self.effort.final_particles
         fresh = self.run.evaluate(self.model, theta=theta, particles=particles, **self.given)
         return self.outcome(theta, fresh.loglik, fresh.se, covariance)
@@ -206,12 +206,12 @@ class Ledger:
         se: float,
         covariance: Any = math.nan,
         more: Any = (),
-    ) -> Estimate:
+    ) -> BestFit:
         """An estimate at ``theta``, with the searches so far and any ``more``."""
         names = list(self.model.params)
         table = [{**row.get("params", {}), **row} for row in [*self.rows, *more]]
         covariance = np.where(np.isfinite(covariance), covariance, math.nan)
-        return Estimate(
+        return BestFit(
             model=self.model,
             params={name: float(theta[name]) for name in names},
             loglik=float(loglik),

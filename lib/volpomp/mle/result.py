@@ -22,7 +22,7 @@ from volpomp.grid.filter import GridLikelihood, grid_applies
 from volpomp.mle import display, storage, updates
 from volpomp.mle import volatility as paths
 from volpomp.mle.cautions import about_noise
-from volpomp.mle.estimate import Estimate, intervals
+from volpomp.mle.estimate import BestFit, intervals
 from volpomp.mle.inputs import Sample, as_table, keywords
 from volpomp.mle.multistart import EFFORT
 from volpomp.models import Model, basic_sv
@@ -87,7 +87,7 @@ class Fit:
     level: int
     seed: int
     sample: Sample
-    search: Estimate | None = None
+    search: BestFit | None = None
     garch: Any = None
 
     def __post_init__(self) -> None:

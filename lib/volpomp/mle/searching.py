@@ -18,8 +18,8 @@ from volpomp.core.guide import Nested, guide_of, name_of, returns_in
 from volpomp.core.model import Model
 from volpomp.errors import FilterError
 from volpomp.grid.filter import GridLikelihood, grid_applies
-from volpomp.mle.estimate import LEVEL_WITH, ON_BOUND, Estimate
-from volpomp.mle.multistart import LONG, Ledger
+from volpomp.mle.estimate import LEVEL_WITH, ON_BOUND, BestFit
+from volpomp.mle.multistart import LONG, Multistart
 from volpomp.models.guide import starting_box
 from volpomp.runs.run import Run
 
@@ -75,11 +75,11 @@ class Searcher:
 
     def __init__(self, plan: Plan, given: Mapping[str, Any]) -> None:
         self.plan, self.given = plan, given
-        self._known: dict[Any, list[Estimate]] = {}
+        self._known: dict[Any, list[BestFit]] = {}
 
     def estimate(
         self, model: Model, own: Bounds, fixed: Mapping[str, float], method: str = "auto"
-    ) -> Estimate:
+    ) -> BestFit:
         """``own`` is the part of the starting box that the caller, and not the guide, gives."""
         code = *model.programs.values(), model.programs.get("log_density") or model.log_density
         draw = None if is_built_in(model, "draw") else model.draw
@@ -104,12 +104,12 @@ class _Search:
         box = {**(starting_box(model, self.given["y"]) if self.guide else {}), **own}
         self.box = {n: (fixed[n], fixed[n]) if n in fixed else box[n] for n in model.params}
         self.middle = centre(model, self.box)
-        self.ledger = Ledger(self.run, model, self.given, fixed)
+        self.ledger = Multistart(self.run, model, self.given, fixed)
         self.contained: dict[str, float] = {}
         self.within: list[Theta] = []  # The contained models' estimates, as points of this one.
-        self.edge: tuple[Nested, Estimate] | None = None
+        self.edge: tuple[Nested, BestFit] | None = None
 
-    def outcome(self, method: str) -> Estimate:
+    def outcome(self, method: str) -> BestFit:
         data, free = observations(self.model, **self.given), self.ledger.free
         exact = method != "particle" and grid_applies(self.model, self.middle, free, data)
         if method == "exact" and not exact:
@@ -146,7 +146,7 @@ class _Search:
             )
         return found
 
-    def _evaluated(self, exact: bool, method: str) -> Estimate:
+    def _evaluated(self, exact: bool, method: str) -> BestFit:
         if exact:
             likelihood = GridLikelihood(self.model, observations(self.model, **self.given))
             # As after a search, particles take over from a grid that cannot resolve the state.
@@ -221,7 +221,7 @@ class _Search:
         zeros = (name for name in found.covariance if nested.at.get(name) == 0)
         return any(found.params[n] ** 2 > 16 * found.covariance.loc[n, n] for n in zeros)
 
-    def _by_drift(self) -> Estimate | None:
+    def _by_drift(self) -> BestFit | None:
         """The estimate by :func:`drift`, if this model lets a simpler one's parameter wander."""
         if self.edge is None or (name := self.edge[0].drifting) is None:
             return None
@@ -241,7 +241,7 @@ class _Search:
         )
         return replace(found, peak=True)
 
-    def _without_grid(self, method: str) -> Estimate:
+    def _without_grid(self, method: str) -> BestFit:
         quick = None if method == "particle" else self._by_drift()
         if quick and not self.own and self.run.level < 3:
             return quick
@@ -254,7 +254,7 @@ class _Search:
             )
         return found
 
-    def _by_particles(self) -> Estimate:
+    def _by_particles(self) -> BestFit:
         ledger, effort, starts = self.ledger, self.ledger.effort, self.within
         if self.edge:  # No search can start on the bound itself.
             nested, simpler = self.edge
@@ -270,7 +270,7 @@ class _Search:
             return self._on_edge(*self.edge)  # Too far short for polishing to matter.
         return ledger.particle_estimate(self.middle if self.own else None, spread)
 
-    def _on_edge(self, nested: Nested, simpler: Estimate) -> Estimate:
+    def _on_edge(self, nested: Nested, simpler: BestFit) -> BestFit:
         """The simpler model's fit, as an estimate of this one."""
         free, theta = self.ledger.free, self._placed(nested, simpler.params)
         origins = [nested.source.get(name, name) for name in free]

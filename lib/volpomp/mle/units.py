@@ -12,7 +12,7 @@ from volpomp.core.arguments import Observations
 from volpomp.core.guide import guide_of, returns_in
 from volpomp.core.model import Model
 from volpomp.core.simulate import simulate_paths
-from volpomp.mle.estimate import Estimate
+from volpomp.mle.estimate import BestFit
 from volpomp.mle.searching import Bounds, Plan, Searcher, centre
 from volpomp.models.guide import starting_box
 
@@ -46,7 +46,7 @@ class Fitter:
 
     def estimate(
         self, model: Model, own: Bounds, fixed: Mapping[str, float], method: str = "auto"
-    ) -> Estimate:
+    ) -> BestFit:
         values, guide = self.data.values, guide_of(model)
         if guide is None or not follows_scale(model, self.data):
             return self._searcher(0.0, values).estimate(model, own, fixed, method)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from volpomp.compiler.jit import jit
-from volpomp.ohlc.table import MARGIN, SIDE, Table, corner_term, spline_weights
+from volpomp.ohlc.table import MARGIN, SIDE, SplineTable, corner_term, spline_weights
 from volpomp.ohlc.univariate import MODES, position, prepare, standard_logpdf, standardised
 
 #: By day: the small table, each asset's terms, the four positions and the two ranges.
@@ -15,7 +15,7 @@ Days = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 @jit(_nrt=False)
 def _neighbours(
-    data: Table, places: tuple[float, ...], rows: np.ndarray, weights: np.ndarray
+    data: SplineTable, places: tuple[float, ...], rows: np.ndarray, weights: np.ndarray
 ) -> None:
     """Find where the 256 rows start around four positions, as they are and with y turned over."""
     u0, v0, u1, v1 = places
@@ -62,7 +62,7 @@ def _prepare(
 
 @jit(_nrt=False)
 def _fill_level(
-    data: Table,
+    data: SplineTable,
     source: np.ndarray,
     rows: np.ndarray,
     weights: np.ndarray,
@@ -86,7 +86,7 @@ def _fill_level(
 
 
 @jit(fastmath={"contract", "reassoc"}, _nrt=False)
-def _locate(data: Table, x: float, y: float, rho: float) -> Any:
+def _locate(data: SplineTable, x: float, y: float, rho: float) -> Any:
     """Return the splines' first indices and weights, for standardised ranges ``x`` and ``y``."""
     return (
         spline_weights(data.correlation, math.asin(rho)),
@@ -114,7 +114,7 @@ def _dependence(day: np.ndarray, splines: Any, places: Any, x: float, y: float, 
 
 @jit(fastmath={"contract", "reassoc"})
 def evaluate(
-    data: Table, bars: np.ndarray, sigma_x: np.ndarray, sigma_y: np.ndarray, rho: np.ndarray
+    data: SplineTable, bars: np.ndarray, sigma_x: np.ndarray, sigma_y: np.ndarray, rho: np.ndarray
 ) -> np.ndarray:
     """Evaluate for one bar or for one each; particles that share a bar share its set-up."""
     out = np.empty(len(rho))
@@ -154,7 +154,7 @@ def evaluate(
 
 
 @jit
-def _prepare_days(data: Table, source: np.ndarray, bars: np.ndarray, days: Days) -> None:
+def _prepare_days(data: SplineTable, source: np.ndarray, bars: np.ndarray, days: Days) -> None:
     tables, terms, places, _ = days
     rows, weights = np.empty((2, 256), np.int64), np.empty(256)
     day = np.empty(tables.shape[1])
@@ -169,7 +169,7 @@ def _prepare_days(data: Table, source: np.ndarray, bars: np.ndarray, days: Days)
             tables[n, k] = day[k]
 
 
-def prepare_days(data: Table, bars: np.ndarray) -> Days:
+def prepare_days(data: SplineTable, bars: np.ndarray) -> Days:
     """Do all that the states do not enter, for bars shaped (6, days)."""
     count, (_, half, imbalances, radii) = bars.shape[1], data.coefficients.shape
     tables = np.empty((count, 2 * half, imbalances, radii), np.float32)  # As precise as its source.
@@ -180,7 +180,7 @@ def prepare_days(data: Table, bars: np.ndarray) -> Days:
 
 @jit(fastmath={"contract", "reassoc"}, _nrt=False)
 def evaluate_days(
-    data: Table,
+    data: SplineTable,
     days: Days,
     which: np.ndarray,
     sigma_x: np.ndarray,

@@ -43,7 +43,7 @@ class Axis(NamedTuple):
     powers: np.ndarray
 
 
-class Table(NamedTuple):
+class SplineTable(NamedTuple):
     """Spline coefficients of the remainder times ``(1 - rho**2) / rho``.
 
     ``coefficients`` has axes (row, positive correlation, imbalance, radius), and ``rows`` gives
@@ -158,7 +158,7 @@ def _stored(*names: str) -> list[np.ndarray]:
 
 
 @functools.cache
-def load() -> Table:
+def load() -> SplineTable:
     """Read the table and expand it to spline coefficients."""
     digits, loadings = _stored("digits", "loadings")
     members, rows = symmetry_classes()
@@ -184,7 +184,7 @@ def load() -> Table:
     expand[count:] = np.c_[-np.array([RADII**-2, RADII**2]) @ by_radius.T, np.eye(2)]
     half = (half.reshape(-1, count + 2) @ expand).reshape(*half.shape[:2], len(LOG_RATIOS), -1)
     coefficients = by_imbalance.astype(np.float32) @ _with_swapped(half)
-    return Table(coefficients, rows, spline(LOGITS)[0], correlation, imbalance, radius)
+    return SplineTable(coefficients, rows, spline(LOGITS)[0], correlation, imbalance, radius)
 
 
 @functools.cache

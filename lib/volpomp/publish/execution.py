@@ -19,7 +19,7 @@ from nbformat import NotebookNode
 
 from volpomp import errors
 from volpomp.publish import BuildError
-from volpomp.publish.kernel import Kernel
+from volpomp.publish.kernel import NotebookKernel
 from volpomp.publish.progress import Display, duration
 
 #: Failures that are the machine's or the data's, and whose message needs no traceback.
@@ -111,7 +111,7 @@ class Execution:
         self._notebook = _read(path, parameters)
         self._scratch = tempfile.TemporaryDirectory(prefix="volpomp-", ignore_cleanup_errors=True)
         self._folder = Path(self._scratch.name)
-        self._kernel = Kernel(self._folder)
+        self._kernel = NotebookKernel(self._folder)
         self._error: BaseException | None = None
         self._cell = 0
         self.started = time.monotonic()

@@ -17,7 +17,7 @@ from jupyter_client.kernelspec import KernelSpec
 _PATIENCE = 10
 
 
-class Kernel(AsyncKernelManager):
+class NotebookKernel(AsyncKernelManager):
     """Always this interpreter: the user's ``python3`` kernel may belong to another environment.
 
     ``launch`` holds options for the process, since papermill's own way to set a folder would

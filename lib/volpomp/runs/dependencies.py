@@ -14,33 +14,37 @@ from typing import Any
 import numpy as np
 
 from volpomp.runs import sources
-from volpomp.runs.origins import is_readers_own
+from volpomp.runs.origins import is_user_module_name
 
 #: The modules of base classes that add no state to an object.
 _PLAIN_BASES = ("abc", "typing", "enum")
 _ADDED_BY_NAMEDTUPLE = ("_make", "_replace", "_asdict", "_field_defaults")
 
 
-def is_readers(value: Any) -> bool:
+def is_user_code(value: Any) -> bool:
     """Whether the reader wrote this module, class or function."""
     if isinstance(value, ModuleType):
-        return is_readers_own(value.__name__)
+        return is_user_module_name(value.__name__)
     if isinstance(value, type):
         # A class made by exec or by a factory bears the name of one of these modules.
         unnamed = value.__module__ in ("builtins", "types")
         members = vars(value).values() if unnamed else ()
-        return is_readers_own(value.__module__) or any(type(v) is FunctionType for v in members)
+        return is_user_module_name(value.__module__) or any(
+            type(v) is FunctionType for v in members
+        )
     if not isinstance(value, FunctionType):
         return False
     # functools.wraps gives the reader's wrapper the module of what it wraps.
     home = value.__globals__.get("__name__") if hasattr(value, "__wrapped__") else None
-    return is_readers_own(value.__module__) or (home is not None and is_readers_own(home))
+    return is_user_module_name(value.__module__) or (home is not None and is_user_module_name(home))
 
 
 def is_plain(kind: type) -> bool:
     """Whether an object of this class consists of the reader's code and of its attributes."""
     bases = kind.__mro__[:-1]
-    return is_readers(kind) and all(is_readers(b) or b.__module__ in _PLAIN_BASES for b in bases)
+    return is_user_code(kind) and all(
+        is_user_code(b) or b.__module__ in _PLAIN_BASES for b in bases
+    )
 
 
 def is_distribution(value: Any) -> bool:
@@ -74,32 +78,32 @@ def _special_methods(kind: type) -> dict[str, Any]:
             return isinstance(function, functools.partialmethod | np.ufunc)
         home = function.__globals__.get("__name__") or "__main__"
         generated = function.__code__.co_qualname.startswith("__create_fn__")
-        return is_readers_own(home) and not (generated or home.startswith("namedtuple_"))
+        return is_user_module_name(home) and not (generated or home.startswith("namedtuple_"))
 
     special = (n for n in vars(kind) if n.startswith("__") and not n.startswith("__annotat"))
     return {name: vars(kind)[name] for name in special if is_written(vars(kind)[name])}
 
 
-def is_readers_file(module: Any) -> bool:
+def is_user_module(module: Any) -> bool:
     """Whether this is a module of the reader's, other than a folder without ``__init__.py``."""
-    is_module = isinstance(module, ModuleType) and is_readers(module)
+    is_module = isinstance(module, ModuleType) and is_user_code(module)
     return is_module and bool(vars(module).get("__file__") or module.__name__ == "__main__")
 
 
 def behind(value: Any) -> Iterator[Any]:
     """Yield whatever else decides how ``value`` behaves; nothing for plain data and libraries."""
     if isinstance(value, ModuleType | type | FunctionType):
-        if is_readers(value):
+        if is_user_code(value):
             yield from filter(None, _behind_code(value))
     elif isinstance(value, BuiltinFunctionType):
         if isinstance(value.__self__, Mapping | list | tuple | set | np.ndarray | np.ufunc):
             yield value.__self__
-        elif is_readers_file(home := sys.modules.get(value.__module__)):  # A compiled extension.
+        elif is_user_module(home := sys.modules.get(value.__module__)):  # A compiled extension.
             yield np.frombuffer(Path(vars(home)["__file__"]).read_bytes(), np.uint8)
     elif isinstance(value, np.ufunc):
         if value.__name__.endswith("(vectorized)"):  # np.frompyfunc has no attribute for it.
             yield [held for held in gc.get_referents(value) if callable(held)]
-    elif is_readers(type(value)):
+    elif is_user_code(type(value)):
         yield from _behind_object(value)
     elif is_distribution(value):
         yield from (vars(value)[n] for n in ("xk", "pk", "_histogram") if n in vars(value))
@@ -111,7 +115,7 @@ def _behind_code(value: Any) -> Iterator[Any]:
     if isinstance(value, type):
         yield _special_methods(value)
         parents = (*value.__bases__, type(value))
-        yield [b for b in parents if is_readers(b) or b.__module__ not in ("builtins", "typing")]
+        yield [b for b in parents if is_user_code(b) or b.__module__ not in ("builtins", "typing")]
         declared = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
         yield [f.default_factory for f in declared if f.default_factory is not dataclasses.MISSING]
         return
@@ -125,24 +129,24 @@ def _through_modules(function: FunctionType) -> Iterator[tuple[str, Any]]:
     read = sources.globals_read(function.__code__)
     outer = {name: value for name, value in function.__globals__.items() if name in read}
     roots = [*outer.items(), *sources.enclosed(function).items()]
-    roots = [(name, v) for name, v in roots if isinstance(v, ModuleType) and is_readers(v)]
+    roots = [(name, v) for name, v in roots if isinstance(v, ModuleType) and is_user_code(v)]
     roots += sources.imported(function)
     for first, *rest in sorted(sources.paths(function.__code__)) if roots else ():
         for root in (value for name, value in roots if name == first):
             value = root
             taken: list[Any] = []
-            while len(taken) < len(rest) and isinstance(value, ModuleType) and is_readers(value):
+            while len(taken) < len(rest) and isinstance(value, ModuleType) and is_user_code(value):
                 taken.append(rest[len(taken)])
                 value = getattr(value, taken[-1], None)
-            listed = outer.get(first) is root and is_readers_file(root) and len(taken) == 1
-            whole = isinstance(value, ModuleType) and is_readers(value)
+            listed = outer.get(first) is root and is_user_module(root) and len(taken) == 1
+            whole = isinstance(value, ModuleType) and is_user_code(value)
             if whole or not (listed and taken[0] in vars(root)):
                 yield ".".join([first, *taken]), value
 
 
 def _behind_object(value: Any) -> Iterator[Any]:
     kind, declared = type(value), {*fields(type(value)), "_fields"}
-    own = [base for base in kind.__mro__ if is_readers(base)]
+    own = [base for base in kind.__mro__ if is_user_code(base)]
     body = {n: v for b in reversed(own) for n, v in (members(b) | _special_methods(b)).items()}
     if body.keys() - declared:
         yield kind

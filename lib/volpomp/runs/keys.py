@@ -24,12 +24,12 @@ import numpy as np
 import pandas as pd
 
 from volpomp import models
+from volpomp._moved import cache_name
 from volpomp.compiler.purity import is_built_in
 from volpomp.core.guide import named_return_column
 from volpomp.core.model import Model
 from volpomp.errors import CacheWarning
-from volpomp.runs import dependencies as reach
-from volpomp.runs import retired, sources
+from volpomp.runs import dependencies, retired, sources
 
 #: Library functions enter a key by name, so raising this retires every result. To retire the wrong
 #: results of one kind, add a rule to ``retired`` instead.
@@ -136,7 +136,7 @@ def _describe(value: Any, path: tuple[int, ...], met: list[Any]) -> Any:
     if type(value) in (int, float, str, tuple, list):  # Most values, and worth the saving.
         return plain
     try:
-        behind = each(*reach.behind(value))
+        behind = each(*dependencies.behind(value))
     except TypeError as error:
         warnings.warn(f"{error}. This result will not be reused", CacheWarning, stacklevel=2)
         behind = [os.urandom(16).hex()]
@@ -199,8 +199,8 @@ def _plainly(value: Any, each: Any) -> Any:
             return ["module", value.__name__]
         case types.FunctionType():
             return ["function", *each(*_function_parts(value))]
-        case type() if reach.is_readers(value):
-            return ["class", *each(value.__qualname__, reach.members(value))]
+        case type() if dependencies.is_user_code(value):
+            return ["class", *each(value.__qualname__, dependencies.members(value))]
         case type() | np.ufunc() | types.BuiltinFunctionType():
             return ["library", value.__name__]
         case enum.Enum():
@@ -217,17 +217,20 @@ def _plainly(value: Any, each: Any) -> Any:
 def _object(value: Any, each: Any) -> Any:
     kind = type(value)
     if hasattr(value, "_identity"):
-        return [kind.__name__, *each(value._identity())]
+        return [cache_name(kind), *each(value._identity())]
     if hasattr(value, "dist") and hasattr(value, "kwds"):  # A frozen SciPy distribution.
         return ["distribution", *each(value.dist.name, value.args, value.kwds)]
     if dataclasses.is_dataclass(value):
-        return [kind.__name__, *each(*(getattr(value, name) for name in reach.fields(value)))]
+        return [
+            cache_name(kind),
+            *each(*(getattr(value, name) for name in dependencies.fields(value))),
+        ]
     for name in ("py_func", "__wrapped__", "pyfunc"):  # numba, functools and np.vectorize.
         if (inner := getattr(value, name, None)) is not None:
             return each(inner)
-    if reach.is_distribution(value):
+    if dependencies.is_distribution(value):
         return [kind.__name__, *each(value.name, value.a, value.b)]
-    if reach.is_plain(kind) or kind.__module__.partition(".")[0] in _INERT:
+    if dependencies.is_plain(kind) or kind.__module__.partition(".")[0] in _INERT:
         return [kind.__name__]
     columns = getattr(value, "column_names", getattr(value, "columns", None))
     if isinstance(columns, list):  # A table of polars or Arrow.
@@ -239,7 +242,7 @@ def _object(value: Any, each: Any) -> Any:
 
 
 def _function_parts(function: Any) -> Iterator[Any]:
-    own = reach.is_readers(function)
+    own = dependencies.is_user_code(function)
     yield [_shallow(value) if own else value for value in sources.enclosed(function).values()]
     yield function.__defaults__, function.__kwdefaults__
     module = function.__module__ or ""
@@ -252,7 +255,7 @@ def _function_parts(function: Any) -> Iterator[Any]:
         if name in function.__globals__:
             used = function.__globals__[name]
             yield name, _shallow(used)
-            if reach.is_readers_file(used):
+            if dependencies.is_user_module(used):
                 yield {n: _shallow(getattr(used, n)) for n in names if n in vars(used)}
 
 

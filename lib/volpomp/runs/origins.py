@@ -15,7 +15,7 @@ from pathlib import Path
 _LIBRARIES = ("volpomp", "numpy", "scipy", "pandas", "numba", "matplotlib", "statsmodels")
 
 
-def is_readers_own(module: str | None) -> bool:
+def is_user_module_name(module: str | None) -> bool:
     """Whether the named module's code may change without a new release of some package."""
     package = (module or "__main__").partition(".")[0]
     if package in _LIBRARIES or package in sys.builtin_module_names:

@@ -12,8 +12,7 @@ import numpy as np
 
 from volpomp import doubts
 from volpomp._paths import resource, user_cache
-from volpomp.runs import dependencies as reach
-from volpomp.runs import keys
+from volpomp.runs import dependencies, keys
 from volpomp.runs.cache import CAUTIONS_FIELD, Cache, Record, as_record
 from volpomp.runs.executors import Jobs, Keep
 from volpomp.runs.progress import Progress
@@ -63,7 +62,7 @@ def compute(
     The doubts that the cases raised are reported here, whether now or when they were saved.
     """
     # A user's task warns as it runs, in this process, since it may want to catch the warning.
-    silent = remote or not reach.is_readers(function)
+    silent = remote or not dependencies.is_user_code(function)
     kind = re.sub(r"\W+", "-", label).strip("-") or "task"
     streams = np.random.SeedSequence(seed).spawn(len(cases))
     seeds = [int(stream.generate_state(1, np.uint64)[0] >> 1) for stream in streams]

@@ -19,8 +19,7 @@ from volpomp.core.model import Model
 from volpomp.core.observations import require_oldest_first
 from volpomp.risk.extremes import extreme_days
 from volpomp.risk.successors import may_hide_rare_events
-from volpomp.runs import dependencies as reach
-from volpomp.runs import sources
+from volpomp.runs import dependencies, sources
 
 _ON_A_GRID = {"grid_filter", "grid_fit", "exact_fit"}
 _SEARCHING = {"if2", "liu_west", "search_once", "profile_point"}
@@ -37,7 +36,9 @@ def called_in(met: Sequence[Any]) -> set[str]:
     """The names of these functions, and the names that the user's own among them use."""
     functions = [value for value in met if isinstance(value, FunctionType)]
     called = {function.__name__ for function in functions}
-    return called.union(*(sources.names(f.__code__) for f in functions if reach.is_readers(f)))
+    return called.union(
+        *(sources.names(f.__code__) for f in functions if dependencies.is_user_code(f))
+    )
 
 
 def faults(met: Sequence[Any]) -> list[str]:
@@ -60,7 +61,7 @@ def _in_forecasts(
 ) -> Iterator[str]:
     if not called & _FORECASTING:
         return
-    own = [function for function in functions if reach.is_readers(function)]
+    own = [function for function in functions if dependencies.is_user_code(function)]
     words = [*met, *(constant for function in own for constant in function.__code__.co_consts)]
     words = [word.lower() for word in words if isinstance(word, str) and len(word) < _LONGEST_NAME]
     if "forecast" in called and any("egarch" in word or "garch-f" in word for word in words):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from volpomp.runs.origins import is_readers_own
+from volpomp.runs.origins import is_user_module_name
 
 #: Which of these appear depends on whether a function was compiled in a file or in a cell.
 _INCIDENTAL = ("PUSH_NULL", "EXTENDED_ARG", "NOP")
@@ -103,7 +103,7 @@ def _import(name: str, function: FunctionType, listed: Any, level: int) -> Modul
     """Import now what the function would import later, unless that is a library or absent."""
     with contextlib.suppress(ImportError):
         package = function.__globals__.get("__package__")
-        if is_readers_own(importlib.util.resolve_name("." * level + name, package)):
+        if is_user_module_name(importlib.util.resolve_name("." * level + name, package)):
             return __import__(name, function.__globals__, None, listed or (), level)
     return None
 

@@ -18,7 +18,7 @@ from scipy import special
 from volpomp import _interrupt
 from volpomp.bayes.pair import factor
 from volpomp.bayes.pair.proposals import Candidates, Proposal
-from volpomp.bayes.pair.target import Target
+from volpomp.bayes.pair.target import PairDensity
 from volpomp.core.model import Array
 
 #: Each factor's parameters, in the order of ``factor.ROLES``. One that a model lacks is zero.
@@ -36,12 +36,12 @@ _WIDTH = 1.6  # A warm-up sees too little of the tails, and spare candidates are
 _BLOCKS = (4, 16, 32, 64, 128, 256)
 
 
-class Chain:
+class PairSampler:
     """Starts from a draw of the ``unknown`` parameters' prior, and climbs to the posterior."""
 
     def __init__(
         self,
-        target: Target,
+        target: PairDensity,
         known: Mapping[str, float],
         unknown: Mapping[str, Any],
         rng: np.random.Generator,

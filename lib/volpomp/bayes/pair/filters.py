@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from volpomp import _interrupt
-from volpomp.bayes.pair.target import Quadratic, Target
+from volpomp.bayes.pair.target import PairDensity, TaylorExpansion
 from volpomp.core.model import Array
 
 _GUIDED_STRETCH = 8  # Guided weights stay nearly even, so resampling can wait this many days.
@@ -48,7 +48,7 @@ class _Dynamics:
         return mean
 
 
-def _log_density(target: Target, n: int, seen: Array) -> Array:
+def _log_density(target: PairDensity, n: int, seen: Array) -> Array:
     return target.density(np.full(seen.shape[:2], n), np.moveaxis(seen, -1, 0))
 
 
@@ -62,7 +62,7 @@ def _parents(log_weights: Array, rng: np.random.Generator) -> tuple[Array, Array
 
 
 def filtered(
-    target: Target, theta: Mapping[str, Array], particles: int, rng: np.random.Generator
+    target: PairDensity, theta: Mapping[str, Array], particles: int, rng: np.random.Generator
 ) -> Iterator[tuple[Array, float]]:
     """Yield each day's particles for the three states, and their effective share of the sample."""
     law = _Dynamics(theta)
@@ -77,7 +77,7 @@ def filtered(
         mean = law.mean(swarm, target.closes[:, n])
 
 
-def _guides(law: _Dynamics, target: Target, fit: Quadratic) -> list[tuple[Array, Array]]:
+def _guides(law: _Dynamics, target: PairDensity, fit: TaylorExpansion) -> list[tuple[Array, Array]]:
     """By day, ``(A, b)`` such that this and all later data are about ``exp(b'u - u'Au / 2)``."""
     scales = np.sqrt(np.einsum("iin->ni", fit.curvature))
     scales = scales[:, :, None] * scales[:, None]
@@ -103,9 +103,9 @@ def _guides(law: _Dynamics, target: Target, fit: Quadratic) -> list[tuple[Array,
 
 
 def logliks(
-    target: Target,
+    target: PairDensity,
     theta: Mapping[str, Array],
-    fit: Quadratic,
+    fit: TaylorExpansion,
     particles: int,
     rng: np.random.Generator,
 ) -> Array:

@@ -15,9 +15,9 @@ from scipy import stats
 from volpomp import doubts
 from volpomp.bayes import diagnostics
 from volpomp.bayes.pair import filters
-from volpomp.bayes.pair.chain import Chain
+from volpomp.bayes.pair.chain import PairSampler
 from volpomp.bayes.pair.proposals import Proposal
-from volpomp.bayes.pair.target import Target, Variant, typical_volatility
+from volpomp.bayes.pair.target import PairDensity, Variant, typical_volatility
 from volpomp.core import arguments as inputs
 from volpomp.core.averaging import Estimate, logmeanexp
 from volpomp.core.model import Array
@@ -47,7 +47,7 @@ def _unpacked(records: list[dict[str, Any]]) -> Array:
 def pair_chain(seed: int, y: Array, variant: Variant, prior: Any, sweeps: int) -> dict[str, Any]:
     started = time.thread_time()
     known, unknown = priors.split(variant.model(), prior)
-    chain = Chain(Target(y, variant), known, unknown, np.random.default_rng(seed))
+    chain = PairSampler(PairDensity(y, variant), known, unknown, np.random.default_rng(seed))
     chain.warm_up(sweeps // 5)
     draws, paths = [], []
     for sweep, _ in enumerate(chain.sweeps(sweeps)):
@@ -69,7 +69,7 @@ def pair_filter(
     rng, groups = np.random.default_rng(seed), math.ceil(particles / _BLIND_GROUP)
     theta = _points(variant, prior, rng.choice(draws, groups))
     bands, shares = [], []
-    for swarm, share in filters.filtered(Target(y, variant), theta, particles // groups, rng):
+    for swarm, share in filters.filtered(PairDensity(y, variant), theta, particles // groups, rng):
         bands.append(np.quantile(swarm, list(ENDS.values()), axis=0))
         shares.append(share)
     return {"bands": _packed(np.transpose(bands)), "share": np.array(shares, np.float16)}
@@ -79,7 +79,7 @@ def pair_evidence(
     seed: int, y: Array, variant: Variant, prior: Any, draws: Array, particles: int, states: Any
 ) -> dict[str, Any]:
     """Weigh points near the posterior by their prior and an estimate of their likelihood."""
-    rng, target = np.random.default_rng(seed), Target(y, variant)
+    rng, target = np.random.default_rng(seed), PairDensity(y, variant)
     proposal = Proposal(priors.split(variant.model(), prior)[1], rng)
     proposal.fit(proposal.to_real(draws))
     points = proposal.draw(math.ceil(particles / _GUIDED_GROUP))

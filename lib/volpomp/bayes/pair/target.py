@@ -30,7 +30,7 @@ class Variant:
         return bivariate_sv(**vars(self))
 
 
-class Quadratic(NamedTuple):
+class TaylorExpansion(NamedTuple):
     """Each day's log-density about ``centre``, (3, days): its slope and its negative Hessian."""
 
     centre: Array
@@ -44,7 +44,7 @@ def typical_volatility(sizes: Any, extremes: bool) -> float:
     return float(np.median(sizes[sizes > 0]) / (_TYPICAL_RANGE if extremes else _TYPICAL_SIZE))
 
 
-class Target:
+class PairDensity:
     """Observations shaped (days, columns), as functions of the three states that they see."""
 
     def __init__(self, y: Array, variant: Variant) -> None:
@@ -79,7 +79,7 @@ class Target:
         down, up = self.density(np.repeat(self.days[:, None], 2, axis=1), both).T
         return (up - down) / (2 * step)
 
-    def quadratic(self, centre: Array, covariance: Array) -> Quadratic:
+    def quadratic(self, centre: Array, covariance: Array) -> TaylorExpansion:
         """Fit each day's log-density, on average over states with this mean and covariance."""
         # Gauss-Hermite's three nodes in each direction, for at most two directions at once.
         root = np.linalg.cholesky(3 * covariance)
@@ -109,4 +109,4 @@ class Target:
             mean = max(curvature[i, i].mean(), _FLATTEST)
             raised = curvature[i, i].clip(mean / 4)
             curvature[i, i] = raised * mean / raised.mean()
-        return Quadratic(centre, slope, curvature)
+        return TaylorExpansion(centre, slope, curvature)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from volpomp import plots
 from volpomp.analysis import findings
 from volpomp.analysis.cautions import COLLAPSE
-from volpomp.analysis.report_data import Outlook
+from volpomp.analysis.report_data import ReportData
 from volpomp.analysis.study import FILTER_PARTICLES, Study
 from volpomp.grid.filter import GridLikelihood
 from volpomp.risk.diagnosis import draw_shape
@@ -104,7 +104,7 @@ def convergence(study: Study) -> Figure:
     return fig
 
 
-def paths(study: Study, outlook: Outlook) -> Figure:
+def paths(study: Study, outlook: ReportData) -> Figure:
     """Smoothed volatility, and leverage both constant and, if it drifts, by date."""
     fig, (top, bottom) = plots.figure(2, sharex=True)
     dates = study.returns.index

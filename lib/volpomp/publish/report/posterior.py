@@ -4,14 +4,14 @@ import pandas as pd
 
 from volpomp import plots
 from volpomp.analysis import findings
-from volpomp.analysis.report_data import Outlook
+from volpomp.analysis.report_data import ReportData
 from volpomp.analysis.study import HORIZON, Study
 from volpomp.bayes.result import Posterior
 from volpomp.publish.report import show
 from volpomp.risk.forecast_table import shifted
 
 
-def section(study: Study, outlook: Outlook, found: Posterior) -> None:
+def section(study: Study, outlook: ReportData, found: Posterior) -> None:
     """Show the posterior and, if it converged, the volatility and risk that follow from it."""
     show.heading("Allowing for unknown parameters")
     show.text(
