@@ -162,23 +162,23 @@ def cos(x: Lanes) -> Lanes:
     return _sine_of_turns(x, 0.25)
 
 
-def _erfc_of_size(x: Lanes) -> Lanes:
+def _erfc_of_abs(x: Lanes) -> Lanes:
     z = absolute(x)
     t = 2 / (2 + z)
     return t * exp(polynomial(t - 0.5, _ERFC) - z * z)
 
 
 def erf(x: Lanes) -> Lanes:
-    far = 1 - _erfc_of_size(x)
+    far = 1 - _erfc_of_abs(x)
     return (x * polynomial(x * x, _ERF)).where(absolute(x) < 0.5, (-far).where(x < 0, far))
 
 
 def ndtr(x: Lanes) -> Lanes:
-    tail = 0.5 * _erfc_of_size(x * math.sqrt(0.5))
+    tail = 0.5 * _erfc_of_abs(x * math.sqrt(0.5))
     return tail.where(x < 0, 1 - tail)
 
 
-def _gammaln_of_size(x: Lanes) -> Lanes:
+def _gammaln_of_abs(x: Lanes) -> Lanes:
     """Stirling's series, with small arguments first raised by four."""
     small = x < 4
     z = (x + 4).where(small, x)
@@ -189,7 +189,7 @@ def _gammaln_of_size(x: Lanes) -> Lanes:
 
 
 def gammaln(x: Lanes) -> Lanes:
-    result, negative = Variable(_gammaln_of_size(absolute(x))), Variable(x < 0)
+    result, negative = Variable(_gammaln_of_abs(absolute(x))), Variable(x < 0)
     with while_any(negative):  # The reflection formula, paid for only where it is needed.
         sine = sin(math.pi * absolute(x - floor(x + 0.5)))
         result.set((math.log(math.pi) - log(-x * sine) - result.get()).where(x < 0, result.get()))

@@ -37,13 +37,13 @@ def repeatable(model: Model, role: str, trace: Callable[[], Program]) -> Program
     """Trace a function, and make sure that a second call would compute the same."""
     if is_built_in(model, role):
         return trace()
-    reach = OutsideValues(getattr(model, role))
-    (first, drew), (second, again) = (watched(trace, reach.generators()) for _ in range(2))
+    outside = OutsideValues(getattr(model, role))
+    (first, drew), (second, again) = (watched(trace, outside.generators()) for _ in range(2))
     where = f"{role} of model {model.name!r}"
-    if (drew and again) or reach.makes_generator:  # Another thread may have drawn once.
+    if (drew and again) or outside.makes_generator:  # Another thread may have drawn once.
         remedy = "draw with its last argument, as in rng.normal() or rng.uniform()"
         raise ValueError(
-            f"{where} calls {reach.random_call()}, which would give one number for every particle "
+            f"{where} calls {outside.random_call()}, which would give one number for every particle "
             f"and day; {'a density must not be random' if role == 'log_density' else remedy}"
         )
     if repr(first) != repr(second):
@@ -74,14 +74,14 @@ def require_own_draws(model: Model) -> None:
     """Refuse a ``draw`` that gives all particles one outside random number."""
     if is_built_in(model, "draw"):
         return
-    reach, inner = OutsideValues(model.draw), np.random.default_rng(0)
+    outside, inner = OutsideValues(model.draw), np.random.default_rng(0)
     p = {name: float(support.from_real(1.1)) for name, support in model.supports.items()}
     p |= dict.fromkeys(model.covariates, 0.5)
 
     def probe(size: int) -> tuple[Any, list[Any]]:
         x, named = arrays.arguments(model, np.full((len(model.states), size), 0.5), p)
         return watched(
-            lambda: model.draw(x, named, _SameForAll(size, inner)), [inner, *reach.generators()]
+            lambda: model.draw(x, named, _SameForAll(size, inner)), [inner, *outside.generators()]
         )
 
     try:
@@ -91,14 +91,14 @@ def require_own_draws(model: Model) -> None:
             alike = [len(np.unique(column)) == 1 for column in columns]
     except Exception:  # These made-up values may not suit it; a real call will say.
         return
-    if (few and few == many and all(alike)) or (reach.makes_generator and all(alike)):
+    if (few and few == many and all(alike)) or (outside.makes_generator and all(alike)):
         raise ValueError(
-            f"draw of model {model.name!r} calls {reach.random_call()}, which gives one number for "
+            f"draw of model {model.name!r} calls {outside.random_call()}, which gives one number for "
             "every particle; draw with its last argument, as in rng.standard_t(8)"
         )
-    if many and "generator" not in reach.names:
+    if many and "generator" not in outside.names:
         warnings.warn(
-            f"draw of model {model.name!r} calls {reach.random_call()}, which no seed governs and "
+            f"draw of model {model.name!r} calls {outside.random_call()}, which no seed governs and "
             "which must give a value per particle; draw with its last argument instead",
             stacklevel=4,
         )

@@ -136,16 +136,16 @@ class Draws:
         return self._tape.normal()
 
     def normal(self, loc: Any = 0, scale: Any = 1) -> Symbol:
-        return _stretched(self(), loc, scale)
+        return _affine(self(), loc, scale)
 
     def uniform(self, low: Any = 0, high: Any = 1) -> Symbol:
-        return _stretched(self._tape.uniform(), low, high - low)
+        return _affine(self._tape.uniform(), low, high - low)
 
     def exponential(self, scale: Any = 1) -> Symbol:
-        return _stretched(-np.log(self._tape.uniform()), 0, scale)
+        return _affine(-np.log(self._tape.uniform()), 0, scale)
 
     def gamma(self, shape: Any, scale: Any = 1) -> Symbol:
-        return _stretched(self._tape.apply("gamma", shape, self._tape.uniform()), 0, scale)
+        return _affine(self._tape.apply("gamma", shape, self._tape.uniform()), 0, scale)
 
     def standard_t(self, df: Any) -> Any:
         return self() * np.sqrt(df / 2 / self.gamma(df / 2))
@@ -160,7 +160,7 @@ class Draws:
         refuse(f"rng.{name}")
 
 
-def _stretched(draw: Any, shift: Any, scale: Any) -> Symbol:
+def _affine(draw: Any, shift: Any, scale: Any) -> Symbol:
     draw = draw if isinstance(scale, Real) and scale == 1 else scale * draw
     return draw if isinstance(shift, Real) and shift == 0 else shift + draw
 

@@ -35,7 +35,7 @@ class Buffers(NamedTuple):
     noise: NDArray[np.float32]
     previous: Rows  # (columns, P)
     log_weights: NDArray[np.float32]  # (P,)
-    wide: Array  # (P,) where a float64 density writes; (0,) for a float32 one
+    log_densities: Array  # (P,) where a float64 density writes; (0,) for a float32 one
     offsets: Array  # (N,) taken out of those values to make them fit the log-weights
     weights: NDArray[np.float32]  # (P,)
     cumulative: Array  # (P,)
@@ -50,7 +50,7 @@ class Buffers(NamedTuple):
     sd: NDArray[np.float32]  # (N, varying parameters)
     uniforms: Array  # (N,)
     summary: Array  # (N, 4)
-    witnesses: Rows  # (rows + 1, 2, N) two particles of each step, then their log-densities
+    audit_sample: Rows  # (rows + 1, 2, N) two particles of each step, then their log-densities
 
 
 # These allocate nothing, so numba's reference counting (_nrt) would only cost time.
@@ -61,15 +61,18 @@ def move(k: Kernels, b: Buffers, n: int, random: bool) -> None:
         b.noise[:] = 0
     elif b.noise.size:
         call(k.normals, (b.streams, b.noise, b.noise.size))
-    rows, padded, each = b.rows[n % 2], b.weights.size, n == 0
+    rows, padded, per_particle = b.rows[n % 2], b.weights.size, n == 0
     for column in range(len(b.previous)):
-        each = each or b.stand_ins[n, column] > 0
+        per_particle = per_particle or b.stand_ins[n, column] > 0
     for column in range(len(b.previous) if n > 0 else 0):
         row = b.stand_ins[n, column]
-        for j in range(padded if each else WIDTH):
+        for j in range(padded if per_particle else WIDTH):
             b.previous[column, j] = rows[row, j] if row else b.lagged[n, column]
     shared = b.move_constants[min(n, len(b.move_constants) - 1)]
-    call(k.move, (rows, b.noise, b.previous, each, shared, b.sd[n], padded, b.streams, random))
+    call(
+        k.move,
+        (rows, b.noise, b.previous, per_particle, shared, b.sd[n], padded, b.streams, random),
+    )
 
 
 @jit(_nrt=False)
@@ -79,16 +82,16 @@ def measure(k: Kernels, b: Buffers, n: int) -> None:
     shared = b.density_constants[min(n, len(b.density_constants) - 1)]
     if b.skipped[n]:
         b.log_weights[:] = 0
-    elif not b.wide.size:
+    elif not b.log_densities.size:
         call(k.density, (rows, b.y[n], shared, b.log_weights, padded))
     else:
-        call(k.density, (rows, b.y[n], shared, b.wide, padded, n))
+        call(k.density, (rows, b.y[n], shared, b.log_densities, padded, n))
         peak = -np.inf
         for j in range(b.particles):
-            peak = b.wide[j] if b.wide[j] > peak else peak
+            peak = b.log_densities[j] if b.log_densities[j] > peak else peak
         b.offsets[n] = peak = peak if np.isfinite(peak) else 0.0
         for j in range(b.particles):
-            b.log_weights[j] = b.wide[j] - peak
+            b.log_weights[j] = b.log_densities[j] - peak
 
 
 @jit(_nrt=False)
@@ -111,7 +114,7 @@ def resample(k: Kernels, b: Buffers, n: int) -> bool:
 
 
 @jit(_nrt=False)
-def keep_witnesses(b: Buffers, n: int) -> tuple[int, int]:
+def keep_audit_sample(b: Buffers, n: int) -> tuple[int, int]:
     """Keep two weighed particles, on which the arithmetic can be checked afterwards.
 
     The first is drawn by weight, and shows errors that favoured a particle. The second is drawn
@@ -127,8 +130,8 @@ def keep_witnesses(b: Buffers, n: int) -> tuple[int, int]:
             second = (second + 1) % b.particles
     for slot, j in enumerate((first, second)):
         for row in range(b.rows.shape[1]):
-            b.witnesses[row, slot, n] = b.rows[n % 2, row, j]
-        b.witnesses[-1, slot, n] = b.log_weights[j]
+            b.audit_sample[row, slot, n] = b.rows[n % 2, row, j]
+        b.audit_sample[-1, slot, n] = b.log_weights[j]
     return first, second
 
 
@@ -140,5 +143,5 @@ def bootstrap(k: Kernels, b: Buffers, start: int, stop: int) -> int:
         measure(k, b, n)
         if not resample(k, b, n):
             return n
-        keep_witnesses(b, n)
+        keep_audit_sample(b, n)
     return stop

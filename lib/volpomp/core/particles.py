@@ -61,23 +61,23 @@ class Swarm:
             model.require_unchanged()
         self.model, self.data, self.theta, self._rng = model, data, dict(theta), rng
         self.walking = tuple(name for name in varying if name not in model.initial_params)
-        self._labelled = len(self.walking) < len(varying)
+        self._tracks_origins = len(self.walking) < len(varying)
         self.gaps = Gaps(model, data, len(model.states) + len(self.walking))
         self._failure: BaseException | None = None
-        self.seen, self.audited, self._too_coarse = 0, True, False
+        self.seen, self.audited, self._beyond_float64 = 0, True, False
 
         self._layout = tuple((name, model.supports[name]) for name in self.walking)
         self._streams = normals.new_streams(rng)
         self._sd = np.zeros((len(data), len(self.walking)), np.float32)
         # For draws along the way, from a stream whose position the data's length cannot affect.
-        self._later = np.random.default_rng(self._streams.ravel())
-        self._equip(precise=False)
+        self._gap_rng = np.random.default_rng(self._streams.ravel())
+        self._allocate(precise=False)
 
-    def _equip(self, *, precise: bool) -> None:
+    def _allocate(self, *, precise: bool) -> None:
         """Choose the kernels and allocate the particles, in one precision or the other."""
         model, data, layout = self.model, self.data, self._layout
         step, density = model.programs["step"], model.programs.get("log_density")
-        rows = len(model.states) + len(layout) + self.gaps.rows + self._labelled
+        rows = len(model.states) + len(layout) + self.gaps.rows + self._tracks_origins
         padded, known = padded_size(self.particles), {**self.theta, **data.covariates}
         self.precise, kind = precise, np.float64 if precise else np.float32
         self._code = (  # Held, because machine code lives only as long as its object.
@@ -98,7 +98,7 @@ class Swarm:
             noise=aligned((codegen.noise_size(step, layout, padded),), np.float32),
             previous=aligned((len(model.observed), padded), kind),
             log_weights=aligned((padded,), np.float32),
-            wide=aligned((padded if precise or not density else 0,), np.float64),
+            log_densities=aligned((padded if precise or not density else 0,), np.float64),
             offsets=np.zeros(len(data)),
             weights=aligned((padded,), np.float32),
             cumulative=aligned((padded,), np.float64),
@@ -115,14 +115,14 @@ class Swarm:
             sd=self._sd,
             uniforms=np.empty(len(data)),
             summary=np.zeros((len(data), 4)),
-            witnesses=np.zeros((rows + 1, 2, len(data)), kind),
+            audit_sample=np.zeros((rows + 1, 2, len(data)), kind),
         )
 
     def start(self, varying: Mapping[str, Array] | None = None, *, precise: bool = False) -> None:
         """Draw the particles at time 0, given the values of the varying parameters."""
         if precise != self.precise:
-            self._equip(precise=precise)
-        self._first = varying = dict(varying or {})
+            self._allocate(precise=precise)
+        self._initial_values = varying = dict(varying or {})
         b, size, p = self.buffers, self.particles, self._with_natural(varying)
         states = arrays.initial(self.model, p, self._rng, size)
         with np.errstate(over="ignore"):
@@ -132,7 +132,7 @@ class Swarm:
                 first = p | self.data.given(0)
                 b.previous[:, :size] = arrays.draw(self.model, states, first, self._rng)
         self.gaps.warn_if_dependent(states, p)
-        if self._labelled:
+        if self._tracks_origins:
             b.rows[0, -1, :size].view(f"i{b.rows.itemsize}")[:] = np.arange(size)
         self._rng.random(out=b.uniforms)  # Last, so that later data cannot alter earlier draws.
         self.seen = 0
@@ -153,7 +153,7 @@ class Swarm:
                 self._fail(self.seen)
             due = self.audited and self.seen == len(self.data)
             if self.seen < target or (due and self._precision_lost()):
-                self.start(self._first, precise=True)
+                self.start(self._initial_values, precise=True)
             elif gap == [self.seen - 1]:
                 self._draw_missing(self.seen - 1)
 
@@ -171,7 +171,7 @@ class Swarm:
             precise = self.precise
             self.advance(self.seen + 1)
             if self.precise != precise:
-                self.start(self._first, precise=True)
+                self.start(self._initial_values, precise=True)
                 self.advance(first + 1)
             yield self.seen - 1
 
@@ -233,7 +233,7 @@ class Swarm:
                 f"model {self.model.name!r} gave some particles a NaN density, first at "
                 f"{self.data.label(int(np.argmax(invalid > 0)))}; they were given no weight"
             )
-        if self._too_coarse:
+        if self._beyond_float64:
             problems.append(
                 f"rounding has lost the likelihood of model {self.model.name!r}, even in double "
                 "precision: huge terms of its log-density cancel; bound the parameter that is huge"
@@ -275,19 +275,19 @@ class Swarm:
         return rows[:states].astype(float), p if n is None else p | self.data.given(n)
 
     def _draw_missing(self, n: int) -> None:
-        drawn = arrays.draw(self.model, *self._unpacked(self.parents, n), self._later)
+        drawn = arrays.draw(self.model, *self._unpacked(self.parents, n), self._gap_rng)
         for column, row in self.gaps.rows_of(n).items():
             self.parents[row] = drawn[column]
 
     def _precision_lost(self) -> bool:
         b, programs = self.buffers, self.model.programs
-        audit = Audit(self.model, self.data, *self._unpacked(b.witnesses))
+        audit = Audit(self.model, self.data, *self._unpacked(b.audit_sample))
         with np.errstate(all="ignore"):
-            self._too_coarse = "log_density" in programs and audit.beyond_float64(self.precise)
+            self._beyond_float64 = "log_density" in programs and audit.beyond_float64(self.precise)
             if self.precise:
                 return False
-            found, terms = b.witnesses[-1].astype(float), self.conditional_logliks()
-            if not b.wide.size and audit.density_lost(found, terms, b.summary[:, INVALID]):
+            found, terms = b.audit_sample[-1].astype(float), self.conditional_logliks()
+            if not b.log_densities.size and audit.density_lost(found, terms, b.summary[:, INVALID]):
                 return True
             return audit.steps_lost(codegen.shared_positions(programs["step"], self._layout))
 
@@ -297,10 +297,10 @@ class Swarm:
         try:
             with np.errstate(all="ignore"):
                 x, p = self._unpacked(self.rows(n), n)
-                b.wide[: self.particles] = arrays.log_density(self.model, b.y[n], x, p)
+                b.log_densities[: self.particles] = arrays.log_density(self.model, b.y[n], x, p)
         except BaseException as error:  # It cannot cross the compiled frame; advance() raises it.
             self._failure = error
             if isinstance(error, ValueError):
                 self._failure = ValueError(f"at {self.data.label(n)}: {error}")
                 self._failure.__cause__ = error
-            b.wide[:] = -np.inf
+            b.log_densities[:] = -np.inf

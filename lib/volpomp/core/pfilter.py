@@ -135,14 +135,16 @@ def run_filter(swarm: Swarm, seed: Seed, means: bool, levels: Array) -> FilterRe
     """Take a new swarm through its data."""
     model, data = swarm.model, swarm.data
     swarm.start()
-    centre = np.empty((len(data), len(model.states)))
-    spread = np.empty((*centre.shape, len(levels)))
+    state_means = np.empty((len(data), len(model.states)))
+    state_quantiles = np.empty((*state_means.shape, len(levels)))
     if means or levels.size:
         for n in swarm.steps():
             states, weights = swarm.states, swarm.weights
-            centre[n] = (np.where(weights > 0, states, 0) * weights).sum(axis=1)
+            state_means[n] = (np.where(weights > 0, states, 0) * weights).sum(axis=1)
             if levels.size:
-                spread[n] = [weighted_quantiles(state, weights, levels) for state in states]
+                state_quantiles[n] = [
+                    weighted_quantiles(state, weights, levels) for state in states
+                ]
     swarm.advance(len(data))
     swarm.warn_of_invalid()
     conditional = swarm.conditional_logliks()
@@ -150,8 +152,10 @@ def run_filter(swarm: Swarm, seed: Seed, means: bool, levels: Array) -> FilterRe
         loglik=float(conditional.sum()),
         cond_loglik=pd.Series(conditional, data.index, name="cond_loglik"),
         ess=pd.Series(swarm.effective_sizes(), data.index, name="ess"),
-        means=pd.DataFrame(centre, data.index, model.states) if means else None,
-        quantiles=quantile_frame(spread, data.index, model.states, levels) if levels.size else None,
+        means=pd.DataFrame(state_means, data.index, model.states) if means else None,
+        quantiles=quantile_frame(state_quantiles, data.index, model.states, levels)
+        if levels.size
+        else None,
         model=model.name,
         params=swarm.theta,
         particles=swarm.particles,

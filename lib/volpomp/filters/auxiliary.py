@@ -15,7 +15,7 @@ from volpomp.core.filter_loop import (
     Buffers,
     Kernels,
     Rows,
-    keep_witnesses,
+    keep_audit_sample,
     measure,
     move,
     resample,
@@ -26,7 +26,9 @@ from volpomp.core.particles import Swarm
 from volpomp.core.pfilter import FilterResult, run_filter
 from volpomp.core.results import probabilities
 
-_MOST_FAVOUR = np.float32(80)  # Its exponential fits float32; any favour gives a valid filter.
+_MAX_LOG_AUXILIARY = np.float32(
+    80
+)  # Its exponential fits float32; any favour gives a valid filter.
 
 
 class FirstStage(NamedTuple):
@@ -34,7 +36,7 @@ class FirstStage(NamedTuple):
 
     share: float
     carried: NDArray[np.float32]  # (P,) log-weights from the previous observation
-    favour: NDArray[np.float32]  # (P,) log of the factor by which looking ahead tilts them
+    log_auxiliary: NDArray[np.float32]  # (P,) log of the factor by which looking ahead tilts them
     log_mean: Array  # (N,) log of that factor's weighted mean
     ess: Array  # (N,)
 
@@ -59,19 +61,23 @@ def _look_ahead(k: Kernels, b: Buffers, f: FirstStage, n: int) -> None:
     measure(k, b, n)
     for j in range(b.particles):
         guess = b.log_weights[j]
-        f.favour[j] = guess if guess < np.inf else -np.inf
-        b.log_weights[j] = f.carried[j] + f.favour[j]
+        f.log_auxiliary[j] = guess if guess < np.inf else -np.inf
+        b.log_weights[j] = f.carried[j] + f.log_auxiliary[j]
     if not weigh(k, b, n):
-        f.favour[:] = 0
+        f.log_auxiliary[:] = 0
         return
     average = np.float32(_log_total(b, n) - _log_total(b, n - 1))
     for j in range(b.particles):
         # A guess that fails outright does not rule out the particle's real successors.
-        f.favour[j] = f.favour[j] - average if f.favour[j] > -np.inf else np.float32(0)
+        f.log_auxiliary[j] = (
+            f.log_auxiliary[j] - average if f.log_auxiliary[j] > -np.inf else np.float32(0)
+        )
     if f.share < 1:
-        ahead, blind = np.float32(f.share), np.float32(1 - f.share)
+        share, rest = np.float32(f.share), np.float32(1 - f.share)
         for j in range(b.particles):
-            f.favour[j] = np.log(ahead * np.exp(min(f.favour[j], _MOST_FAVOUR)) + blind)
+            f.log_auxiliary[j] = np.log(
+                share * np.exp(min(f.log_auxiliary[j], _MAX_LOG_AUXILIARY)) + rest
+            )
 
 
 @jit(_nrt=False)
@@ -82,7 +88,7 @@ def choose_parents(k: Kernels, b: Buffers, f: FirstStage, n: int) -> None:
     if f.share > 0:
         _look_ahead(k, b, f, n)
     for j in range(b.particles):
-        b.log_weights[j] = f.carried[j] + f.favour[j]
+        b.log_weights[j] = f.carried[j] + f.log_auxiliary[j]
     _copy(b.rows[1 - n % 2], b.rows[n % 2])
     resample(k, b, n)
     _copy(b.rows[1 - n % 2], b.rows[n % 2])
@@ -96,11 +102,11 @@ def weigh_children(k: Kernels, b: Buffers, f: FirstStage, n: int) -> bool:
     move(k, b, n, True)
     measure(k, b, n)
     for j in range(b.particles):
-        b.log_weights[j] -= f.favour[b.ancestors[j]]
+        b.log_weights[j] -= f.log_auxiliary[b.ancestors[j]]
     if not weigh(k, b, n):
         return False
-    for slot, j in enumerate(keep_witnesses(b, n)):
-        b.witnesses[-1, slot, n] += f.favour[b.ancestors[j]]
+    for slot, j in enumerate(keep_audit_sample(b, n)):
+        b.audit_sample[-1, slot, n] += f.log_auxiliary[b.ancestors[j]]
     return True
 
 
@@ -133,14 +139,14 @@ class AuxiliarySwarm(Swarm):
         self.first: FirstStage = FirstStage(
             share=float(lookahead),
             carried=np.zeros_like(self.buffers.log_weights),
-            favour=np.zeros_like(self.buffers.log_weights),
+            log_auxiliary=np.zeros_like(self.buffers.log_weights),
             log_mean=np.zeros(len(data)),
             ess=np.full(len(data), float(self.particles)),
         )
 
     def start(self, varying: Mapping[str, Array] | None = None, *, precise: bool = False) -> None:
         super().start(varying, precise=precise)
-        self.first.favour[:] = 0
+        self.first.log_auxiliary[:] = 0
 
     @property
     def parents(self) -> Rows:

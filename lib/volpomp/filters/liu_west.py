@@ -94,7 +94,7 @@ class LiuWestResult(Result):
         return pd.concat([self.cond_loglik, self.ess, self.parent_ess, *tables], axis=1)
 
 
-class _Smoother(NamedTuple):
+class _KernelSmoother(NamedTuple):
     """The kernel's setting and memory, for ``D`` parameters and ``P`` padded particles."""
 
     shrinkage: float
@@ -139,7 +139,7 @@ def _cholesky(matrix: Array) -> None:
 
 
 @jit(_nrt=False, fastmath=_REORDER)
-def _spread(cloud: _Rows, a: float, root: Array, normals: _Rows) -> None:
+def _jitter(cloud: _Rows, a: float, root: Array, normals: _Rows) -> None:
     """Give back the variance that shrinking took: a share ``1 - a**2`` of it."""
     for i in range(len(cloud)):
         for m in range(i + 1):
@@ -149,8 +149,8 @@ def _spread(cloud: _Rows, a: float, root: Array, normals: _Rows) -> None:
 
 
 @jit(_nrt=False)
-def _learn(
-    k: Kernels, b: Buffers, f: FirstStage, smoother: _Smoother, start: int, stop: int
+def _liu_west(
+    k: Kernels, b: Buffers, f: FirstStage, smoother: _KernelSmoother, start: int, stop: int
 ) -> int:
     a, states, root, scratch = smoother
     end = states + len(root)
@@ -160,13 +160,13 @@ def _learn(
             _cholesky(root)
             choose_parents(k, b, f, n)
             call(k.normals, (b.streams, scratch, scratch.size))
-            _spread(b.rows[n % 2, states:end], a, root, scratch)
+            _jitter(b.rows[n % 2, states:end], a, root, scratch)
         if not weigh_children(k, b, f, n):
             return n
     return stop
 
 
-class _LearningSwarm(AuxiliarySwarm):
+class _LiuWestSwarm(AuxiliarySwarm):
     """An auxiliary swarm whose varying parameters are smoothed by Liu and West's kernel."""
 
     def __init__(self, *arguments: Any, shrinkage: float) -> None:
@@ -174,7 +174,7 @@ class _LearningSwarm(AuxiliarySwarm):
             raise ValueError(f"shrinkage must be from 0 to 1, not {shrinkage!r}")
         super().__init__(*arguments)
         size, padded = len(self.walking), padded_size(self.buffers.weights.size, BATCH)
-        self.smoother: _Smoother = _Smoother(
+        self.smoother: _KernelSmoother = _KernelSmoother(
             float(shrinkage),
             len(self.model.states),
             np.zeros((size, size)),
@@ -182,7 +182,7 @@ class _LearningSwarm(AuxiliarySwarm):
         )
 
     def filter_to(self, stop: int) -> int:
-        return _learn(self.kernels, self.buffers, self.first, self.smoother, self.seen, stop)
+        return _liu_west(self.kernels, self.buffers, self.first, self.smoother, self.seen, stop)
 
     def equally_weighted(self) -> _Rows:
         """States and parameters, resampled systematically without disturbing the filter."""
@@ -276,7 +276,7 @@ def liu_west(
     if model.initial_params:  # The kernel must renew these too, so they travel like the others.
         model = dataclasses.replace(model, initial_params=())
     rng, free, states = np.random.default_rng(seed), tuple(unknown), len(model.states)
-    swarm = _LearningSwarm(model, data, known, particles, rng, lookahead, free, shrinkage=shrinkage)
+    swarm = _LiuWestSwarm(model, data, known, particles, rng, lookahead, free, shrinkage=shrinkage)
     swarm.start(priors.draw(model, unknown, swarm.particles, rng))
 
     centre = np.empty((len(data), states))

@@ -59,14 +59,14 @@ class RandomVariable:
         return str(self), [float(x) for x in (*self.support(), *self.ppf(_KEY_LEVELS))]
 
 
-def adapted(belief: Any) -> Any:
+def adapted(marginal: Any) -> Any:
     """Return one parameter's prior in a form that the samplers and the cache keys take."""
-    if getattr(belief, "shape", None) == (2,):
-        return tuple(np.asarray(belief).tolist())
+    if getattr(marginal, "shape", None) == (2,):
+        return tuple(np.asarray(marginal).tolist())
     # SciPy does not export the base class of its random variables.
-    if hasattr(belief, "icdf") and hasattr(belief, "logpdf") and not isinstance(belief, type):
-        return RandomVariable(belief)
-    return belief
+    if hasattr(marginal, "icdf") and hasattr(marginal, "logpdf") and not isinstance(marginal, type):
+        return RandomVariable(marginal)
+    return marginal
 
 
 def known_value(model: Model, name: str, value: Any) -> float:
@@ -93,7 +93,7 @@ def _proper(distribution: Any) -> bool:
         return bool(np.isfinite(distribution.ppf([0.25, 0.75])).all())
 
 
-def _checked_ends(name: str, belief: Any) -> tuple[Any, Any]:
+def _checked_ends(name: str, marginal: Any) -> tuple[Any, Any]:
     """The range of a prior that is one proper, continuous distribution."""
     from scipy import stats  # Slow to import, and only priors need it.
 
@@ -101,20 +101,20 @@ def _checked_ends(name: str, belief: Any) -> tuple[Any, Any]:
         f"the prior for {name} must be a number, (low, high) or a continuous distribution "
         "such as scipy.stats.norm(0, 1), not "
     )
-    frozen = isinstance(getattr(belief, "dist", None), stats.rv_continuous)
-    if not (frozen or isinstance(belief, RandomVariable)):
-        raise ValueError(refusal + repr(belief))
+    frozen = isinstance(getattr(marginal, "dist", None), stats.rv_continuous)
+    if not (frozen or isinstance(marginal, RandomVariable)):
+        raise ValueError(refusal + repr(marginal))
     with np.errstate(all="ignore"):
-        low, high = belief.support()
+        low, high = marginal.support()
     if np.ndim(low) or np.isnan(low):
         raise ValueError(
-            f"the prior for {name} has invalid arguments: {belief.args if frozen else belief}"
+            f"the prior for {name} has invalid arguments: {marginal.args if frozen else marginal}"
         )
-    if not frozen and np.isinf(belief.pdf(belief.ppf([0.3, 0.6]))).all():  # It is discrete.
-        raise ValueError(refusal + str(belief))
-    finite = frozen and np.isfinite([*belief.args, *belief.kwds.values()]).all()
-    if not (finite or _proper(belief)):
-        raise ValueError(f"the prior for {name}, {describe(belief)}, is improper")
+    if not frozen and np.isinf(marginal.pdf(marginal.ppf([0.3, 0.6]))).all():  # It is discrete.
+        raise ValueError(refusal + str(marginal))
+    finite = frozen and np.isfinite([*marginal.args, *marginal.kwds.values()]).all()
+    if not (finite or _proper(marginal)):
+        raise ValueError(f"the prior for {name}, {describe(marginal)}, is improper")
     return low, high
 
 
@@ -130,24 +130,24 @@ def split(model: Model, prior: Prior) -> tuple[dict[str, float], dict[str, Any]]
         raise ValueError(f"missing prior for {', '.join(missing)} of model {model.name!r}")
     known, unknown = {}, {}
     for name, support in model.supports.items():
-        match belief := adapted(prior[name]):
+        match marginal := adapted(prior[name]):
             case Real():
-                known[name] = known_value(model, name, belief)
+                known[name] = known_value(model, name, marginal)
                 continue
             case [Real() as low, Real() as high]:
                 if not -np.inf < float(low) < float(high) < np.inf:
                     raise ValueError(
-                        f"the prior's bounds for {name} must be finite and rising, not {belief}: "
+                        f"the prior's bounds for {name} must be finite and rising, not {marginal}: "
                         "any others make it improper or impossible"
                     )
-                belief = stats.uniform(low, float(high) - float(low))
-        low, high = _checked_ends(name, belief)
+                marginal = stats.uniform(low, float(high) - float(low))
+        low, high = _checked_ends(name, marginal)
         # A distribution's upper end is a sum, which rounding may push past the bound.
         if low < support.low or high > support.high + 1e-12 * abs(support.low):
             raise ValueError(
                 f"the prior for {name} covers ({low:g}, {high:g}), but {name} must be in {support}"
             )
-        unknown[name] = belief
+        unknown[name] = marginal
     if not unknown:
         raise ValueError("every parameter is known, so there is nothing to learn; use pfilter")
     return known, unknown

@@ -75,7 +75,9 @@ def _record(
 
 
 @jit(_nrt=False)
-def _trace(states: Rows, parents: NDArray[np.int32], lines: NDArray[np.int64], out: Rows) -> None:
+def _trace_back(
+    states: Rows, parents: NDArray[np.int32], lines: NDArray[np.int64], out: Rows
+) -> None:
     """Follow ``lines``, particles of the last resampling, back to the first observation."""
     for n in range(len(states) - 1, -1, -1):
         for path in range(len(lines)):
@@ -173,7 +175,7 @@ def smooth(
         # Relatives sit side by side, so evenly spaced particles reach the most ancestors.
         places = (np.arange(_PATHS_PER_FILTER) + rng.random()) / _PATHS_PER_FILTER
         lines = np.minimum((places * particles).astype(np.int64), particles - 1)
-        _trace(swarm.history, swarm.lineage, lines, paths[:, :, run])
+        _trace_back(swarm.history, swarm.lineage, lines, paths[:, :, run])
 
     by_filter, pooled = paths.mean(axis=-1, dtype=float), paths.reshape(*shape, -1)
     spread = None

@@ -48,13 +48,15 @@ class Gaps:
         drawn = arrays.draw(self._model, x[:, :1].repeat(_TRIALS, 1), at, np.random.default_rng(0))
         sizes = abs(drawn - np.median(drawn, axis=1, keepdims=True))
         with np.errstate(all="ignore"):
-            links = np.corrcoef(np.vstack([drawn, sizes]).argsort(kind="stable").argsort())
+            correlations = np.corrcoef(np.vstack([drawn, sizes]).argsort(kind="stable").argsort())
         varies = np.ptp(np.vstack([drawn, sizes]), axis=1) > 0
-        links = (
-            (abs(links) * np.outer(varies, varies)).reshape(2, len(drawn), 2, -1).max(axis=(0, 2))
+        correlations = (
+            (abs(correlations) * np.outer(varies, varies))
+            .reshape(2, len(drawn), 2, -1)
+            .max(axis=(0, 2))
         )
-        np.fill_diagonal(links, 0)
-        if links[self._columns].max() > 5 / _TRIALS**0.5:
+        np.fill_diagonal(correlations, 0)
+        if correlations[self._columns].max() > 5 / _TRIALS**0.5:
             doubts.report(
                 "gaps",
                 f"at {self._data.label(partial[0])} the step of model {self._model.name!r} needs a "

@@ -12,15 +12,15 @@ from volpomp.compiler.trace import INPUTS, Program
 from volpomp.core.arguments import Observations
 from volpomp.core.model import Array, Model, Value
 
-_DAYS = 64  # Errors of a step, or of float64, are systematic: a sample of days shows them.
+_SAMPLED_DAYS = 64  # Errors of a step, or of float64, are systematic: a sample of days shows them.
 _NO_WEIGHT = 1e-6
 
 
-def _size(errors: Array) -> Any:
+def _rms(errors: Array) -> Any:
     return np.sqrt((errors * errors).sum(axis=-1) / errors.shape[-1])
 
 
-def _known(errors: Array) -> Array:
+def _nan_to_zero(errors: Array) -> Array:
     return np.where(errors == errors, errors, 0)
 
 
@@ -30,7 +30,7 @@ def _noise(program: Program, seed: int, days: int) -> dict[str, Any]:
 
 
 class Audit:
-    """Particles ``x`` shaped (states, 2, observations), as kept by ``keep_witnesses``.
+    """Particles ``x`` shaped (states, 2, observations), as kept by ``keep_audit_sample``.
 
     ``p`` holds the parameters: numbers, or arrays shaped (2, observations) where they vary.
     """
@@ -41,7 +41,7 @@ class Audit:
         self._tolerance = max(0.01, 0.001 * math.sqrt(len(data)))
         complete = np.flatnonzero(~np.isnan(data.values).any(axis=1))
         seen = complete if complete.size else np.flatnonzero(~data.skipped)
-        days = seen[:: -(-len(seen) // _DAYS)]
+        days = seen[:: -(-len(seen) // _SAMPLED_DAYS)]
         self._sample: dict[str, Any] = {
             "state": x[:, 0, days],
             "observation": data.values[days].T,
@@ -59,10 +59,10 @@ class Audit:
         """
         right = arrays.log_density(self._model, self._data.values.T, self._x, self._p)
         right = np.where(self._data.skipped, 0, np.broadcast_to(right, found.shape))
-        shares = _known(np.exp(np.minimum([found[1] - terms, right[1] - terms], 0)))
+        shares = _nan_to_zero(np.exp(np.minimum([found[1] - terms, right[1] - terms], 0)))
         invalid[np.isnan(found[1]) & (right[1] - terms < math.log(_NO_WEIGHT))] = 0
         return not all(
-            max(abs(errors.sum()), _size(errors) * math.sqrt(len(errors))) < self._tolerance
+            max(abs(errors.sum()), _rms(errors) * math.sqrt(len(errors))) < self._tolerance
             for errors in (found[0] - right[0], shares[0] - shares[1])
         )
 
@@ -100,16 +100,16 @@ class Audit:
             return value if at in exact else np.float32(value).astype(float)
 
         right = self._step(x, 0)
-        errors = _known(self._step(x, 0, single) - right)
-        noise, movement = (_size(_known(right - other)) for other in (self._step(x, 1), x))
-        suspect = _size(errors) > 1e-3 * np.where(noise > 0, np.minimum(noise, movement), movement)
+        errors = _nan_to_zero(self._step(x, 0, single) - right)
+        noise, movement = (_rms(_nan_to_zero(right - other)) for other in (self._step(x, 1), x))
+        suspect = _rms(errors) > 1e-3 * np.where(noise > 0, np.minimum(noise, movement), movement)
         if not suspect.any():
             return False
-        drift = suspect * (count * abs(errors.mean(axis=1)) + math.sqrt(count) * _size(errors))
+        drift = suspect * (count * abs(errors.mean(axis=1)) + math.sqrt(count) * _rms(errors))
         shifted = x + drift[:, None]
         pairs = (x, shifted), (right, self._step(shifted, 0))
-        effects = [_known(self._density(a) - self._density(b)) for a, b in pairs]
-        return bool(max(map(_size, effects)) * math.sqrt(count) > self._tolerance)
+        effects = [_nan_to_zero(self._density(a) - self._density(b)) for a, b in pairs]
+        return bool(max(map(_rms, effects)) * math.sqrt(count) > self._tolerance)
 
     def beyond_float64(self, beyond_float32: bool) -> bool:
         """Whether the density changes when float64 rounds the other way."""
@@ -130,5 +130,5 @@ class Audit:
             )
 
         plain, other = (arrays.run(program, way, **self._sample)[0] for way in (None, nudged))
-        change = np.median(_known(abs(other - plain) - 1e-12 * abs(plain)))
+        change = np.median(_nan_to_zero(abs(other - plain) - 1e-12 * abs(plain)))
         return bool(change * len(self._data) > 10 * self._tolerance)

@@ -12,7 +12,7 @@ from volpomp.core.model import Array, Model
 from volpomp.core.particles import Swarm
 from volpomp.errors import FilterError
 
-_GLANCE, _MOST_PARTICLES, _REPEATS = 256, 2000, 4
+_SCREENING_PARTICLES, _MOST_PARTICLES, _REPEATS = 256, 2000, 4
 # A sound search wanders a few log units below a maximum, even one at which it started.
 _CLEAR_LOSS = 10.0
 
@@ -63,10 +63,10 @@ def proven_loss(
     def loglik(theta: Mapping[str, float], size: int) -> float:
         return float(probe(model, data, theta, size, rng).sum())
 
-    glance = min(particles, _GLANCE)
-    if not loglik(start, glance) - loglik(end, glance) > _CLEAR_LOSS / 2:
+    few = min(particles, _SCREENING_PARTICLES)
+    if not loglik(start, few) - loglik(end, few) > _CLEAR_LOSS / 2:
         return 0.0
-    size = min(max(particles, _GLANCE), _MOST_PARTICLES)
+    size = min(max(particles, _SCREENING_PARTICLES), _MOST_PARTICLES)
     before = logmeanexp(loglik(start, size) for _ in range(_REPEATS))
     ends = [loglik(end, size) for _ in range(_REPEATS)]
     # The best of the filters gives the end the benefit of any doubt, however noisy they are.

@@ -21,11 +21,11 @@ from volpomp.core.model import Array, Model
 
 _PARTICLES, _OBSERVATIONS, _FIRST_FEW = 256, 1000, 25
 # A change matters once it moves the conditional log-likelihoods by this root mean square.
-_MATTERS = 0.2
+_MATERIAL_RMS = 0.2
 # A parameter is ordinary if the first change does not matter and the second does. One that acts
 # only through the step gets the third instead: persistent states are slow to show their mean.
 _SMALL, _LARGE, _LARGE_IN_STEP = 1 / 16, 4.0, 64.0
-_RUNG, _RUNGS = 4.0, 20
+_RATIO, _TRIALS = 4.0, 20
 
 
 def step_scales(
@@ -63,7 +63,7 @@ def step_scales(
             if not change and all(pilot.effect(name, c) < 1 for c in (large, -large)):
                 for each in (*rare, pilot):
                     change = change or each.large_change(name, large)
-        return 1.0 if change is None else change / (1 if name in model.initial_params else _RUNG)
+        return 1.0 if change is None else change / (1 if name in model.initial_params else _RATIO)
 
     return factors | {name: factor(name) for name in doubtful}
 
@@ -92,19 +92,19 @@ class _Pilot:
         moved = shifted(self.model, self.theta, [name], [change])
         terms = probe(self.model, self.data, moved, self.particles, 0, seen[-1] + 1)
         signal, noise = (math.dist(t[seen], base[seen]) / seen.size**0.5 for t in (terms, again))
-        return signal / max(_MATTERS, 2 * noise)
+        return signal / max(_MATERIAL_RMS, 2 * noise)
 
     def small_change(self, name: str, side: int = 1) -> float | None:
         """The least change on the ladder that matters, if even a small one does."""
         if self.effect(name, side * _SMALL) >= 1:
-            for change in _SMALL / _RUNG ** np.arange(_RUNGS):
-                if self.effect(name, side * change / _RUNG) < 1:
+            for change in _SMALL / _RATIO ** np.arange(_TRIALS):
+                if self.effect(name, side * change / _RATIO) < 1:
                     return float(change)
         return None
 
     def large_change(self, name: str, large: float) -> float | None:
         """The least change on the ladder that matters, if that is beyond ``large``."""
-        for change in large * _RUNG ** np.arange(_RUNGS):
+        for change in large * _RATIO ** np.arange(_TRIALS):
             if (found := max(self.effect(name, change), self.effect(name, -change))) >= 1:
                 # A filter that fails, where no smaller change mattered, has met an overflow.
                 return None if change == large or found == math.inf else float(change)
