@@ -1,7 +1,7 @@
 """Iterated filtering (IF2), with the conventions of pomp's ``mif2``."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -12,20 +12,51 @@ import pandas as pd
 from volpomp import doubts
 from volpomp.core import arguments
 from volpomp.core.arguments import Observations, Seed
-from volpomp.core.checks.probing import proven_loss
 from volpomp.core.checks.scales import step_scales
+from volpomp.core.checks.searches import beyond_doubt, faults, late_collapse, noted, proven_loss
 from volpomp.core.model import Model
 from volpomp.core.particles import Swarm
 from volpomp.core.results import Result
 
 # The random-walk sizes of Ionides' lecture.
 _REGULAR_SD, _INITIAL_SD = 0.02, 0.1
-# One particle can be left by any crash. It is a collapse if even that one misses the observation
-# by this many log units, as by 9 standard deviations, or if it happens on this share of the days.
-_MISSED, _OFTEN = 40.0, 0.05
-_WORTH_CHECKING = 10  # Fewer iterations are a trial, and cost less than checking where they end.
 
 RandomWalk = float | Mapping[str, float] | None
+
+
+def _iterate(
+    swarm: Swarm,
+    sizes: Mapping[str, float],
+    cooling_fraction_50: float,
+    iterations: int,
+    rng: np.random.Generator,
+) -> Iterator[dict[str, float]]:
+    """Run the IF2 algorithm from ``swarm.theta``, and yield the estimate after each iteration.
+
+    ``sizes`` has each parameter's random-walk standard deviation s, which is 0 if it is fixed.
+    ``cloud`` holds the particles' parameters Theta_j on the transformed scale, as an array shaped
+    (particles,) for each free parameter. At each yield, ``swarm`` holds the pass just made.
+    """
+    theta, supports, days = swarm.theta, swarm.model.supports, len(swarm.data)
+    free = [name for name, size in sizes.items() if size]
+    # Step 1: every particle starts at theta.
+    cloud = {name: np.full(swarm.particles, supports[name].to_real(theta[name])) for name in free}
+    progress = np.arange(1, days + 1) / days
+    for m in range(iterations):  # Step 2, with m counted from 0.
+        cooling = cooling_fraction_50 ** ((m + progress) / 50)
+        # Perturb for the first observation here, since the states at time 0 depend on the result.
+        cloud = {name: rng.normal(cloud[name], sizes[name] * cooling[0]) for name in free}
+        # The filter's loop perturbs for the later observations, by these standard deviations.
+        swarm.buffers.sd[1:] = np.outer(cooling[1:], [sizes[name] for name in swarm.walking])
+        swarm.start(cloud)  # Draw the states at time 0.
+        swarm.advance(days)  # For each observation: perturb, move, weight and resample.
+
+        # An initial-value parameter still has the value of the particle's ancestor at time 0.
+        walked, weights = swarm.walked(days - 1), swarm.weights
+        cloud = {n: walked[n] if n in walked else cloud[n][swarm.origins] for n in free}
+        yield theta | {n: float(supports[n].from_real((cloud[n] * weights).sum())) for n in free}
+        # The last resampling gives the parameters with which the next iteration starts.
+        cloud = {name: values[swarm.ancestors] for name, values in cloud.items()}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,76 +107,6 @@ class IF2Result(Result):
     def to_frame(self) -> pd.DataFrame:
         """Return the trace."""
         return self.trace.copy()
-
-
-def faults(loss: float, collapse: str) -> tuple[str, ...]:
-    """Put into words what went wrong in a search."""
-    below = f"ended {loss:,.0f} log units below its start"
-    if collapse:
-        return (
-            f"the search collapsed {collapse}: one particle was left"
-            f"{f', and by such filters it {below}' if loss else ''}. The estimate is unreliable. "
-            "Look there for a run of equal values or an outlier, or use heavier tails, a smaller "
-            "rw_sd or more particles",
-        )
-    advice = "use a smaller rw_sd, faster cooling or more particles"
-    return (f"the search {below}: {advice}",) if loss else ()
-
-
-def beyond_doubt(loss: float, collapse: str, particles: int) -> bool:
-    """Whether a fault is worth an issued warning. Few particles lose much by mere bad luck."""
-    return bool(collapse) or loss > max(15, 15_000 / particles)
-
-
-def noted(messages: Iterable[str]) -> dict[str, str]:
-    """The row of a summary that shows the gist of a warning."""
-    gists = [text.partition(": ")[0].removeprefix("the search ") for text in messages]
-    return {"warning": "; ".join(gists)} if gists else {}
-
-
-def walk_sizes(
-    model: Model,
-    rw_sd: RandomWalk,
-    fixed: Iterable[str],
-    data: Observations | None = None,
-    around: Mapping[str, Any] | None = None,
-) -> dict[str, float]:
-    """Resolve the ``rw_sd`` and ``fixed`` options into a size for every parameter.
-
-    Given the data, and a start or a box as ``around``, default sizes follow the parameters' scales.
-    """
-    sizes: dict[str, Any] = {
-        name: _INITIAL_SD if name in model.initial_params else _REGULAR_SD for name in model.params
-    }
-    if isinstance(rw_sd, Real):
-        given = {name: size / _REGULAR_SD * float(rw_sd) for name, size in sizes.items()}
-    else:
-        given = {} if rw_sd is None else dict(rw_sd)  # type: ignore[arg-type]
-    given |= dict.fromkeys(arguments.held_names(fixed), 0.0)
-    model.require_known(given)
-    for name, size in given.items():
-        if not (isinstance(size, Real) and 0 <= float(size) < math.inf):
-            raise ValueError(f"rw_sd of {name} must be a finite number from 0 up, not {size!r}")
-    if not any((sizes | given).values()):
-        raise ValueError("every parameter is held fixed, so there is nothing to estimate")
-    if data is not None and around is not None:
-        scales = step_scales(model, data, around, [name for name in sizes if name not in given])
-        sizes |= {name: sizes[name] * scale for name, scale in scales.items()}
-    return {name: float(size) for name, size in (sizes | given).items()}
-
-
-def _collapse(swarm: Swarm) -> str:
-    """Say where the pass just made collapsed, if it did."""
-    alone = swarm.effective_sizes() < 1.5
-    if not alone.any():
-        return ""
-    terms = swarm.conditional_logliks()
-    missed = alone & (terms < np.median(terms[~swarm.data.skipped]) - _MISSED)
-    if missed.any():
-        return f"at {swarm.data.label(int(missed.argmax()))}"
-    if alone.sum() > max(2, _OFTEN * len(alone)):
-        return f"{alone.sum():,} times, first at {swarm.data.label(int(alone.argmax()))}"
-    return ""
 
 
 def if2(
@@ -239,34 +200,16 @@ def if2(
 
     rng = np.random.default_rng(seed)
     swarm = Swarm(model, data, theta, particles, rng, varying=free)
-    cloud = {name: np.full(swarm.particles, supports[name].to_real(theta[name])) for name in free}
-    progress = np.arange(1, len(data) + 1) / len(data)
     trace, warned, collapse = [], False, ""
-    for done in range(iterations):
-        cooling = cooling_fraction_50 ** ((done + progress) / 50)
-        # The first perturbation precedes the initial draw, so the kernel makes only the others.
-        cloud = {name: rng.normal(cloud[name], sizes[name] * cooling[0]) for name in free}
-        swarm.buffers.sd[1:] = np.outer(cooling[1:], [sizes[name] for name in swarm.walking])
-        swarm.start(cloud)
-        swarm.advance(len(data))
-        warned = warned or swarm.warn_of_invalid()
-        if done >= 0.9 * iterations - 1:  # A poor start may collapse the first passes harmlessly.
-            collapse = _collapse(swarm) or collapse
-
-        walked, weights = swarm.walked(len(data) - 1), swarm.weights
-        cloud = {n: walked[n] if n in walked else cloud[n][swarm.origins] for n in free}
-        estimate = theta | {
-            n: float(supports[n].from_real((cloud[n] * weights).sum())) for n in free
-        }
+    for done, estimate in enumerate(_iterate(swarm, sizes, cooling_fraction_50, iterations, rng)):
         trace.append({"loglik": swarm.conditional_logliks().sum(), **estimate})
-        cloud = {name: values[swarm.ancestors] for name, values in cloud.items()}
+        warned = warned or swarm.warn_of_invalid()
+        collapse = late_collapse(swarm, done, iterations) or collapse
 
     for name in free if averaged > 1 else ():
         last = supports[name].to_real([row[name] for row in trace[-averaged:]])
         estimate[name] = float(supports[name].from_real(last.mean()))
-    loss = 0.0
-    if iterations >= _WORTH_CHECKING:
-        loss = proven_loss(model, data, theta, estimate, swarm.particles, rng)
+    loss = proven_loss(swarm, estimate, iterations, rng)
     result = IF2Result(
         params=estimate,
         trace=pd.DataFrame(trace, pd.RangeIndex(1, iterations + 1, name="iteration")),
@@ -285,3 +228,34 @@ def if2(
         message = f"in IF2 on model {model.name!r}, {result.warnings[0]}"
         doubts.report("searches", message)
     return result
+
+
+def walk_sizes(
+    model: Model,
+    rw_sd: RandomWalk,
+    fixed: Iterable[str],
+    data: Observations | None = None,
+    around: Mapping[str, Any] | None = None,
+) -> dict[str, float]:
+    """Resolve the ``rw_sd`` and ``fixed`` options into a size for every parameter.
+
+    Given the data, and a start or a box as ``around``, default sizes follow the parameters' scales.
+    """
+    sizes: dict[str, Any] = {
+        name: _INITIAL_SD if name in model.initial_params else _REGULAR_SD for name in model.params
+    }
+    if isinstance(rw_sd, Real):
+        given = {name: size / _REGULAR_SD * float(rw_sd) for name, size in sizes.items()}
+    else:
+        given = {} if rw_sd is None else dict(rw_sd)  # type: ignore[arg-type]
+    given |= dict.fromkeys(arguments.held_names(fixed), 0.0)
+    model.require_known(given)
+    for name, size in given.items():
+        if not (isinstance(size, Real) and 0 <= float(size) < math.inf):
+            raise ValueError(f"rw_sd of {name} must be a finite number from 0 up, not {size!r}")
+    if not any((sizes | given).values()):
+        raise ValueError("every parameter is held fixed, so there is nothing to estimate")
+    if data is not None and around is not None:
+        scales = step_scales(model, data, around, [name for name in sizes if name not in given])
+        sizes |= {name: sizes[name] * scale for name, scale in scales.items()}
+    return {name: float(size) for name, size in (sizes | given).items()}
