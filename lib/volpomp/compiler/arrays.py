@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from volpomp.core.model import Model
 
 Shape = int | tuple[int, ...]
+#: A gamma shape or a Poisson mean must be below this, since NumPy refuses means near 2^63.
+LARGEST_PARAMETER = 1e18
 
 
 def operation(name: str) -> Callable[..., Any]:
@@ -35,7 +37,7 @@ def _law(name: str, parameter: Value, uniform: Value, rng: np.random.Generator |
     parameter, uniform = np.broadcast_arrays(parameter, uniform)
     if rng is None:
         return parameter * (0.5 + uniform) if name == "gamma" else np.floor(parameter + uniform)
-    valid = (parameter >= 0) & (parameter < 1e18)
+    valid = (parameter >= 0) & (parameter < LARGEST_PARAMETER)
     return np.where(valid, getattr(rng, name)(np.where(valid, parameter, 1)), np.nan)
 
 

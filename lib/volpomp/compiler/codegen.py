@@ -32,9 +32,11 @@ from volpomp.compiler.trace import INPUTS, LAWS, Node, Program
 Varying = tuple[tuple[str, Support], ...]
 
 _HALF = WIDTH // 2
+#: The kernels of each kind kept for reuse. A limit stops a long session from filling memory.
+_KEPT = 256
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=_KEPT)
 def shared_positions(program: Program, varying: Varying) -> list[int]:
     """Positions of the values that are the same for every particle and observation."""
     own = {name for name, _ in varying}
@@ -124,7 +126,7 @@ def noise_size(program: Program, varying: Varying, padded: int) -> int:
     return padded_size(program.normals * padded + jitter, BATCH)
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=_KEPT)
 def move_kernel(program: Program, varying: Varying, double: bool = False) -> Kernel:
     """``kernel(rows, noise, previous, each, shared, sd, padded, streams, random)`` steps in place.
 
@@ -181,7 +183,7 @@ def move_kernel(program: Program, varying: Varying, double: bool = False) -> Ker
     return Kernel(write)
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=_KEPT)
 def density_kernel(program: Program, varying: Varying, states: int, double: bool = False) -> Kernel:
     """``kernel(rows, observation, shared, log_weights, padded)``; the observation is float64.
 

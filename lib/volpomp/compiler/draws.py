@@ -7,12 +7,16 @@ range gives NaN.
 import math
 
 from volpomp.compiler import maths
+from volpomp.compiler.arrays import LARGEST_PARAMETER
 from volpomp.compiler.lanes import F32, I32, WIDTH, Lanes, Memory, Variable, while_any
 from volpomp.compiler.normals import box_muller, next_bits
 
-_LARGEST = 1e18
-_SMALL_MEAN = 10  # Hörmann's method holds from here up.
-_NEAR_ZERO = 0.05  # Below this, series replace differences that would cancel.
+#: Hörmann's method for Poisson draws holds from this mean up; inversion serves smaller ones.
+_SMALL_MEAN = 10
+#: Below this, Taylor series replace differences that would cancel.
+_NEAR_ZERO = 0.05
+#: Inversion stops at a probability below this share of P(count > 0): about float32's precision.
+_NEGLIGIBLE = 1e-7
 
 
 class RandomStreams:
@@ -42,7 +46,7 @@ class RandomStreams:
 
     def gamma(self, shape: Lanes, uniform: Lanes) -> Lanes:
         """The method of Marsaglia and Tsang (2000); ``uniform`` serves shapes below 1."""
-        valid, small = shape.compare(">=", 0) & (shape < _LARGEST), shape < 1
+        valid, small = shape.compare(">=", 0) & (shape < LARGEST_PARAMETER), shape < 1
         d = (shape + small.to(F32)).where(valid, 1) - 1 / 3
         c = 1 / maths.sqrt(9 * d)
         result, waiting = Variable(d), Variable(valid)
@@ -58,7 +62,7 @@ class RandomStreams:
         return (result.get() * shrink).where(self._random, shape).where(valid, math.nan)
 
     def poisson(self, mean: Lanes, uniform: Lanes) -> Lanes:
-        valid, small = mean.compare(">=", 0) & (mean < _LARGEST), mean < _SMALL_MEAN
+        valid, small = mean.compare(">=", 0) & (mean < LARGEST_PARAMETER), mean < _SMALL_MEAN
         few = _by_inversion(mean.where(valid & small, 0), uniform)
         many = self._by_rejection(mean.at_least(_SMALL_MEAN), valid ^ (valid & small))
         drawn = few.where(small, many)
@@ -92,7 +96,7 @@ def _by_inversion(mean: Lanes, uniform: Lanes) -> Lanes:
         chance.set(chance.get() * mean / count.get())
         tail.set(tail.get() - chance.get())
         # Rounding may leave a sliver of tail that no count would ever use up.
-        rising.set(rising.get() & (uniform < tail.get()) & (chance.get() > 1e-7 * first))
+        rising.set(rising.get() & (uniform < tail.get()) & (chance.get() > _NEGLIGIBLE * first))
     return count.get()
 
 

@@ -24,6 +24,8 @@ from volpomp.compiler.lanes import I64, Lanes
 
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [I64.as_pointer()])
 _C_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.POINTER(ctypes.c_int64))
+#: The bytes of a cache line, and of one vector of 16 float32 values.
+_LINE = 64
 _LOCK = threading.Lock()
 _CONTEXT = binding.create_context()  # Apart from numba's, which other threads may be using.
 
@@ -121,6 +123,6 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     Two vectors past the end may be read too.
     """
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 192, np.uint8)
-    start = -raw.ctypes.data % 64
+    raw = np.zeros(size + 3 * _LINE, np.uint8)
+    start = -raw.ctypes.data % _LINE
     return raw[start : start + size].view(dtype).reshape(shape)

@@ -19,6 +19,7 @@ import numpy as np
 _LIBRARIES = ("volpomp", "numpy", "scipy", "pandas", "numba", "builtins", "math", "random")
 _NEW_GENERATORS = {"default_rng", "RandomState", "SystemRandom", "Random", "urandom"}
 _DRAWS = {"rvs", "urandom", *np.random.__all__, *random.__all__} - {"seed", "power", "f"}
+#: A longer container is taken for data, and is not searched: that would slow every filter.
 _MOST_ITEMS = 200
 
 

@@ -17,6 +17,11 @@ if TYPE_CHECKING:
     from volpomp.core.model import Model
 
 _COVARIATES = "give what changes from day to day in Model(covariates=)"
+#: Made-up values at which to try `draw`: parameters on the transformed scale, and states and
+#: covariates. They avoid 0 and 1, at which a term could vanish.
+_TRIAL_PARAMETER, _TRIAL_STATE = 1.1, 0.5
+#: Two numbers of particles. A generator that advances equally for both does not draw per particle.
+_FEW, _MANY = 4, 64
 
 
 def is_built_in(model: Model, *roles: str) -> bool:
@@ -43,8 +48,9 @@ def repeatable(model: Model, role: str, trace: Callable[[], Program]) -> Program
     if (drew and again) or outside.makes_generator:  # Another thread may have drawn once.
         remedy = "draw with its last argument, as in rng.normal() or rng.uniform()"
         raise ValueError(
-            f"{where} calls {outside.random_call()}, which would give one number for every particle "
-            f"and day; {'a density must not be random' if role == 'log_density' else remedy}"
+            f"{where} calls {outside.random_call()}, which would give one number for every "
+            "particle and day; "
+            f"{'a density must not be random' if role == 'log_density' else remedy}"
         )
     if repr(first) != repr(second):
         raise ValueError(
@@ -75,31 +81,33 @@ def require_own_draws(model: Model) -> None:
     if is_built_in(model, "draw"):
         return
     outside, inner = OutsideValues(model.draw), np.random.default_rng(0)
-    p = {name: float(support.from_real(1.1)) for name, support in model.supports.items()}
-    p |= dict.fromkeys(model.covariates, 0.5)
+    p = {
+        name: float(support.from_real(_TRIAL_PARAMETER)) for name, support in model.supports.items()
+    }
+    p |= dict.fromkeys(model.covariates, _TRIAL_STATE)
 
     def probe(size: int) -> tuple[Any, list[Any]]:
-        x, named = arrays.arguments(model, np.full((len(model.states), size), 0.5), p)
+        x, named = arrays.arguments(model, np.full((len(model.states), size), _TRIAL_STATE), p)
         return watched(
             lambda: model.draw(x, named, _SameForAll(size, inner)), [inner, *outside.generators()]
         )
 
     try:
         with np.errstate(all="ignore"), doubts.ignoring(RuntimeWarning):
-            (_, few), (drawn, many) = probe(4), probe(64)
+            (_, few), (drawn, many) = probe(_FEW), probe(_MANY)
             columns = drawn if isinstance(drawn, tuple | list) else [drawn]
             alike = [len(np.unique(column)) == 1 for column in columns]
     except Exception:  # These made-up values may not suit it; a real call will say.
         return
     if (few and few == many and all(alike)) or (outside.makes_generator and all(alike)):
         raise ValueError(
-            f"draw of model {model.name!r} calls {outside.random_call()}, which gives one number for "
-            "every particle; draw with its last argument, as in rng.standard_t(8)"
+            f"draw of model {model.name!r} calls {outside.random_call()}, which gives one number "
+            "for every particle; draw with its last argument, as in rng.standard_t(8)"
         )
     if many and "generator" not in outside.names:
         warnings.warn(
-            f"draw of model {model.name!r} calls {outside.random_call()}, which no seed governs and "
-            "which must give a value per particle; draw with its last argument instead",
+            f"draw of model {model.name!r} calls {outside.random_call()}, which no seed governs "
+            "and which must give a value per particle; draw with its last argument instead",
             stacklevel=4,
         )
 

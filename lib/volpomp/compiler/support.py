@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 #: Where bounded parameters stop following the real line. exp(30) is 1e13: beyond any estimate,
 #: yet its square fits float32, and in float64 expit(30) is still below 1.
 LIMIT = 30.0
-# A value is on a bound within this share of its range, or this distance of a lone lower bound.
+#: A value counts as on a bound within this share of its range, or within this distance of a lone
+#: lower bound. A search on the transformed scale can approach a bound but never reach it.
 _NEAR, _NEAR_LOWER = 0.002, 0.01
 
 

@@ -31,6 +31,7 @@ OPERATIONS = frozenset(
     | {"ndtr", "erf", "sin", "cos", "floor"}
 )
 _ALIASES = {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "invert": "logical_not"}
+#: Whole powers up to this become products, which are faster and more exact than exp(y log x).
 _LONGEST_PRODUCT = 64
 _TESTS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal", "isnan"}
 _TESTS |= {"logical_and", "logical_or", "logical_not"}

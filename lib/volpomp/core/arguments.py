@@ -14,6 +14,7 @@ __all__ = ["Observations", "describe", "observations"]
 
 Seed = int | np.random.SeedSequence | None
 
+#: Up to this many bytes (64 MiB), asking the system for its free memory is not worth the time.
 _SMALL_ALLOCATION = 2**26
 
 

@@ -18,7 +18,8 @@ from volpomp.core.model import Model
 from volpomp.core.particles import Swarm
 from volpomp.core.results import Result
 
-# The random-walk sizes of Ionides' lecture.
+#: The random-walk standard deviations of Ionides' lecture. An initial-value parameter has the
+#: larger one, since it is perturbed only once in each iteration.
 _REGULAR_SD, _INITIAL_SD = 0.02, 0.1
 
 RandomWalk = float | Mapping[str, float] | None

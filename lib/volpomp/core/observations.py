@@ -19,7 +19,10 @@ from volpomp.core.checks.returns import require_returns
 from volpomp.core.guide import named_return_column
 from volpomp.core.model import Array, Model
 
-_LARGEST = 1e18  # Its square is the last to fit float32, in which the filter computes.
+#: Data must be smaller than this, so that their squares fit float32, in which the filter computes.
+_LARGEST = 1e18
+#: A message lists at most this many columns, to stay readable.
+_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -186,7 +189,8 @@ def _not_one_column(shape: tuple[int, ...], names: Any = None) -> str:
     if names is None:
         return f"{opening} shape {shape}; pass one column"
     return (
-        f"{opening} the columns {', '.join(map(str, names[:8]))}{', ...' * (len(names) > 8)}; "
+        f"{opening} the columns {', '.join(map(str, names[:_LISTED]))}"
+        f"{', ...' * (len(names) > _LISTED)}; "
         f"pass the column of returns, as in y[{names[-1]!r}], with any dates as its index"
     )
 

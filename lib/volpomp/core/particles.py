@@ -18,14 +18,20 @@ from volpomp.core.filter_loop import Buffers, Kernels, Rows, bootstrap
 from volpomp.core.model import Array, Model
 from volpomp.errors import FilterError
 
-_MOST_PARTICLES = 2**31 - 2 * WIDTH  # Ancestors are 32-bit.
-_STEPS_BETWEEN_CHECKS = 10**7  # About a tenth of a second, which keeps Ctrl-C prompt.
+#: Ancestors are 32-bit integers, and the arrays are padded.
+_MOST_PARTICLES = 2**31 - 2 * WIDTH
+#: Particle-steps in one call of compiled code: about a tenth of a second, so Ctrl-C is prompt.
+_STEPS_BETWEEN_CHECKS = 10**7
+#: Bytes per particle: for the weights and resampling, for each row, and for each random draw. They
+#: are generous, to cover temporary float64 arrays.
+_BASE_BYTES, _ROW_BYTES, _DRAW_BYTES = 56, 32, 12
 
 
 def memory_needed(model: Model, particles: int, varying: int = 0) -> int:
     """An upper bound on a swarm's bytes, with the float64 arrays of its initial draw."""
     draws = model.programs["step"].normals + len(model.observed)
-    return particles * (56 + 32 * (len(model.states) + varying) + 12 * draws)
+    rows = len(model.states) + varying
+    return particles * (_BASE_BYTES + _ROW_BYTES * rows + _DRAW_BYTES * draws)
 
 
 class Swarm:

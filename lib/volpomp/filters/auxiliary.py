@@ -26,9 +26,8 @@ from volpomp.core.particles import Swarm
 from volpomp.core.pfilter import FilterResult, run_filter
 from volpomp.core.results import probabilities
 
-_MAX_LOG_AUXILIARY = np.float32(
-    80
-)  # Its exponential fits float32; any favour gives a valid filter.
+#: A cap whose exponential fits float32. Any positive auxiliary weights give a valid filter.
+_MAX_LOG_AUXILIARY = np.float32(80)
 
 
 class FirstStage(NamedTuple):

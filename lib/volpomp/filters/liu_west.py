@@ -24,9 +24,9 @@ from volpomp.filters import priors
 from volpomp.filters.auxiliary import AuxiliarySwarm, FirstStage, choose_parents, weigh_children
 
 _Rows = NDArray[np.float32]
-# Sums may be reordered, and so vectorised; unlike full fastmath, this assumes nothing about NaN.
+#: Sums may be reordered, and so vectorised; unlike full fastmath, this assumes nothing about NaN.
 _REORDER = {"reassoc", "contract"}
-# A pivot this small, relative to its variance, is float32 rounding and not a direction of spread.
+#: A pivot this small, relative to its variance, is float32 rounding and not a direction of spread.
 _SINGULAR = 1e-5
 
 

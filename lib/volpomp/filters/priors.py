@@ -13,8 +13,11 @@ from volpomp.core.model import Array, Model
 
 #: For each parameter, a known value, the bounds of a uniform prior, or a SciPy distribution.
 Prior = Mapping[str, Any]
-# A prior enters a cache key by these quantiles, which reach 6e-6 into each tail.
+#: A prior enters a cache key by its quantiles at these levels, from 6e-6 to 1 - 6e-6.
 _KEY_LEVELS = 1 / (1 + np.exp(np.linspace(12, -12, 25)))
+#: A distribution's upper end is `loc + scale`, which rounding may push past the parameter's bound
+#: by this share of the size of the lower bound.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,8 +145,7 @@ def split(model: Model, prior: Prior) -> tuple[dict[str, float], dict[str, Any]]
                     )
                 marginal = stats.uniform(low, float(high) - float(low))
         low, high = _checked_ends(name, marginal)
-        # A distribution's upper end is a sum, which rounding may push past the bound.
-        if low < support.low or high > support.high + 1e-12 * abs(support.low):
+        if low < support.low or high > support.high + _ROUNDING * abs(support.low):
             raise ValueError(
                 f"the prior for {name} covers ({low:g}, {high:g}), but {name} must be in {support}"
             )

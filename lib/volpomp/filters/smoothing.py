@@ -15,7 +15,7 @@ from volpomp.core.model import Model
 from volpomp.core.particles import Swarm
 from volpomp.core.results import Result, probabilities, quantile_frame, state_columns
 
-# A filter's early history has only a handful of distinct ancestors, so more paths add little.
+#: A filter's early history has only a handful of distinct ancestors, so more paths add little.
 _PATHS_PER_FILTER = 20
 
 

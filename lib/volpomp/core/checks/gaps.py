@@ -10,7 +10,9 @@ from volpomp.compiler import arrays
 from volpomp.core.arguments import Observations
 from volpomp.core.model import Array, Model, Value
 
-_TRIALS = 4000
+#: The test for dependence takes this many draws, and needs a rank correlation of this many standard
+#: errors. More draws find weaker dependence; a high threshold makes false alarms rare.
+_TRIALS, _STANDARD_ERRORS = 4000, 5
 
 
 class Gaps:
@@ -56,7 +58,7 @@ class Gaps:
             .max(axis=(0, 2))
         )
         np.fill_diagonal(correlations, 0)
-        if correlations[self._columns].max() > 5 / _TRIALS**0.5:
+        if correlations[self._columns].max() > _STANDARD_ERRORS / _TRIALS**0.5:
             doubts.report(
                 "gaps",
                 f"at {self._data.label(partial[0])} the step of model {self._model.name!r} needs a "

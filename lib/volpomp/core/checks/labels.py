@@ -15,8 +15,14 @@ _ASSET_NAMES = ("ticker", "symbol", "asset", "stock", "permno", "unique_id", "is
 _WITHIN_A_DAY = ("time", "hour", "minute", "second", "bar", "period")
 _DATE_TEXT = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|\d{4}-\d\d$|[a-z]{3,9} \d\d?,", re.I)
 _PANDAS_GUESSES = "Could not infer format|Parsing dates in|Parsed string"
-# A few repeated dates are a slip, or a change of the clocks. Two series repeat half of them.
+#: The share of dates that one series may repeat. A few repeats are a slip, or a change of the
+#: clocks, whereas two series repeat half of their dates.
 _MOST_REPEATED = 0.1
+#: Numeric labels above this are taken for timestamps, since row numbers are seldom so large.
+_LEAST_TIMESTAMP = 1e7
+#: Dates written as numbers, with ranges that exclude most other numbers: the years 1000 to 2999 for
+#: days, and 1700 to 2199 for months.
+_PACKED_LAYOUTS = (("%Y%m%d", 1e7, 3e7), ("%Y%m", 1.7e5, 2.2e5))
 
 
 def describe(index: pd.Index, n: int) -> str:
@@ -39,7 +45,7 @@ def _readings(labels: pd.Index) -> Iterator[pd.Index]:
         # Plain row numbers run backwards in a file that was rightly reversed after reading.
         if (packed := _packed_dates(labels)) is not None:
             yield packed
-        elif str(labels.name).casefold() in _DATE_NAMES or labels.min() > 1e7:
+        elif str(labels.name).casefold() in _DATE_NAMES or labels.min() > _LEAST_TIMESTAMP:
             yield labels
     elif all(hasattr(label, "toordinal") or isinstance(label, pd.Period) for label in labels):
         yield pd.to_datetime(labels.astype(object).astype(str), utc=True, format="mixed")
@@ -50,7 +56,7 @@ def _readings(labels: pd.Index) -> Iterator[pd.Index]:
 
 def _packed_dates(numbers: pd.Index) -> pd.Index | None:
     """Read numbers such as 19871019, or 198710 for a month, if all of them are such dates."""
-    for layout, low, high in (("%Y%m%d", 1e7, 3e7), ("%Y%m", 1.7e5, 2.2e5)):
+    for layout, low, high in _PACKED_LAYOUTS:
         if len(numbers) and not numbers.hasnans and low < numbers.min() and numbers.max() < high:
             times = pd.to_datetime(numbers.astype(int).astype(str), errors="coerce", format=layout)
             return None if times.hasnans else times

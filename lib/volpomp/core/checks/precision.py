@@ -12,8 +12,22 @@ from volpomp.compiler.trace import INPUTS, Program
 from volpomp.core.arguments import Observations
 from volpomp.core.model import Array, Model, Value
 
-_SAMPLED_DAYS = 64  # Errors of a step, or of float64, are systematic: a sample of days shows them.
+#: Errors of a step, or of float64, are systematic, so a sample of this many days shows them.
+_SAMPLED_DAYS = 64
+#: An untraced density costs a Python call for each day, so only one in this many is evaluated.
+_UNTRACED_STRIDE = 4
+#: A weight below this share of the day's mean weight is too small to affect the likelihood.
 _NO_WEIGHT = 1e-6
+#: The log-likelihood error allowed is the first number times the root of the number of
+#: observations, and at least the second. That is about a tenth of the Monte Carlo error of 2,000
+#: particles on daily returns.
+_TOLERANCE_RATE, _LEAST_TOLERANCE = 0.001, 0.01
+#: A state's rounding error is examined further if it exceeds this share of the state's step. A
+#: lower share would spend more evaluations of the density on harmless errors.
+_SUSPECT_SHARE = 1e-3
+#: In float64, a relative change below the first number is ordinary rounding. The rest must exceed
+#: the tolerance by the second, since its estimate assumes that every day errs the same way.
+_ORDINARY_ROUNDING, _FLOAT64_MARGIN = 1e-12, 10
 
 
 def _rms(errors: Array) -> Any:
@@ -37,8 +51,7 @@ class Audit:
 
     def __init__(self, model: Model, data: Observations, x: Array, p: Mapping[str, Value]) -> None:
         self._model, self._data, self._x, self._p = model, data, x, {**p, **data.covariates}
-        # About a tenth of the Monte Carlo error of 2,000 particles on daily returns.
-        self._tolerance = max(0.01, 0.001 * math.sqrt(len(data)))
+        self._tolerance = max(_LEAST_TOLERANCE, _TOLERANCE_RATE * math.sqrt(len(data)))
         complete = np.flatnonzero(~np.isnan(data.values).any(axis=1))
         seen = complete if complete.size else np.flatnonzero(~data.skipped)
         days = seen[:: -(-len(seen) // _SAMPLED_DAYS)]
@@ -77,7 +90,7 @@ class Audit:
         y, p = self._sample["observation"], self._sample["param"]
         if "log_density" in self._model.programs:
             return arrays.log_density(self._model, y, x, p)
-        days = range(0, x.shape[1], 4)  # One call each.
+        days = range(0, x.shape[1], _UNTRACED_STRIDE)
         each = [{name: v[[n]] if np.ndim(v) else v for name, v in p.items()} for n in days]
         pairs = zip(days, each, strict=True)
         return np.hstack([arrays.log_density(self._model, y[:, n], x[:, [n]], q) for n, q in pairs])
@@ -102,7 +115,8 @@ class Audit:
         right = self._step(x, 0)
         errors = _nan_to_zero(self._step(x, 0, single) - right)
         noise, movement = (_rms(_nan_to_zero(right - other)) for other in (self._step(x, 1), x))
-        suspect = _rms(errors) > 1e-3 * np.where(noise > 0, np.minimum(noise, movement), movement)
+        step_size = np.where(noise > 0, np.minimum(noise, movement), movement)
+        suspect = _rms(errors) > _SUSPECT_SHARE * step_size
         if not suspect.any():
             return False
         drift = suspect * (count * abs(errors.mean(axis=1)) + math.sqrt(count) * _rms(errors))
@@ -130,5 +144,5 @@ class Audit:
             )
 
         plain, other = (arrays.run(program, way, **self._sample)[0] for way in (None, nudged))
-        change = np.median(_nan_to_zero(abs(other - plain) - 1e-12 * abs(plain)))
-        return bool(change * len(self._data) > 10 * self._tolerance)
+        change = np.median(_nan_to_zero(abs(other - plain) - _ORDINARY_ROUNDING * abs(plain)))
+        return bool(change * len(self._data) > _FLOAT64_MARGIN * self._tolerance)

@@ -19,13 +19,31 @@ from volpomp.core.checks.probing import probe, shifted
 from volpomp.core.guide import guide_of
 from volpomp.core.model import Array, Model
 
+#: The size of a pilot filter, small so that many cost less than the search. An initial-value
+#: parameter is judged on the first few observations only, since its effect fades.
 _PARTICLES, _OBSERVATIONS, _FIRST_FEW = 256, 1000, 25
-# A change matters once it moves the conditional log-likelihoods by this root mean square.
-_MATERIAL_RMS = 0.2
-# A parameter is ordinary if the first change does not matter and the second does. One that acts
-# only through the step gets the third instead: persistent states are slow to show their mean.
+#: A change matters once it moves the conditional log-likelihoods by this root mean square, and by
+#: this multiple of the Monte Carlo noise between two pilots.
+_MATERIAL_RMS, _NOISE_MULTIPLE = 0.2, 2
+#: A parameter's scale is ordinary if a change of `_SMALL` does not matter and one of `_LARGE` does.
+#: One that the density does not read gets `_LARGE_IN_STEP`, since it acts slowly, through the
+#: state.
 _SMALL, _LARGE, _LARGE_IN_STEP = 1 / 16, 4.0, 64.0
+#: A real parameter is examined further only if a change of 1 has less than this effect.
+_PLAIN_EFFECT = 2
+#: Trial changes form a geometric sequence with this ratio and length. A coarse ratio needs few
+#: filters, and keeps noise from changing the answer.
 _RATIO, _TRIALS = 4.0, 20
+#: Data whose mean absolute deviation is within this factor of 1 are in ordinary units, as returns
+#: in percent are.
+_ORDINARY_SPREAD = 8
+#: In other units, a second pilot gets an artificial jump of this many mean absolute deviations on
+#: these days, and this many particles, since few of them explain a jump.
+_JUMP_SIZE, _JUMP_DAYS, _JUMP_PARTICLES = 7, slice(5, None, 20), 16 * _PARTICLES
+#: The rough fit's step on the transformed scale, its most steps in one direction, and the
+#: log-likelihood that a step must gain. They are large, so that only a start in the wrong units
+#: moves.
+_ROUGH_STEP, _ROUGH_STEPS, _ROUGH_GAIN = 3, 10, 50
 
 
 def step_scales(
@@ -42,12 +60,14 @@ def step_scales(
     theta = {name: float(np.mean(around[name])) for name in model.params}
     centre = np.nanmedian(data.values)
     spread, rare = np.nanmean(np.abs(data.values - centre)), []
-    if not 1 / 8 < spread < 8:
+    if not 1 / _ORDINARY_SPREAD < spread < _ORDINARY_SPREAD:
         theta = _roughly_fitted(model, data, theta, factors)
         # The mean of a jump has the data's units, but matters only on days that a pilot may lack.
         stretched = data.values.copy()
-        stretched[5::20] = centre + 7 * spread * np.sign(stretched[5::20] - centre)
-        rare = [_Pilot(model, replace(data, values=stretched), theta, 16 * _PARTICLES)]
+        stretched[_JUMP_DAYS] = centre + _JUMP_SIZE * spread * np.sign(
+            stretched[_JUMP_DAYS] - centre
+        )
+        rare = [_Pilot(model, replace(data, values=stretched), theta, _JUMP_PARTICLES)]
     pilot = _Pilot(model, data, theta, _PARTICLES)
     density = model.programs.get("log_density")
 
@@ -56,7 +76,8 @@ def step_scales(
             return 1.0  # The search will say what is wrong with this start.
         change = pilot.small_change(name)
         # On a log or logit scale a weak effect means a weak parameter, not one in large units.
-        if not change and model.supports[name].low == -math.inf and pilot.effect(name, 1) < 2:
+        real = model.supports[name].low == -math.inf
+        if not change and real and pilot.effect(name, 1) < _PLAIN_EFFECT:
             large = _LARGE if density is None or name in density.inputs("param") else _LARGE_IN_STEP
             for each in rare:
                 change = each.small_change(name) or each.small_change(name, -1)
@@ -92,7 +113,7 @@ class _Pilot:
         moved = shifted(self.model, self.theta, [name], [change])
         terms = probe(self.model, self.data, moved, self.particles, 0, seen[-1] + 1)
         signal, noise = (math.dist(t[seen], base[seen]) / seen.size**0.5 for t in (terms, again))
-        return signal / max(_MATERIAL_RMS, 2 * noise)
+        return signal / max(_MATERIAL_RMS, _NOISE_MULTIPLE * noise)
 
     def small_change(self, name: str, side: int = 1) -> float | None:
         """The least change on the ladder that matters, if even a small one does."""
@@ -121,10 +142,10 @@ def _roughly_fitted(
 
     best = loglik(theta)
     for name in (name for name in names if model.supports[name].high == math.inf):
-        for change in (-3, 3):
-            for _ in range(10):
+        for change in (-_ROUGH_STEP, _ROUGH_STEP):
+            for _ in range(_ROUGH_STEPS):
                 moved = shifted(model, theta, [name], [change])
-                if not (found := loglik(moved)) > best + 50:
+                if not (found := loglik(moved)) > best + _ROUGH_GAIN:
                     break
                 theta, best = moved, found
     return theta
