@@ -2,13 +2,23 @@
 
 Read the modules in this order:
 
-1. ``model``: what a partially observed Markov process is made of.
-2. ``simulate``: drawing states and observations from it.
-3. ``filter_loop``: one step of the bootstrap filter, which is move, weight and resample.
-4. ``particles``: the memory that the loop works on, and how it is started and advanced.
-5. ``pfilter``: the filter as users call it, which gives the likelihood.
-6. ``if2``: the same filter with wandering parameters, which maximises the likelihood.
+1. ``model``: the functions that define a partially observed Markov process (POMP).
+2. ``simulate``: drawing states and observations from a model.
+3. ``filter_loop``: the bootstrap particle filter's loop, which moves, weights and resamples the
+   particles (chapters 3 and 5 of the book). Resampling happens in ``filter_loop.resample``.
+4. ``particles``: ``Swarm``, which holds the particles, draws them at time 0 and runs that loop.
+5. ``pfilter``: the filter as users call it, which estimates the likelihood.
+6. ``if2``: iterated filtering, which maximises the likelihood by repeating the filter with
+   randomly perturbed parameters (chapter 6).
 
-``observations``, ``arguments`` and ``results`` say what goes in and what comes out. ``guide``
-is what a model may say about itself, so that it can be fitted with no start. ``checks`` can wait.
+The rest can be read when it is needed:
+
+- ``observations`` and ``arguments`` read and validate what users pass in.
+- ``results`` displays what comes out, and ``averaging`` combines repeated likelihood estimates.
+- ``guide`` describes a model's parameters, so that ``fit`` needs no starting values.
+- ``checks`` guards against bad data, rounding errors and failed searches.
+
+The book's N observations are at positions ``n = 0, ..., N - 1`` in the code, and its J is
+``particles``. The "transformed" or "real-line" scale of a parameter is the log or logit scale of
+chapter 5; the "natural" scale is the one on which the model is written.
 """

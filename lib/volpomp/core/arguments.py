@@ -1,4 +1,4 @@
-"""Checks on what every algorithm is given: data, counts and seeds."""
+"""Validation of the arguments that the algorithms share: counts, fixed parameters and seeds."""
 
 from collections.abc import Iterable, Mapping
 from numbers import Integral
@@ -32,7 +32,10 @@ def held_names(fixed: Iterable[str]) -> list[str]:
 
 
 def held(start: Mapping[str, Any], fixed: Iterable[str]) -> tuple[Any, list[str]]:
-    """Return ``start`` with any values that ``fixed`` gives, and the names to hold."""
+    """Read the ``fixed`` option: return the starting values, and the names of the fixed ones.
+
+    If ``fixed`` is a mapping, its values replace those in ``start``.
+    """
     if not hasattr(fixed, "keys"):
         return start, held_names(fixed)
     values: dict[str, Any] = dict(fixed)  # type: ignore[arg-type]
@@ -40,7 +43,7 @@ def held(start: Mapping[str, Any], fixed: Iterable[str]) -> tuple[Any, list[str]
 
 
 def require_off_bounds(model: Model, start: Mapping[str, float], free: Iterable[str]) -> None:
-    """Refuse to estimate from a bound, which lies at infinity on the scale of a search."""
+    """Refuse to start a free parameter on its bound, which is -inf on the transformed scale."""
     for name in free:
         if start[name] == model.supports[name].low:
             raise ValueError(
@@ -50,7 +53,7 @@ def require_off_bounds(model: Model, start: Mapping[str, float], free: Iterable[
 
 
 def settled(seed: Seed) -> int | np.random.SeedSequence:
-    """Return ``seed``, or for None a fresh one that a result can record."""
+    """Validate ``seed``; for None, draw a fresh one so that the result can record it."""
     if seed is None:
         return int(np.random.default_rng().integers(2**63))
     if isinstance(seed, np.random.SeedSequence):
@@ -71,7 +74,7 @@ def _free_memory() -> int:
 
 
 def require_memory(size: float, what: str) -> None:
-    """Refuse at once work that the system would later kill."""
+    """Refuse to allocate ``size`` bytes for ``what`` if that much memory is not free."""
     if size > _SMALL_ALLOCATION and size > (free := _free_memory()):
         raise ValueError(
             f"{what} would need about {size / 1e9:,.1f} GB of memory, "

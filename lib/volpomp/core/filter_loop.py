@@ -1,4 +1,21 @@
-"""The compiled stages of one filtering step, and the memory that they work on."""
+"""The loop of the bootstrap particle filter (Gordon, Salmond and Smith, 1993), compiled by numba.
+
+Start at :func:`bootstrap`. For each observation y_n, and for particles j = 1, ..., J, it does this:
+
+1. **Move** (:func:`move`). Simulate X_{n,j} from X_{n-1,j} and the previous observation. In IF2,
+   the particle's parameters are perturbed first.
+2. **Weight** (:func:`measure`). Set log w_j = log f(y_n | X_{n,j}).
+3. **Score** (:func:`weigh`). Sum the weights. Their mean estimates the conditional likelihood.
+4. **Resample** (:func:`resample`). Draw J particles with probabilities proportional to w_j.
+
+The arithmetic over the particles is done by *kernels*: functions in vector machine code, made by
+``volpomp.compiler`` and run by ``call(address, arguments)``. Throughout, ``k`` holds the kernels,
+``b`` the arrays, and ``n`` is the position of the observation, from 0.
+
+Particles are stored with a column each, and a *row* for each state or other quantity that they
+carry. Resampling cannot copy in place, so there are two such arrays. Step ``n`` moves and weights
+``b.rows[n % 2]``, and resamples into ``b.rows[1 - n % 2]``, where the next step begins.
+"""
 
 from typing import Any, NamedTuple
 
@@ -11,56 +28,68 @@ from volpomp.compiler.native import call
 from volpomp.compiler.resampling import INVALID, PEAK, TOTAL
 from volpomp.core.model import Array
 
-#: float32, or float64 once that has proved too coarse.
+#: An array of particles: float32, or float64 if float32 has proved too imprecise for the model.
 Rows = NDArray[Any]
 
 
 class Kernels(NamedTuple):
-    """Addresses of the machine code."""
+    """The address of each kernel's machine code."""
 
-    normals: int
-    move: int
-    density: int
-    weigh: int
-    systematic: int
-    gather: int
+    normals: int  # compiler.normals.fill_normals: standard normal draws
+    move: int  # compiler.codegen.move_kernel: the model's step
+    density: int  # compiler.codegen.density_kernel: the model's log-density
+    weigh: int  # compiler.resampling.weigh: weights and their sums, from log-weights
+    systematic: int  # compiler.resampling.systematic: the ancestors, by systematic resampling
+    gather: int  # compiler.resampling.gather: a copy of each ancestor
 
 
 class Buffers(NamedTuple):
-    """All of a filter's memory, for ``P`` particles (with padding) and ``N`` observations."""
+    """All of a filter's arrays, allocated once, for ``N`` observations.
+
+    ``P`` is the number of particles, padded to a whole number of vectors. The padding has no
+    weight.
+    """
 
     particles: int
-    rows: Rows  # (2, rows, P); step n works on side n % 2
-    streams: NDArray[np.uint32]
-    noise: NDArray[np.float32]
-    previous: Rows  # (columns, P)
+    rows: Rows  # (2, rows, P) the particles; step n works on rows[n % 2]
+    streams: NDArray[np.uint32]  # (4, WIDTH) the state of the random number generators
+    noise: NDArray[np.float32]  # the standard normal draws of one step
+    previous: Rows  # (columns, P) the previous observation, as each particle's step receives it
     log_weights: NDArray[np.float32]  # (P,)
-    log_densities: Array  # (P,) where a float64 density writes; (0,) for a float32 one
-    offsets: Array  # (N,) taken out of those values to make them fit the log-weights
-    weights: NDArray[np.float32]  # (P,)
-    cumulative: Array  # (P,)
-    marks: NDArray[np.int32]  # (P + WIDTH,)
-    ancestors: NDArray[np.int32]  # (P,)
-    move_constants: Rows  # (N if they depend on covariates, else 1; constants)
-    density_constants: Rows
-    y: Array  # (N, columns)
-    lagged: Array  # (N, columns)
-    skipped: NDArray[np.bool_]  # (N,)
-    stand_ins: NDArray[np.int32]  # (N, columns) the row that replaces a missing `lagged`, or 0
-    sd: NDArray[np.float32]  # (N, varying parameters)
-    uniforms: Array  # (N,)
-    summary: Array  # (N, 4)
+    log_densities: Array  # (P,) the output of a float64 or untraced density; otherwise empty
+    offsets: Array  # (N,) the largest of log_densities, subtracted so that they fit float32
+    weights: NDArray[np.float32]  # (P,) exp(log_weights - their maximum)
+    cumulative: Array  # (P,) the cumulative sum of the weights
+    marks: NDArray[np.int32]  # (P + WIDTH,) scratch space for systematic resampling
+    ancestors: NDArray[np.int32]  # (P,) the particle that each resampled particle is a copy of
+    move_constants: (
+        Rows  # (1, or N with covariates; terms) the step's terms common to all particles
+    )
+    density_constants: Rows  # the same for the log-density
+    y: Array  # (N, columns) the observations
+    lagged: Array  # (N, columns) the earlier observation that each step receives
+    skipped: NDArray[np.bool_]  # (N,) whether the observation is wholly missing
+    stand_ins: NDArray[np.int32]  # (N, columns) the row of draws for a missing `lagged`, or 0
+    sd: NDArray[np.float32]  # (N, walking parameters) IF2's random-walk standard deviations
+    uniforms: Array  # (N,) the uniform draw of each systematic resampling
+    summary: Array  # (N, 4) each step's PEAK, TOTAL, SQUARES and INVALID; see compiler.resampling
     audit_sample: Rows  # (rows + 1, 2, N) two particles of each step, then their log-densities
 
 
 # These allocate nothing, so numba's reference counting (_nrt) would only cost time.
 @jit(_nrt=False)
 def move(k: Kernels, b: Buffers, n: int, random: bool) -> None:
-    """Step side ``n % 2`` to time ``n``; unless ``random``, with central values for its draws."""
+    """Move the particles in place, by one step of the model, to the time of observation ``n``.
+
+    If ``random`` is False, each random draw is replaced by its central value (0 for a normal draw).
+    The auxiliary filter predicts the next state in that way.
+    """
     if not random:
         b.noise[:] = 0
     elif b.noise.size:
         call(k.normals, (b.streams, b.noise, b.noise.size))
+    # All particles receive the same previous observation, so one vector of it is enough, unless
+    # each drew its own: the unseen Y_0, or a replacement for a missing value.
     rows, padded, per_particle = b.rows[n % 2], b.weights.size, n == 0
     for column in range(len(b.previous)):
         per_particle = per_particle or b.stand_ins[n, column] > 0
@@ -77,14 +106,14 @@ def move(k: Kernels, b: Buffers, n: int, random: bool) -> None:
 
 @jit(_nrt=False)
 def measure(k: Kernels, b: Buffers, n: int) -> None:
-    """Set the log-weights to the density of observation ``n``."""
+    """Set each particle's log-weight to log f(y_n | state), or to 0 if y_n is missing."""
     rows, padded = b.rows[n % 2], b.weights.size
     shared = b.density_constants[min(n, len(b.density_constants) - 1)]
     if b.skipped[n]:
         b.log_weights[:] = 0
     elif not b.log_densities.size:
         call(k.density, (rows, b.y[n], shared, b.log_weights, padded))
-    else:
+    else:  # The density is float64. Subtract its maximum before rounding it to float32.
         call(k.density, (rows, b.y[n], shared, b.log_densities, padded, n))
         peak = -np.inf
         for j in range(b.particles):
@@ -96,7 +125,7 @@ def measure(k: Kernels, b: Buffers, n: int) -> None:
 
 @jit(_nrt=False)
 def weigh(k: Kernels, b: Buffers, n: int) -> bool:
-    """Turn the log-weights into weights and their summary; False if no particle has any."""
+    """Compute the weights and their sums from the log-weights; False if all are 0 or one is inf."""
     b.log_weights[b.particles :] = -np.inf
     call(k.weigh, (b.log_weights, b.weights, b.cumulative, b.summary[n], b.weights.size))
     return np.isfinite(b.summary[n, PEAK])
@@ -104,7 +133,10 @@ def weigh(k: Kernels, b: Buffers, n: int) -> bool:
 
 @jit(_nrt=False)
 def resample(k: Kernels, b: Buffers, n: int) -> bool:
-    """Resample by the log-weights onto the other side, unless no particle has any weight."""
+    """Sum the weights, then resample systematically from ``rows[n % 2]`` into the other array.
+
+    Returns False, without resampling, if the weights cannot be normalised.
+    """
     padded = b.weights.size
     if not weigh(k, b, n):
         return False
@@ -115,13 +147,15 @@ def resample(k: Kernels, b: Buffers, n: int) -> bool:
 
 @jit(_nrt=False)
 def keep_audit_sample(b: Buffers, n: int) -> tuple[int, int]:
-    """Keep two weighed particles, on which the arithmetic can be checked afterwards.
+    """Save two particles and their log-weights for the rounding check, and return their positions.
 
-    The first is drawn by weight, and shows errors that favoured a particle. The second is drawn
-    evenly, or has a NaN density if any has, and shows errors that lost one.
+    This is no part of the algorithm: ``checks/precision.py`` later recomputes the densities in
+    float64. The first particle is drawn by weight, to reveal weights that rounding made too large.
+    The second is drawn uniformly, or is one with a NaN density if there is any, to reveal weights
+    that it made too small.
     """
     mark, first, beyond = b.uniforms[n] * b.summary[n, TOTAL], 0, b.particles - 1
-    while first < beyond:
+    while first < beyond:  # Binary search of the cumulative weights.
         middle = (first + beyond) // 2
         first, beyond = (first, middle) if b.cumulative[middle] > mark else (middle + 1, beyond)
     second = int(b.uniforms[n] * b.particles)
@@ -137,7 +171,10 @@ def keep_audit_sample(b: Buffers, n: int) -> tuple[int, int]:
 
 @jit(_nrt=False)
 def bootstrap(k: Kernels, b: Buffers, start: int, stop: int) -> int:
-    """Take the bootstrap filter's steps up to ``stop``, and return how far they got."""
+    """Filter the observations at positions ``start`` to ``stop - 1``.
+
+    Returns ``stop``, or the position of the observation at which resampling was impossible.
+    """
     for n in range(start, stop):
         move(k, b, n, True)
         measure(k, b, n)

@@ -1,4 +1,7 @@
-"""What a model knows about its own parameters, so that it can be fitted with no starting values."""
+"""``Guide``: a description of a model's parameters, from which ``fit`` finds its own start.
+
+The filter needs none of this. The last functions find which observed column is the return.
+"""
 
 from __future__ import annotations
 
@@ -29,12 +32,12 @@ class Hint:
     box : (float, float)
         A range of plausible values, for returns whose variance is 1.
     power : float
-        Returns ``c`` times as large multiply the parameter by ``c ** power``.
+        Multiplying the returns by ``c`` multiplies the parameter by ``c ** power``.
     log_variance : {None, "usual", "first"}
-        Marks a log-variance, to which such returns add ``2 log c``. Its box lies about the
-        series' usual log-variance, or about that of its first days.
+        Marks a log-variance, which instead rises by ``2 log c``. Its ``box`` is then relative to
+        the series' usual log-variance, or to that of its first days.
     stride : float
-        Lengthens IF2's steps, for a parameter about which each return says little.
+        A factor on IF2's random-walk steps, for a parameter about which each return says little.
     prior : tuple, optional
         The default prior for returns whose variance is 1: the name of a SciPy distribution, its
         shapes, its location and its scale, as in ``("beta", 5, 1.5, 0, 1)``.
@@ -59,7 +62,7 @@ class Hint:
 
 @dataclass(frozen=True)
 class Nested:
-    """A simpler model, below whose likelihood a fit cannot be a maximum.
+    """A simpler model nested in this one, whose maximum likelihood a fit must at least match.
 
     Parameters
     ----------
@@ -85,7 +88,7 @@ class Nested:
     drifting: str | None = None
 
     def shared(self, model: Model, params: Mapping[str, float]) -> dict[str, float]:
-        """Those parameters of ``model`` that the simpler model's ``params`` determine."""
+        """Convert the simpler model's ``params`` into the parameters that ``model`` shares."""
         origins = {name: self.source.get(name, name) for name in model.params}
         return {
             name: float(origin(params) if callable(origin) else params[origin])
@@ -108,6 +111,7 @@ class Guide:
     name : str, optional
         The model's name in tables.
     contains : tuple of Nested
+        The simpler models that are special cases of this one.
     demean : bool
         Whether the model describes returns from which their mean has been subtracted.
     starts : tuple of mapping
@@ -160,7 +164,7 @@ def return_column(model: Model) -> int:
 
 
 def returns_in(model: Model, y: Any) -> np.ndarray:
-    """The returns, without gaps."""
+    """The column of ``y`` that holds the returns, with missing values dropped."""
     column = return_column(model)
     if model.observed[column] in getattr(y, "columns", ()):
         y = y[model.observed[column]]

@@ -1,4 +1,19 @@
-"""Iterated filtering (IF2), with the conventions of pomp's ``mif2``."""
+"""Maximum likelihood by iterated filtering (IF2), with the conventions of pomp's ``mif2``.
+
+This is the algorithm of chapter 6, for a step size s and a cooling fraction a:
+
+1. Give every particle j its own parameters, Theta_j = theta_0, on the transformed scale.
+2. For iterations m = 1, ..., M, and within each for observations n = 1, ..., N:
+
+   - **Perturb** each Theta_j by a normal step with standard deviation s a^((m - 1 + n/N) / 50).
+   - **Move** each particle's state, using its own Theta_j.
+   - **Weight** it by the density of observation n.
+   - **Resample** the states and the Theta_j together.
+
+:func:`_iterate` is the algorithm. :func:`if2` validates the arguments, calls it, and applies the
+checks of ``checks/searches.py``. The estimate is the weighted mean of the Theta_j just before the
+last resampling. The book takes their plain mean just after it, which only adds resampling noise.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -207,6 +222,7 @@ def if2(
         warned = warned or swarm.warn_of_invalid()
         collapse = late_collapse(swarm, done, iterations) or collapse
 
+    # Average the last iterations' estimates, on the transformed scale.
     for name in free if averaged > 1 else ():
         last = supports[name].to_real([row[name] for row in trace[-averaged:]])
         estimate[name] = float(supports[name].from_real(last.mean()))
@@ -238,9 +254,10 @@ def walk_sizes(
     data: Observations | None = None,
     around: Mapping[str, Any] | None = None,
 ) -> dict[str, float]:
-    """Resolve the ``rw_sd`` and ``fixed`` options into a size for every parameter.
+    """Return each parameter's random-walk standard deviation, from ``rw_sd`` and ``fixed``.
 
-    Given the data, and a start or a box as ``around``, default sizes follow the parameters' scales.
+    A fixed parameter gets 0. If ``data`` and ``around`` (a start, or bounds for each parameter) are
+    given, the default sizes are rescaled to suit the parameters' units; see ``checks/scales.py``.
     """
     sizes: dict[str, Any] = {
         name: _INITIAL_SD if name in model.initial_params else _REGULAR_SD for name in model.params

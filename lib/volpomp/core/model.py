@@ -1,4 +1,11 @@
-"""The model interface, which the built-in models and a reader's own share."""
+"""``Model``: a partially observed Markov process, built in or written by the user.
+
+A model is four functions: ``initial`` draws the state X_0, ``step`` draws X_n given X_{n-1} and the
+previous observation, ``log_density`` is log f(y_n | X_n), and ``draw`` simulates Y_n given X_n.
+
+When a ``Model`` is made, its first three functions are *traced*: they are called on symbols, which
+record each arithmetic operation (see ``compiler/trace.py``). The filter compiles those records.
+"""
 
 from __future__ import annotations
 
@@ -142,6 +149,7 @@ class Model:
     guide: Guide | None = None
     supports: dict[str, Support] = field(init=False)
     programs: dict[str, Program] = field(init=False)
+    # The global and enclosing variables that the uncompiled functions saw when the model was made.
     _read: dict[str, str] = field(init=False)
 
     sample_initial = arrays.initial
@@ -192,6 +200,7 @@ class Model:
         return f"<Model {self.name}: states {', '.join(self.states)}; {', '.join(self.params)}>"
 
     def _trace(self, role: str) -> Program:
+        """Call the function named ``role``, such as "step", on symbols, and return its operations."""
         tape = Tape()
         visible = [n for n in self.params if role == "initial" or n not in self.initial_params]
         visible += [] if role == "initial" else self.covariates
@@ -207,7 +216,11 @@ class Model:
             raise refusals.explained(error, role, self.name) from error
 
     def require_unchanged(self) -> None:
-        """Refuse to mix compiled functions with others that have since read an edited variable."""
+        """Refuse a model whose functions disagree about a variable that the user has since edited.
+
+        A compiled function keeps the value that a global variable had when the model was made,
+        whereas ``draw``, ``cdf`` and an untraced density read the present value.
+        """
         now = purity.live_values(self)
         if edited := [
             name for name in {**now, **self._read} if now.get(name) != self._read.get(name)
@@ -221,7 +234,7 @@ class Model:
                     )
 
     def observation(self, columns: Sequence[Value]) -> Value:
-        """Return ``columns`` as the model's functions receive them."""
+        """Pack one value per observed column as ``y``: the value itself, or a named tuple."""
         return columns[0] if len(columns) == 1 else _row_type(tuple(self.observed))(*columns)
 
     def checked(self, theta: Mapping[str, float]) -> dict[str, float]:

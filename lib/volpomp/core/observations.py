@@ -1,4 +1,7 @@
-"""Observations and covariates, matched to a model by name and to each other by date."""
+"""Reading the user's data: :func:`observations` turns any table or array into ``Observations``.
+
+Columns are matched to the model by name, and covariates to the observations by date.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -27,7 +30,11 @@ _LISTED = 8
 
 @dataclass(frozen=True)
 class Observations:
-    """Data shaped (observations, columns), NaN where missing, with their dates or numbers."""
+    """Validated data, as every algorithm takes them.
+
+    ``values`` is shaped (observations, columns), with NaN where missing. ``index`` has the rows'
+    dates or numbers, and ``covariates`` has an array shaped (observations,) for each name.
+    """
 
     values: Array
     index: pd.Index
@@ -45,12 +52,15 @@ class Observations:
         return Observations(self.values[:count], self.index[:count], self.given(slice(count)))
 
     def lagged(self, lag: int) -> Array:
-        """What each step receives as its previous observation; the first step's row is unused."""
+        """The values delayed by ``lag`` rows, after rows of zeros: row ``n`` is step ``n``'s ``y``.
+
+        Row 0 is unused, since the first step receives a simulated observation.
+        """
         return np.concatenate([np.zeros((lag, self.values.shape[1])), self.values])[: len(self)]
 
     @property
     def skipped(self) -> Any:
-        """Which rows have no column at all, and so have density 1."""
+        """Which observations are missing in every column, and so have density 1."""
         return np.isnan(self.values).all(axis=1)
 
     def given(self, rows: Any) -> dict[str, Any]:
@@ -59,7 +69,10 @@ class Observations:
 
     @property
     def options(self) -> dict[str, Any]:
-        """The keywords that these data need. Defaults are left out, to keep cache keys."""
+        """The ``covariates`` and ``missing`` keywords with which to pass these data on.
+
+        Defaults are left out, so that they do not enter cache keys.
+        """
         found: dict[str, Any] = {"covariates": dict(self.covariates)} if self.covariates else {}
         return found | ({"missing": "skip"} if np.isnan(self.values).any() else {})
 
@@ -83,7 +96,10 @@ def as_frame(table: Any) -> Any:
 
 
 def _by_name(table: pd.DataFrame, model: Model) -> pd.DataFrame:
-    """Pick the observed columns. Position decides only where no name speaks against it."""
+    """Select the model's observed columns by name, ignoring case if there is no exact match.
+
+    Failing that, columns are taken in order, unless a matching name is in the wrong position.
+    """
     wanted = list(model.observed)
     if set(wanted) <= set(table.columns):
         return table[wanted]
@@ -105,6 +121,7 @@ def _by_name(table: pd.DataFrame, model: Model) -> pd.DataFrame:
 
 
 def _numbers(table: Any, what: str) -> Array:
+    """Convert to a float array with NaN for missing values; ``what`` names it in an error."""
     try:
         if isinstance(table, pd.DataFrame | pd.Series):
             kinds = table.dtypes if table.ndim == 2 else [table.dtype]
@@ -117,7 +134,11 @@ def _numbers(table: Any, what: str) -> Array:
 
 
 def covariate_columns(model: Model, covariates: Any, index: pd.Index, by_label: bool) -> Any:
-    """Return an array per covariate, with a value for each entry of ``index``."""
+    """Return an array for each of the model's covariates, with a value per entry of ``index``.
+
+    If ``by_label``, pandas covariates are aligned with ``index``; otherwise rows are taken in
+    order.
+    """
     names: Sequence[str] = model.covariates
     if not names and covariates is not None:
         raise ValueError(f"model {model.name!r} has no covariates; name them in Model(covariates=)")
@@ -142,7 +163,11 @@ def covariate_columns(model: Model, covariates: Any, index: pd.Index, by_label: 
 def future_columns(
     model: Model, data: Observations, horizon: int, future: Any, past: Any = None
 ) -> dict[str, Array]:
-    """Return the covariates of the steps ahead: ``future``, or what ``past`` has after the data."""
+    """Return each covariate's values for the ``horizon`` steps after ``data``.
+
+    They come from ``future``, or else from the rows of the covariates ``past`` that follow the
+    data.
+    """
     last = data.index[-1]
     if future is None and isinstance(past, pd.Series | pd.DataFrame) and last in past.index:
         future = past.sort_index().loc[last:].iloc[1:]
@@ -163,6 +188,7 @@ def future_columns(
 
 
 def _matched(name: str, column: Any, index: pd.Index, by_label: bool) -> Array:
+    """Return one covariate as finite numbers, one for each entry of ``index``."""
     if isinstance(column, pd.Series) and not column.index.equals(index):
         if not by_label:
             require_oldest_first(column.index, f"put covariate {name} oldest first")

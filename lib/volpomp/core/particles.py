@@ -1,4 +1,12 @@
-"""The particle system under every filter."""
+"""``Swarm``: the particles of a filter, and the Python code that runs the compiled loop on them.
+
+Every use follows this pattern::
+
+    swarm = Swarm(model, data, theta, particles, rng)  # Compile the model and allocate the arrays.
+    swarm.start()  # Draw the particles at time 0.
+    swarm.advance(len(data))  # Move, weight and resample, by filter_loop.bootstrap.
+    loglik = swarm.conditional_logliks().sum()
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -35,18 +43,24 @@ def memory_needed(model: Model, particles: int, varying: int = 0) -> int:
 
 
 class Swarm:
-    """Particles of one model on one data set.
+    """The particles of one model on one data set, at parameters ``theta``.
 
-    :meth:`start` draws them and :meth:`advance` filters. Afterwards ``states`` and ``weights``
-    describe the filtering distribution at the last observation seen.
+    :meth:`start` draws the particles and :meth:`advance` filters; ``seen`` counts the observations
+    filtered so far. ``states`` and ``weights`` are then a weighted sample from the filtering
+    distribution at the last of those observations.
 
-    Parameters named in ``varying`` have a value per particle, on the real-line scale. Those that
-    the transition may use travel with the particles as rows, and take random steps of
-    ``buffers.sd``; for initial-value parameters one row of labels, ``origins``, is enough.
+    The parameters named in ``varying`` have a value for each particle, on the transformed scale, as
+    IF2 requires. They are of two kinds:
 
-    A pass runs in float32. If that fails, or proves at the end to have lost the likelihood, the
-    pass is repeated in float64, and ``precise`` is True. The check takes a millisecond
-    or so; a caller who has just seen it pass at nearby parameters may set ``audited`` to False.
+    - The ``walking`` parameters are stored as rows below the states, and are resampled with them.
+      Before move ``n`` they take a normal step with the standard deviations ``buffers.sd[n]``.
+    - Initial-value parameters never change during a pass through the data. One row, ``origins``,
+      records each particle's ancestor at time 0, from which the caller can look them up.
+
+    A pass runs in float32, for speed. If it fails, or if the audit at its end
+    (``checks/precision.py``) finds that rounding changed the likelihood, the pass is repeated in
+    float64, and ``precise`` is True. The audit takes a millisecond or so; a caller who has just
+    seen it succeed at nearby parameters may set ``audited`` to False.
     """
 
     def __init__(
@@ -75,12 +89,13 @@ class Swarm:
         self._layout = tuple((name, model.supports[name]) for name in self.walking)
         self._streams = normals.new_streams(rng)
         self._sd = np.zeros((len(data), len(self.walking)), np.float32)
-        # For draws along the way, from a stream whose position the data's length cannot affect.
+        # Missing observations are drawn from a separate generator, so that the draws for one day
+        # do not depend on how many days follow it.
         self._gap_rng = np.random.default_rng(self._streams.ravel())
         self._allocate(precise=False)
 
     def _allocate(self, *, precise: bool) -> None:
-        """Choose the kernels and allocate the particles, in one precision or the other."""
+        """Compile the kernels and allocate the arrays: in float64 if ``precise``, else float32."""
         model, data, layout = self.model, self.data, self._layout
         step, density = model.programs["step"], model.programs.get("log_density")
         rows = len(model.states) + len(layout) + self.gaps.rows + self._tracks_origins
@@ -125,7 +140,11 @@ class Swarm:
         )
 
     def start(self, varying: Mapping[str, Array] | None = None, *, precise: bool = False) -> None:
-        """Draw the particles at time 0, given the values of the varying parameters."""
+        """Draw the states at time 0, and the unseen observation Y_0 if the step needs it.
+
+        ``varying`` has an array shaped (particles,) for each varying parameter, on the transformed
+        scale.
+        """
         if precise != self.precise:
             self._allocate(precise=precise)
         self._initial_values = varying = dict(varying or {})
@@ -144,7 +163,12 @@ class Swarm:
         self.seen = 0
 
     def advance(self, stop: int) -> None:
-        """Filter on until ``stop`` observations have been seen."""
+        """Continue filtering until ``stop`` observations have been seen.
+
+        :meth:`filter_to` does the filtering. This method calls it in stretches, and between them it
+        checks for Ctrl-C, draws any missing observation, and restarts in float64 if float32 has
+        failed.
+        """
         # An untraced density may raise, which compiled code cannot always notice.
         traced = "log_density" in self.model.programs
         stride = max(1, _STEPS_BETWEEN_CHECKS // self.particles) if traced else 1
@@ -164,13 +188,16 @@ class Swarm:
                 self._draw_missing(self.seen - 1)
 
     def filter_to(self, stop: int) -> int:
-        """Take the compiled steps up to ``stop``, and return how far they got."""
+        """Run the compiled loop up to ``stop``; return ``stop``, or the position where it failed.
+
+        Other filters override this method with their own loops.
+        """
         return bootstrap(self.kernels, self.buffers, self.seen, stop)
 
     def steps(self) -> Iterator[int]:
-        """Filter the rest of the data, pausing after each observation with its position.
+        """Filter the rest of the data, and yield each observation's position after filtering it.
 
-        If the pass is repeated in float64, so are the positions.
+        If the pass restarts in float64, the positions are yielded again from the first.
         """
         first = self.seen
         while self.seen < len(self.data):
@@ -182,17 +209,25 @@ class Swarm:
             yield self.seen - 1
 
     def rows(self, n: int) -> Rows:
-        """All rows of step ``n``: states, walking parameters, stand-ins and labels."""
+        """The particles of step ``n``, shaped (rows, particles); valid for the current step only.
+
+        The rows are the states, the walking parameters, any draws of missing observations, and any
+        :attr:`origins`.
+        """
         return self.buffers.rows[n % 2, :, : self.particles]
 
     @property
     def parents(self) -> Rows:
-        """The rows from which the next step is taken."""
+        """The resampled particles, from which the next step is taken."""
         return self.rows(self.seen)
 
     @property
     def states(self) -> Rows:
-        """(states, particles) before resampling: unweighted, they are the prediction."""
+        """The states before resampling, shaped (states, particles).
+
+        These are the book's prediction particles. With :attr:`weights`, they represent the
+        filtering distribution.
+        """
         return self.rows(self.seen - 1)[: len(self.model.states)]
 
     @property
@@ -212,15 +247,17 @@ class Swarm:
         return self.rows(self.seen - 1)[-1].view(f"i{self.buffers.rows.itemsize}")
 
     def walked(self, n: int) -> dict[str, Array]:
-        """The walking parameters at step ``n``, which must be the current one."""
+        """Each walking parameter's transformed values at step ``n``, the current step."""
         rows = self.rows(n)[len(self.model.states) :]
         return {name: rows[k].astype(float) for k, name in enumerate(self.walking)}
 
     def conditional_logliks(self) -> Array:
+        """The log of each step's mean weight, which estimates log f(y_n | earlier observations)."""
         summary, offsets = self.buffers.summary[: self.seen], self.buffers.offsets[: self.seen]
         return offsets + summary[:, PEAK] + np.log(summary[:, TOTAL] / self.particles)
 
     def effective_sizes(self) -> Array:
+        """Each step's effective sample size, (sum of w)^2 / (sum of w^2)."""
         summary = self.buffers.summary[: self.seen]
         return np.clip(summary[:, TOTAL] ** 2 / summary[:, SQUARES], 1, self.particles)
 
@@ -232,7 +269,7 @@ class Swarm:
         return float(b.offsets[n] + peak + np.log(total / self.particles)), float(ess)
 
     def problems(self) -> list[str]:
-        """Say whether any particle's density was NaN or lost to rounding."""
+        """Return a message if any density was NaN, and one if even float64 was too imprecise."""
         invalid, problems = self.buffers.summary[: self.seen, INVALID], []
         if invalid.any():
             problems.append(
@@ -253,7 +290,7 @@ class Swarm:
         return bool(problems)
 
     def _fail(self, n: int) -> None:
-        """Raise the reason why step ``n`` left nothing to resample."""
+        """Raise a ``FilterError`` that says why step ``n`` could not resample."""
         peak, invalid = self.buffers.summary[n, [PEAK, INVALID]]
         if peak > 0:
             cause = "the measurement density is infinite"
@@ -271,21 +308,24 @@ class Swarm:
         raise error
 
     def _with_natural(self, varying: Mapping[str, Array]) -> dict[str, Any]:
+        """Return ``theta`` with the ``varying`` parameters, mapped to their natural scale."""
         supports = self.model.supports
         return self.theta | {name: supports[name].from_real(t) for name, t in varying.items()}
 
     def _unpacked(self, rows: Rows, n: int | None = None) -> tuple[Array, dict[str, Any]]:
-        """States and parameters in float64, with the covariates at position ``n``."""
+        """Split ``rows`` into float64 states and parameters, adding the covariates at ``n``."""
         states = len(self.model.states)
         p = self._with_natural(dict(zip(self.walking, rows[states:], strict=False)))
         return rows[:states].astype(float), p if n is None else p | self.data.given(n)
 
     def _draw_missing(self, n: int) -> None:
+        """Let each particle simulate the missing observation ``n``, which a later step needs."""
         drawn = arrays.draw(self.model, *self._unpacked(self.parents, n), self._gap_rng)
         for column, row in self.gaps.rows_of(n).items():
             self.parents[row] = drawn[column]
 
     def _precision_lost(self) -> bool:
+        """Audit the finished pass for rounding errors; True if it must be repeated in float64."""
         b, programs = self.buffers, self.model.programs
         audit = Audit(self.model, self.data, *self._unpacked(b.audit_sample))
         with np.errstate(all="ignore"):
@@ -298,7 +338,11 @@ class Swarm:
             return audit.steps_lost(codegen.shared_positions(programs["step"], self._layout))
 
     def _call_untraced_density(self, arguments: Any) -> None:
-        """Stand in for a density kernel: compiled code calls back into Python."""
+        """Evaluate an ``untraced`` log-density in Python, when the compiled loop calls back.
+
+        ``arguments`` are those that ``filter_loop.measure`` passes; the sixth is the position
+        ``n``.
+        """
         b, n = self.buffers, arguments[5]
         try:
             with np.errstate(all="ignore"):

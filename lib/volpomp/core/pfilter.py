@@ -1,4 +1,8 @@
-"""The bootstrap particle filter."""
+"""``pfilter``: the bootstrap particle filter as users call it.
+
+It validates its arguments, runs a ``Swarm`` through the data, and labels the results. The
+log-likelihood estimate is the sum, over the observations, of the log of the particles' mean weight.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -62,6 +66,7 @@ class FilterResult(Result):
 
 
 def weighted_quantiles(values: NDArray[Any], weights: Array, levels: Array) -> Array:
+    """For each level, the least of ``values`` whose cumulative share of the weight reaches it."""
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     return values[order[np.searchsorted(cumulative, levels * cumulative[-1])]]
@@ -132,7 +137,11 @@ def pfilter(
 
 
 def run_filter(swarm: Swarm, seed: Seed, means: bool, levels: Array) -> FilterResult:
-    """Take a new swarm through its data."""
+    """Filter all of a new swarm's data, and collect the result.
+
+    If ``means`` or quantiles at ``levels`` are wanted, the filter pauses at each observation to
+    compute them. Otherwise the compiled loop runs straight through.
+    """
     model, data = swarm.model, swarm.data
     swarm.start()
     state_means = np.empty((len(data), len(model.states)))
@@ -140,6 +149,7 @@ def run_filter(swarm: Swarm, seed: Seed, means: bool, levels: Array) -> FilterRe
     if means or levels.size:
         for n in swarm.steps():
             states, weights = swarm.states, swarm.weights
+            # A particle with no weight may have a NaN state, which must not enter the mean.
             state_means[n] = (np.where(weights > 0, states, 0) * weights).sum(axis=1)
             if levels.size:
                 state_quantiles[n] = [

@@ -1,4 +1,4 @@
-"""What all results share: how they display, and how they lay out states."""
+"""The base class that displays results, and helpers that tabulate means and quantiles."""
 
 import textwrap
 from html import escape
@@ -50,13 +50,13 @@ def probabilities(quantiles: Any) -> Array:
 
 
 def quantile_frame(values: Array, index: pd.Index, states: Any, levels: Array) -> pd.DataFrame:
-    """Label an array shaped (observations, states, levels)."""
+    """Tabulate an array shaped (observations, states, levels), by (state, probability)."""
     columns = pd.MultiIndex.from_product([states, levels], names=["state", "probability"])
     return pd.DataFrame(values.reshape(len(index), -1), index, columns)
 
 
 def state_columns(means: pd.DataFrame | None, quantiles: pd.DataFrame | None) -> list[pd.Series]:
-    """Flatten the tables that were asked for into named columns."""
+    """List the columns of whichever tables are given, with names such as "X" and "X 0.5"."""
     columns = [] if means is None else [means[state] for state in means]
     if quantiles is not None:
         columns += [quantiles[s, q].rename(f"{s} {q:g}") for s, q in quantiles]

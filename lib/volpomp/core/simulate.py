@@ -1,4 +1,4 @@
-"""Simulation from a model."""
+"""Simulation from a model: draw X_0, then alternately the next state and its observation."""
 
 import itertools
 from collections import deque
@@ -58,9 +58,12 @@ def continuation(
     rng: np.random.Generator,
     covariates: Mapping[str, Array],
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield states and observations, from states ``x`` shaped (states, paths).
+    """Simulate onwards from the states ``x``, and yield each step's states and observations.
 
-    ``due`` holds the previous observations of the next ``model.lag`` steps.
+    ``x`` and the yielded states are shaped (states, paths), and the observations (columns, paths).
+    A step receives the observation made ``model.lag`` steps earlier, so ``due`` must supply those
+    of the first ``model.lag`` steps, oldest first. ``covariates`` has a value for each step to be
+    taken.
     """
     pending = deque(due)
     for n in itertools.count():
@@ -78,9 +81,13 @@ def simulate_paths(
     rng: np.random.Generator,
     covariates: Mapping[str, Array],
 ) -> tuple[Array, Array]:
-    """Return states and observations of independent series, each shaped (n, columns, paths)."""
+    """Simulate ``paths`` independent series of length ``n``.
+
+    Returns the states, shaped (n, states, paths), and the observations, shaped (n, columns, paths).
+    """
     require_memory(8 * n * paths * (len(model.states) + len(model.observed)), f"{n:,} steps")
     start = arrays.initial(model, theta, rng, paths)
+    # Y_0 is never observed, but the first step may depend on it.
     first = arrays.draw(model, start, {**theta, **{k: v[0] for k, v in covariates.items()}}, rng)
     due = [first, *[np.zeros_like(first)] * (model.lag - 1)]
     states, y = np.empty((n, *start.shape)), np.empty((n, *first.shape))

@@ -1,4 +1,8 @@
-"""Stand-ins for missing observations that a later step needs."""
+"""Imputation of missing observations, for a model whose step uses an earlier observation.
+
+Each particle simulates the missing value from the measurement model, and carries this *stand-in* in
+an extra row until the step that needs it.
+"""
 
 from collections.abc import Mapping
 
@@ -16,9 +20,10 @@ _TRIALS, _STANDARD_ERRORS = 4000, 5
 
 
 class Gaps:
-    """Which observations each particle must draw for itself, and the rows that carry them.
+    """The missing observations that particles must simulate, and the rows that store the draws.
 
-    The rows, from ``first_row`` on, hold the last ``model.lag`` observations in rotation.
+    The extra rows begin at ``first_row`` and number ``rows``. They are a ring buffer for the last
+    ``model.lag`` observations.
     """
 
     def __init__(self, model: Model, data: Observations, first_row: int) -> None:
@@ -30,7 +35,7 @@ class Gaps:
         self.rows = model.lag * len(self._columns) if self.days.size else 0
 
     def rows_of(self, n: int) -> dict[int, int]:
-        """For each column that is drawn at position ``n``, its row."""
+        """Map each column that must be simulated at position ``n`` to the row that stores it."""
         first = self._first + n % self._model.lag * len(self._columns)
         return {c: first + k for k, c in enumerate(self._columns) if self._missing[n, k]}
 
@@ -43,7 +48,13 @@ class Gaps:
         return table
 
     def warn_if_dependent(self, x: Array, p: Mapping[str, Value]) -> None:
-        """A draw ignores the rest of its row, which is right only if that says nothing of it."""
+        """Warn if a partly missing observation has columns that are dependent given the state.
+
+        A missing column is simulated without conditioning on the observed ones, which is exact only
+        if they are independent. The test simulates many observations at the first particle of
+        ``x``, and takes Spearman's rank correlations between the columns' values and absolute
+        deviations.
+        """
         if not (partial := self.days[~self._data.skipped[self.days]]).size:
             return
         at = {name: np.ravel(v)[0] for name, v in {**p, **self._data.given(partial[0])}.items()}

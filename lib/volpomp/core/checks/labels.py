@@ -1,4 +1,4 @@
-"""The labels of the data's rows: whether they are the dates of one series, oldest first."""
+"""Checks that the data's row labels are the dates of one series, oldest first."""
 
 import datetime
 import re
@@ -26,13 +26,18 @@ _PACKED_LAYOUTS = (("%Y%m%d", 1e7, 3e7), ("%Y%m", 1.7e5, 2.2e5))
 
 
 def describe(index: pd.Index, n: int) -> str:
+    """Name the observation at position ``n`` for a message, with its date if it has one."""
     if pd.api.types.is_integer_dtype(index):
         return f"observation {n + 1}"
     return f"{str(index[n]).removesuffix(' 00:00:00')} (observation {n + 1})"
 
 
 def _readings(labels: pd.Index) -> Iterator[pd.Index]:
-    """Yield each way in which ``labels`` can be read as times."""
+    """Yield ``labels`` as times, once for each possible interpretation.
+
+    Text such as 03/01/2012 gives two, month first and day first. Labels that are not times give
+    none.
+    """
     if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         yield labels
     elif isinstance(labels, pd.MultiIndex):
@@ -64,7 +69,8 @@ def _packed_dates(numbers: pd.Index) -> pd.Index | None:
 
 
 def _text_readings(text: pd.Index) -> Iterator[pd.Index]:
-    # Year-day-month is nobody's order.
+    """Parse text as dates, month first and day first, and yield each version that parses."""
+    # Text that starts with the year is always year-month-day.
     for dayfirst in (False,) if text[0][:4].isdigit() else (False, True):
         for layout in (None, "mixed"):
             try:
@@ -77,6 +83,7 @@ def _text_readings(text: pd.Index) -> Iterator[pd.Index]:
 
 
 def require_oldest_first(labels: pd.Index, remedy: str) -> None:
+    """Refuse labels that go back in time however they are read; ``remedy`` ends the message."""
     if isinstance(labels, pd.DatetimeIndex | pd.RangeIndex) and labels.is_monotonic_increasing:
         return
     falls = [np.flatnonzero(times[1:] < times[:-1]) for times in _readings(labels)]
@@ -102,10 +109,11 @@ def _date_columns(table: pd.DataFrame) -> Iterator[pd.Index]:
 def dates_of(
     index: pd.Index, table: Any = None, after: pd.Timestamp | None = None
 ) -> pd.DatetimeIndex | None:
-    """The rows' dates by the clock on the wall, from the index or else from a column of ``table``.
+    """Return the rows' dates in local time, from the index or else from a column of ``table``.
 
-    Where text such as 03/01/2012 can be read in two ways, the reading that follows ``after`` most
-    closely is taken.
+    Returns None if there are no increasing dates. Where text such as 03/01/2012 can be read in two
+    ways, the reading that starts closest to ``after`` is taken, or else the one that spans the
+    least time.
     """
     parts = [index.get_level_values(k) for k in range(index.nlevels)]
     parts += _date_columns(table) if isinstance(table, pd.DataFrame) else ()
@@ -124,7 +132,7 @@ def dates_of(
 
 
 def require_rows_in_order(others: pd.DataFrame) -> None:
-    """Check the order of a table's rows by its columns of dates; ``others`` lacks the data."""
+    """Refuse a table whose date columns go backwards; ``others`` has its unobserved columns."""
     refusals, columns = [], list(_date_columns(others))
     for column in columns:
         try:

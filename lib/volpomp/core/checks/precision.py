@@ -1,4 +1,9 @@
-"""Whether rounding has changed a filter's likelihood, judged on two particles of each step."""
+"""The audit of rounding errors, which decides whether a filter must be repeated in float64.
+
+The filter computes in float32, and saves two particles of each step, the *audit sample*. Here their
+densities and steps are recomputed in float64, and the differences are scaled up to an estimate of
+the error in the log-likelihood.
+"""
 
 import functools
 import math
@@ -31,6 +36,7 @@ _ORDINARY_ROUNDING, _FLOAT64_MARGIN = 1e-12, 10
 
 
 def _rms(errors: Array) -> Any:
+    """The root mean square over the last axis."""
     return np.sqrt((errors * errors).sum(axis=-1) / errors.shape[-1])
 
 
@@ -40,13 +46,16 @@ def _nan_to_zero(errors: Array) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _noise(program: Program, seed: int, days: int) -> dict[str, Any]:
+    """Fixed random inputs for ``days`` steps, so that two evaluations differ only by rounding."""
     return arrays.noise(program, np.random.default_rng(seed), days) | {"rng": None}
 
 
 class Audit:
-    """Particles ``x`` shaped (states, 2, observations), as kept by ``keep_audit_sample``.
+    """The tests of rounding error on one pass's audit sample.
 
-    ``p`` holds the parameters: numbers, or arrays shaped (2, observations) where they vary.
+    ``x`` holds the states saved by ``filter_loop.keep_audit_sample``, shaped (states, 2,
+    observations). ``p`` holds the parameters: numbers, or arrays shaped (2, observations) where
+    they vary between particles.
     """
 
     def __init__(self, model: Model, data: Observations, x: Array, p: Mapping[str, Value]) -> None:
@@ -65,10 +74,11 @@ class Audit:
         }
 
     def density_lost(self, found: Array, terms: Array, invalid: Array) -> bool:
-        """Whether the log-densities ``found`` differ from float64's by enough to matter.
+        """Whether the filter's log-densities differ from float64's by enough to matter.
 
-        ``terms`` are the conditional log-likelihoods. Where a NaN turns out to be a particle that
-        float64 would give no weight either, ``invalid`` is cleared.
+        ``found`` holds the filter's values, shaped (2, observations). ``terms`` are the conditional
+        log-likelihoods, and ``invalid`` the counts of NaN densities. A count is set to 0 in place
+        if float64 would give the sampled NaN particle no weight either.
         """
         right = arrays.log_density(self._model, self._data.values.T, self._x, self._p)
         right = np.where(self._data.skipped, 0, np.broadcast_to(right, found.shape))
@@ -80,6 +90,7 @@ class Audit:
         )
 
     def _step(self, x: Array, seed: int, rounding: Any = None) -> Array:
+        """Step from ``x`` in float64, with the noise of ``seed`` and an optional ``rounding``."""
         program = self._model.programs["step"]
         inputs, moved = self._sample | _noise(program, seed, x.shape[1]), np.empty_like(x)
         for row, value in enumerate(arrays.run(program, rounding, **inputs | {"state": x})):
@@ -87,6 +98,7 @@ class Audit:
         return moved
 
     def _density(self, x: Array) -> Array:
+        """The float64 log-densities of the sampled days' observations, given states ``x``."""
         y, p = self._sample["observation"], self._sample["param"]
         if "log_density" in self._model.programs:
             return arrays.log_density(self._model, y, x, p)
@@ -96,9 +108,13 @@ class Audit:
         return np.hstack([arrays.log_density(self._model, y[:, n], x[:, [n]], q) for n, q in pairs])
 
     def steps_lost(self, shared: list[int]) -> bool:
-        """Whether float32 swallows a state's steps, and the likelihood would notice.
+        """Whether float32 rounding in the model's step changes the likelihood by enough to matter.
 
-        ``shared`` lists the values of the step that are computed in float64 anyway.
+        That happens when a state is so large beside its steps that they are rounded away. The step
+        is evaluated with and without rounding. Suspect errors are accumulated over the whole
+        series, and the density is evaluated at states shifted by that much.
+
+        ``shared`` lists the positions in the step's program that are computed in float64 anyway.
         """
         nodes, x, count = self._model.programs["step"].nodes, self._sample["state"], len(self._data)
         used = {
@@ -126,9 +142,14 @@ class Audit:
         return bool(max(map(_rms, effects)) * math.sqrt(count) > self._tolerance)
 
     def beyond_float64(self, beyond_float32: bool) -> bool:
-        """Whether the density changes when float64 rounds the other way."""
+        """Whether even float64 is too imprecise for the log-density, since huge terms cancel.
+
+        Each intermediate value is perturbed by about one unit in the last place, and the change in
+        the result is measured. ``beyond_float32`` says that float32 has already failed.
+        """
         program = self._model.programs["log_density"]
-        # Otherwise only terms in the parameters alone could hide it, as two huge gammaln do.
+        # If float32 sufficed, only terms in the parameters alone can still cancel, since those are
+        # always float64. The case to expect is the difference of two huge gammaln values.
         if not (beyond_float32 or any(node[0] == "gammaln" for node in program.nodes)):
             return False
         signs = np.random.default_rng(0)

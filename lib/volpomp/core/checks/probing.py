@@ -1,4 +1,4 @@
-"""Quiet filters at trial values of the parameters, with which a search checks its own work."""
+"""Trial runs of the particle filter, in which a failure counts as a likelihood of zero."""
 
 import math
 from collections.abc import Iterable, Mapping

@@ -9,7 +9,10 @@ UNCERTAIN = "too uncertain to tell from its bound"
 
 
 def worded(reasons: Mapping[str, str], model: Model, theta: Mapping[str, float]) -> dict[str, str]:
-    """Tell an estimate that is on its bound from one whose likelihood is only level up to it."""
+    """Replace the reason ``BOUND`` by ``UNCERTAIN`` where the estimate is not near its bound.
+
+    There the likelihood is merely flat between the estimate and the bound.
+    """
     return {
         name: UNCERTAIN
         if why == BOUND and not model.supports[name].is_at_bound(theta[name])

@@ -31,12 +31,13 @@ _MATERIAL, _CLEAR, _LAGS = 0.15, 4, 5
 
 
 def _autocorrelation(y: Array) -> float:
+    """The sample autocorrelation at lag 1."""
     centred = y - y.mean()
     return float(centred[1:] @ centred[:-1] / (centred @ centred))
 
 
 def _cause(y: Array) -> str | None:
-    """What the series is instead, and what to do about it."""
+    """Say why ``y`` does not look like returns, and what to do; None if it does."""
     low, high, mean, sd = y.min(), y.max(), y.mean(), y.std()
     long = len(y) >= _LONG_SERIES and np.mean(np.diff(y) != 0) > _CHANGING
     if low >= 0 and (np.count_nonzero(y) >= _LONG_RUN or mean > _FAR * sd):
@@ -64,9 +65,9 @@ def require_returns(values: Array) -> None:
 
 
 def clear_autocorrelation(y: Array) -> tuple[int, float] | None:
-    """The lag and size of the largest autocorrelation that is both clear and large, if any is.
+    """The lag and value of the largest autocorrelation that is significant and large, or None.
 
-    Its standard error allows for clustered volatility (Lo and MacKinlay, 1988).
+    The standard error is robust to heteroskedasticity (Lo and MacKinlay, 1988).
     """
     centred, found = y - y.mean(), []
     for lag in range(1, min(_LAGS + 1, len(y) // 4)):

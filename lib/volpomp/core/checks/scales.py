@@ -1,8 +1,9 @@
-"""The scale of each parameter, measured so that a search's steps can follow it.
+"""Rescaling IF2's default random-walk steps for parameters in unusual units.
 
 The lecture's steps suit a parameter that must change by about 1, on its transformed scale, to
-matter to a typical observation. A mean of decimal returns matters at a hundredth of that, and the
-coefficient of a tiny covariate only at thousands. A few short filters tell which is which.
+affect the density of a typical observation. The mean of decimal returns needs only a hundredth of
+that, and the coefficient of a tiny covariate needs thousands. Short *pilot* filters, with one
+parameter changed at a time, measure the size of change that matters.
 """
 
 import math
@@ -104,7 +105,11 @@ class _Pilot:
         return np.array([probe(*given, seed, _OBSERVATIONS) for seed in (0, 1)])
 
     def effect(self, name: str, change: float) -> float:
-        """The effect of a change, as a multiple of one that matters and exceeds the noise."""
+        """The effect of adding ``change`` to a transformed parameter; 1 or more means it matters.
+
+        It is the root mean square change in the conditional log-likelihoods, divided by a threshold
+        that allows for Monte Carlo noise.
+        """
         base, again = self._repeats
         seen = np.flatnonzero(~self.data.skipped[: len(base)])
         seen = seen[: _FIRST_FEW if name in self.model.initial_params else None]
@@ -116,7 +121,10 @@ class _Pilot:
         return signal / max(_MATERIAL_RMS, _NOISE_MULTIPLE * noise)
 
     def small_change(self, name: str, side: int = 1) -> float | None:
-        """The least change on the ladder that matters, if even a small one does."""
+        """The smallest trial change that matters, or None if a change of ``_SMALL`` does not.
+
+        ``side`` is the sign of the changes.
+        """
         if self.effect(name, side * _SMALL) >= 1:
             for change in _SMALL / _RATIO ** np.arange(_TRIALS):
                 if self.effect(name, side * change / _RATIO) < 1:
@@ -124,7 +132,7 @@ class _Pilot:
         return None
 
     def large_change(self, name: str, large: float) -> float | None:
-        """The least change on the ladder that matters, if that is beyond ``large``."""
+        """The smallest trial change that matters, in either direction, if it exceeds ``large``."""
         for change in large * _RATIO ** np.arange(_TRIALS):
             if (found := max(self.effect(name, change), self.effect(name, -change))) >= 1:
                 # A filter that fails, where no smaller change mattered, has met an overflow.
@@ -135,7 +143,11 @@ class _Pilot:
 def _roughly_fitted(
     model: Model, data: Observations, theta: dict[str, float], names: Iterable[str]
 ) -> dict[str, float]:
-    """Mend a start made for other units, at which the scales would be those of the start."""
+    """Improve ``theta`` by a coarse coordinate search over parameters with no upper bound.
+
+    A start that was meant for data in other units fits so badly that scales measured there would
+    mislead.
+    """
 
     def loglik(at: Mapping[str, float]) -> float:
         return float(probe(model, data, at, _PARTICLES, 0, _OBSERVATIONS).sum())
@@ -152,7 +164,10 @@ def _roughly_fitted(
 
 
 def _known_to_suit(model: Model, name: str) -> bool:
-    """The usual steps suit a built-in model, but for a real parameter in the units of the data."""
+    """Whether the default step is known to suit this parameter, so that no pilot is needed.
+
+    That holds in a built-in model, except for an unbounded parameter in the units of the data.
+    """
     if not is_built_in(model):
         return False
     guide = guide_of(model)
