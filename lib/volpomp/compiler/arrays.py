@@ -33,7 +33,10 @@ def operation(name: str) -> Callable[..., Any]:
 
 
 def _law(name: str, parameter: Value, uniform: Value, rng: np.random.Generator | None) -> Value:
-    """Draw as NumPy does, but with NaN for a parameter out of range; a stand-in without ``rng``."""
+    """Draw from the gamma or Poisson distribution, with NaN for a parameter out of range.
+
+    Without ``rng``, return a repeatable value of about the right size, for the audit of rounding.
+    """
     parameter, uniform = np.broadcast_arrays(parameter, uniform)
     if rng is None:
         return parameter * (0.5 + uniform) if name == "gamma" else np.floor(parameter + uniform)
@@ -93,6 +96,7 @@ def step(
 
 
 def arguments(model: Model, x: Value, p: Mapping[str, Value]) -> tuple[Named, Named]:
+    """Return ``x`` and ``p`` with attributes by name, as an uncompiled function receives them."""
     visible = {name: value for name, value in p.items() if name not in model.initial_params}
     return Named(**dict(zip(model.states, x, strict=True))), Named(**visible)
 
@@ -105,13 +109,14 @@ def log_density(model: Model, y: Value, x: Value, p: Mapping[str, Value]) -> Arr
 
 
 def cdf(model: Model, y: Value, x: Value, p: Mapping[str, Value]) -> Array:
+    """Return each particle's measurement distribution function at ``y``."""
     if model.cdf is None:
         raise ValueError(f"model {model.name!r} has no cdf; give Model a cdf(y, x, p) function")
     return model.cdf(model.observation(y), *arguments(model, x, p))
 
 
 class _SizedGenerator:
-    """Draws once per particle, so that ``scale * rng.normal()`` means what it seems to."""
+    """A NumPy generator whose ``size`` defaults to the particles' shape: one draw for each."""
 
     def __init__(self, rng: np.random.Generator, shape: tuple[int, ...]) -> None:
         self.generator, self._shape = rng, shape

@@ -38,7 +38,7 @@ _KEPT = 256
 
 @functools.lru_cache(maxsize=_KEPT)
 def shared_positions(program: Program, varying: Varying) -> list[int]:
-    """Positions of the values that are the same for every particle and observation."""
+    """Positions of the nodes that depend only on constants and on parameters not in ``varying``."""
     own = {name for name, _ in varying}
     shared: list[int] = []
     for position, (name, *operands) in enumerate(program.nodes):
@@ -54,7 +54,11 @@ def shared_positions(program: Program, varying: Varying) -> list[int]:
 def constants(
     program: Program, varying: Varying, p: Mapping[str, Any], double: bool = False
 ) -> NDArray[Any]:
-    """The shared values that a kernel expects; a row per observation if ``p`` has covariates."""
+    """Evaluate, in float64, the terms of ``program`` that are the same for every particle.
+
+    They are returned in the kernel's precision, shaped (terms,), or (observations, terms) if they
+    depend on covariates in ``p``.
+    """
     shared = shared_positions(program, varying)
     nodes = tuple(
         node if i in shared else ("constant", 0.0) for i, node in enumerate(program.nodes)
@@ -65,7 +69,10 @@ def constants(
 
 
 def _natural(t: Lanes, support: Support) -> tuple[Lanes, Lanes | None]:
-    """:meth:`Support.from_real`, and the distance to an upper bound without cancellation."""
+    """Emit :meth:`Support.from_real`; return the value, and its distance below any upper bound.
+
+    The distance is computed directly, since ``1 - phi`` would lose its digits as phi nears 1.
+    """
     if support.low == -math.inf:
         return t, None
     exp = doubles.exp if t.element == F64 else maths.exp_in_range
@@ -85,7 +92,14 @@ def _evaluate(
     rows: list[Lanes],
     **inputs: Any,
 ) -> list[Lanes]:
+    """Emit the instructions of ``program`` for one vector of particles, and return its outputs.
+
+    ``rows`` holds the states and then the varying parameters. ``shared`` has the precomputed terms
+    by position. ``inputs`` has the observation and the draws by kind of node, and as ``source`` the
+    generator for gamma and Poisson draws.
+    """
     natural: dict[str, Lanes] = {}
+    # The accurate value of `upper bound - parameter`, keyed by the two nodes of that subtraction.
     gaps: dict[tuple[Node, ...], Lanes | None] = {}
     for (name, support), row in zip(varying, rows[len(rows) - len(varying) :], strict=True):
         natural[name], gaps[("constant", support.high), ("param", name)] = _natural(row, support)
@@ -114,6 +128,7 @@ def _evaluate(
 
 
 def _load_shared(program: Program, varying: Varying, memory: Memory) -> dict[int, Lanes]:
+    """Load the terms from :func:`constants`, each broadcast to a vector, by their positions."""
     return {
         at: memory.load(slot).splat(WIDTH)
         for slot, at in enumerate(shared_positions(program, varying))
@@ -121,23 +136,29 @@ def _load_shared(program: Program, varying: Varying, memory: Memory) -> dict[int
 
 
 def noise_size(program: Program, varying: Varying, padded: int) -> int:
-    """The draws of one step: a row for each in the transition, then those for the parameters."""
+    """The number of normal draws for one step, rounded up to whole batches.
+
+    There are ``padded`` for each normal draw in the model's step, then those that perturb the
+    parameters.
+    """
     jitter = padded // 2 + (len(varying) - 1) * _HALF if varying else 0
     return padded_size(program.normals * padded + jitter, BATCH)
 
 
 @functools.lru_cache(maxsize=_KEPT)
 def move_kernel(program: Program, varying: Varying, double: bool = False) -> Kernel:
-    """``kernel(rows, noise, previous, each, shared, sd, padded, streams, random)`` steps in place.
+    """Compile the model's step, which moves every particle in place.
 
-    ``noise`` holds :func:`noise_size` normal draws. ``previous`` has a row for each observed
-    column; if ``each`` is 0, its first vector serves all particles. Other draws come from
-    ``streams``, or take their central values if ``random`` is 0.
+    The call is ``kernel(rows, noise, previous, each, shared, sd, padded, streams, random)``.
+    ``noise`` holds :func:`noise_size` normal draws, and ``shared`` the :func:`constants`.
+    ``previous`` has a row for each observed column; if ``each`` is 0, its first vector serves all
+    particles. Other draws come from ``streams``, or take their central values if ``random`` is 0.
 
-    Each varying parameter first takes a random step of its ``sd``. Within a particle these steps
-    are independent normals, which is what IF2 requires. Across particles they are shared, since
-    fresh ones would be a third of IF2's cost: half a vector mirrors the other half, and each
-    parameter reads the same draws half a vector further on.
+    Each varying parameter is first perturbed by a normal step of its ``sd``. Within a particle
+    these steps are independent, which is what IF2 requires. Across particles draws are reused,
+    since fresh ones would be a third of IF2's cost: the second half of a vector takes the negatives
+    of the first half's steps (antithetic draws), and each parameter reads the same draws half a
+    vector further on.
     """
     states, element = len(program.outputs), F64 if double else F32
 
@@ -185,9 +206,10 @@ def move_kernel(program: Program, varying: Varying, double: bool = False) -> Ker
 
 @functools.lru_cache(maxsize=_KEPT)
 def density_kernel(program: Program, varying: Varying, states: int, double: bool = False) -> Kernel:
-    """``kernel(rows, observation, shared, log_weights, padded)``; the observation is float64.
+    """Compile the model's log-density, as ``kernel(rows, y, shared, log_weights, padded)``.
 
-    If ``double``, the log-weights are float64 too.
+    ``y`` is one float64 observation, and ``shared`` holds the :func:`constants`. The first
+    ``states`` rows are the states. If ``double``, the rows and the log-weights are float64.
     """
     element = F64 if double else F32
 

@@ -14,10 +14,11 @@ from llvmlite import ir
 from volpomp.compiler import logic
 from volpomp.compiler.lanes import F64, I32, I64, Lanes
 
-# expm1(r) / r on |r| <= log(2) / 2, and 2 (arctanh(s) / s - 1) / s^2 in powers of s^2: Taylor's.
+# Taylor series, lowest power first: of expm1(r) / r for |r| <= log(2) / 2, and of
+# 2 (arctanh(s) / s - 1) / s^2 in powers of s^2.
 _EXPM1 = tuple(1 / math.factorial(k + 1) for k in range(12))
 _ARCTANH = tuple(2 / (2 * k + 3) for k in range(9))
-# The first again, by interpolation at Chebyshev's points.
+# A shorter polynomial for expm1(r) / r, by interpolation at Chebyshev points.
 _SHORT_EXPM1 = (
     *(0.9999999999955059, 0.49999999999955214, 0.16666666786375128, 0.04166666678619889),
     *(0.008333283519890574, 0.001388883911725189, 0.00019907581989957057, 2.4867869860332152e-05),
@@ -40,6 +41,7 @@ def _intrinsic(name: str) -> Callable[[Lanes], Lanes]:
 
 
 def _library(name: str, x: Lanes) -> Lanes:
+    """Call the C library's function ``name`` on each lane in turn."""
     if x.width == 1:
         return _external(name, x)
     vector = x.value
@@ -52,7 +54,11 @@ sqrt, absolute, floor = _intrinsic("sqrt"), _intrinsic("fabs"), _intrinsic("floo
 
 
 def _polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
-    """Estrin's scheme: a grid has too few vectors to hide the latency of Horner's."""
+    """Evaluate a polynomial by Estrin's scheme, with coefficients from the lowest power up.
+
+    Horner's rule is one chain of dependent operations, whose latency shows on a short array such as
+    a grid.
+    """
     terms = [x.like(c) for c in coefficients]
     while len(terms) > 1:
         pairs = [high * x + low for low, high in zip(terms[::2], terms[1::2], strict=False)]
@@ -67,7 +73,10 @@ def _power_of_two(x: Lanes, bias: int) -> tuple[Lanes, Lanes]:
 
 
 def _reduce(x: Lanes) -> tuple[Lanes, Lanes]:
-    """Return ``2^(n - 1)``, as 2^1024 is out of range, and expm1 of ``x - n log 2``."""
+    """Range reduction: for ``x = n log 2 + r``, return ``2^(n - 1)`` and ``expm1(r)``.
+
+    The power is halved because n may be 1024, and 2^1024 overflows.
+    """
     half, n = _power_of_two(x, _BIAS - 1)
     r = n * -_LOG_2_LOW + (n * -_LOG_2_HIGH + x)
     return half, r * _polynomial(r, _EXPM1)
@@ -81,7 +90,7 @@ def quick_exp(x: Lanes) -> Lanes:
 
 
 def exp(x: Lanes) -> Lanes:
-    """Zero below -708."""
+    """The exponential, which underflows to zero at about -708."""
     half, rest = _reduce(x.at_least(-708.5).at_most(710))
     return half * (rest * 2 + 2)
 
@@ -115,6 +124,7 @@ def log1p(x: Lanes) -> Lanes:
 
 
 def _odd(x: Lanes, size: Lanes) -> Lanes:
+    """Extend an odd function to negative ``x``, given its value ``size`` at ``|x|``."""
     return (-size).where(x < 0, size)
 
 

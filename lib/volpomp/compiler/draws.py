@@ -20,7 +20,11 @@ _NEGLIGIBLE = 1e-7
 
 
 class RandomStreams:
-    """The streams at an address. Where ``random`` is 0, each draw is its law's central value."""
+    """Emits draws from the xoshiro128+ generators whose state is at the address ``streams``.
+
+    If ``random`` is 0, each draw is replaced by its distribution's central value. :meth:`save`
+    writes the advanced state back.
+    """
 
     def __init__(self, streams: Lanes, random: Lanes) -> None:
         self._saved, self._random = Memory(streams, I32), random.compare("!=", 0)
@@ -38,14 +42,17 @@ class RandomStreams:
         return bits
 
     def _fraction(self) -> Lanes:
-        """Strictly between 0 and 1, in steps of 2^-31 near 0."""
+        """A uniform draw strictly between 0 and 1, with a resolution of 2^-31 near 0."""
         return ((self._bits() >> 1).to(F32) * 2.0**-31 + 2.0**-32).at_most(1 - 2.0**-24)
 
     def uniform(self) -> Lanes:
         return self._fraction().where(self._random, 0.5)
 
     def gamma(self, shape: Lanes, uniform: Lanes) -> Lanes:
-        """The method of Marsaglia and Tsang (2000); ``uniform`` serves shapes below 1."""
+        """A gamma draw with scale 1, by the rejection method of Marsaglia and Tsang (2000).
+
+        For a shape a below 1, a draw with shape a + 1 is multiplied by ``uniform ** (1 / a)``.
+        """
         valid, small = shape.compare(">=", 0) & (shape < LARGEST_PARAMETER), shape < 1
         d = (shape + small.to(F32)).where(valid, 1) - 1 / 3
         c = 1 / maths.sqrt(9 * d)
@@ -62,6 +69,7 @@ class RandomStreams:
         return (result.get() * shrink).where(self._random, shape).where(valid, math.nan)
 
     def poisson(self, mean: Lanes, uniform: Lanes) -> Lanes:
+        """A Poisson draw: by inversion of ``uniform`` for a small mean, otherwise by rejection."""
         valid, small = mean.compare(">=", 0) & (mean < LARGEST_PARAMETER), mean < _SMALL_MEAN
         few = _by_inversion(mean.where(valid & small, 0), uniform)
         many = self._by_rejection(mean.at_least(_SMALL_MEAN), valid ^ (valid & small))
@@ -87,7 +95,11 @@ class RandomStreams:
 
 
 def _by_inversion(mean: Lanes, uniform: Lanes) -> Lanes:
-    """Count up while ``uniform`` lies in the upper tail, where it is finest for rare events."""
+    """A Poisson draw by inversion: the least k with P(count > k) <= ``uniform``.
+
+    The upper tail is used because ``uniform`` has its finest resolution near 0, which rare events
+    need.
+    """
     first = -maths.expm1(-mean)
     count, chance, tail = Variable(mean.like(0)), Variable(maths.exp(-mean)), Variable(first)
     rising = Variable(uniform < first)
@@ -95,7 +107,7 @@ def _by_inversion(mean: Lanes, uniform: Lanes) -> Lanes:
         count.set(count.get() + rising.get().to(F32))
         chance.set(chance.get() * mean / count.get())
         tail.set(tail.get() - chance.get())
-        # Rounding may leave a sliver of tail that no count would ever use up.
+        # Rounding may keep the tail above `uniform` for ever, so stop at negligible terms too.
         rising.set(rising.get() & (uniform < tail.get()) & (chance.get() > _NEGLIGIBLE * first))
     return count.get()
 

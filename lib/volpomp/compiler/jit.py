@@ -1,4 +1,8 @@
-"""numba compilation with a disk cache that cannot go stale, and whose failures stop nothing."""
+"""``jit``: numba compilation with a safer disk cache.
+
+The cache is keyed by the contents of the source files. If it is damaged or cannot be written, the
+function is compiled again.
+"""
 
 import contextlib
 import functools
@@ -22,14 +26,14 @@ _FILTER_LOOP = "core/filter_loop.py"  # The other filters call its compiled step
 
 
 class Locator(UserProvidedCacheLocator):
-    """Lets copies of the same sources share compiled code, where numba would go by their paths."""
+    """A cache locator that ignores the source's path, so that identical copies share a cache."""
 
     @classmethod
     def get_suitable_cache_subpath(cls, py_file: str) -> str:
         return f"{numba.__version__}-{CONFIG.CPU_NAME or 'host'}"
 
     def get_source_stamp(self) -> Any:
-        return None  # The folder's name is the stamp.
+        return None  # The folder's name already holds a hash of the sources.
 
     def ensure_cache_path(self) -> None:
         with contextlib.suppress(OSError):
@@ -69,6 +73,7 @@ class _CheckedFiles:
 
 @functools.cache
 def _source_digest(folder: Path) -> str:
+    """A hash of the sources in ``folder`` and in this package, and of the filter's loop."""
     digest = hashlib.sha256()
     here = Path(__file__).parent
     for path in sorted({*folder.glob("*.py"), *here.glob("*.py"), here.parent / _FILTER_LOOP}):

@@ -1,6 +1,10 @@
-"""Vector values that write LLVM instructions as Python computes with them.
+"""SIMD vectors for writing kernels: arithmetic on a :class:`Lanes` emits LLVM instructions.
 
-Stating the vectors, instead of hoping that the optimiser finds them, gives every model the same
+A *lane* is one element of a vector, and holds one particle's value. ``a + b`` computes nothing in
+Python; it appends a vector addition to the function being compiled. A *mask* is a vector of
+booleans.
+
+Writing the vectors explicitly means that no model depends on LLVM's automatic vectoriser for its
 speed. LLVM splits a vector into whatever registers the processor has.
 """
 
@@ -24,10 +28,12 @@ def padded_size(count: int, unit: int = WIDTH) -> int:
 
 
 def _arithmetic(real: str, whole: str, *, swap: bool = False) -> Callable[[Lanes, Any], Lanes]:
+    """Make an operator from the names of LLVM's floating-point and integer instructions."""
+
     def method(self: Lanes, other: Any) -> Lanes:
         operands = (self.value, self.like(other).value)[:: -1 if swap else 1]
         if self.is_real:
-            # Fused multiply-add is the only liberty taken, so NaN and infinity keep their meaning.
+            # Of the fast-math flags, allow only fused multiply-add, so NaN and infinity still work.
             return self._new(getattr(self.builder, real)(*operands, flags=("contract",)))
         return self._new(getattr(self.builder, whole)(*operands))
 
@@ -91,16 +97,17 @@ class Lanes:
         return self._new(self.builder.select(mask.value, self.value, self.like(other).value))
 
     def at_least(self, bound: Any) -> Lanes:
-        """Raise to ``bound``; a NaN here stays, and one in ``bound`` is ignored."""
+        """The maximum with ``bound``. A NaN in ``self`` stays, and one in ``bound`` is ignored."""
         bound = self.like(bound)
         return bound.where(bound > self, self)
 
     def at_most(self, bound: Any) -> Lanes:
-        """Lower to ``bound``, with the NaN rules of :meth:`at_least`."""
+        """The minimum with ``bound``, with the NaN rules of :meth:`at_least`."""
         bound = self.like(bound)
         return bound.where(bound < self, self)
 
     def bits_as(self, element: ir.Type) -> Lanes:
+        """Reinterpret the bits as another type, without converting the value."""
         return self._new(self.builder.bitcast(self.value, self._type(element)))
 
     def to(self, element: ir.Type) -> Lanes:
@@ -125,19 +132,19 @@ class Lanes:
         return self._new(self.builder.call(function, [self.value]))
 
     def splat(self, width: int) -> Lanes:
-        """Repeat a scalar."""
+        """Broadcast a scalar to a vector of ``width`` lanes."""
         blank = ir.VectorType(self.element, width)(ir.Undefined)
         return self._new(self.builder.insert_element(blank, self.value, I32(0))).pick([0] * width)
 
     def pick(self, lanes: Iterable[int]) -> Lanes:
-        """Rearrange lanes; lane number ``width`` stands for zero."""
+        """Shuffle: return the given lanes in order. The index ``self.width`` gives a zero."""
         chosen = [I32(lane) for lane in lanes]
         mask = ir.VectorType(I32, len(chosen))(chosen)
         zeros = self.value.type(None)
         return self._new(self.builder.shuffle_vector(self.value, zeros, mask))
 
     def permuted(self, lanes: Lanes) -> Lanes:
-        """Rearrange float32 lanes by a variable, modulo the width; see ``permute_width``."""
+        """Shuffle float32 lanes by run-time indices, modulo the width; see ``permute_width``."""
         module = self.builder.module
         name = {8: "llvm.x86.avx2.permps", 16: "llvm.x86.avx512.permvar.sf.512"}[self.width]
         signature = ir.FunctionType(self.value.type, [self.value.type, lanes.value.type])
@@ -157,7 +164,7 @@ class Lanes:
         return self._new(self.builder.extract_element(self.value, I32(index)))
 
     def fold(self, combine: Callable[[Lanes, Lanes], Lanes], width: int = 1) -> Lanes:
-        """Combine halves until ``width`` lanes are left."""
+        """Reduce the vector, as to its sum, by combining halves until ``width`` lanes are left."""
         if self.width == width:
             return self
         if self.width == 2:

@@ -1,4 +1,7 @@
-"""The traced operations that are written alike in either precision. A truth is 0 or 1."""
+"""Arithmetic, comparisons and logic on vectors, which are the same in float32 and float64.
+
+A boolean is represented by the number 0 or 1.
+"""
 
 import operator
 from collections.abc import Callable

@@ -36,6 +36,7 @@ _SMALLEST_NORMAL = 2.0**-126
 
 
 def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
+    """Evaluate a polynomial by Horner's rule, with coefficients from the lowest power up."""
     result = x.like(coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         result = result * x + coefficient
@@ -79,7 +80,10 @@ def expm1(x: Lanes) -> Lanes:
 
 
 def log_of_normal(x: Lanes, times: float = 1) -> Lanes:
-    """A multiple of :func:`log`, for ``x`` known to be finite and at least 2^-126."""
+    """``times * log(x)``, for ``x`` known to be a positive normal float: finite, at least 2^-126.
+
+    "Normal" here means not subnormal, and has nothing to do with the normal distribution.
+    """
     shifted = x.bits_as(I32) - _SQRT_HALF_BITS
     f = ((shifted & 0x7FFFFF) + _SQRT_HALF_BITS).bits_as(F32) - 1
     exponent = shifted.signed_shift(23).to(F32)
@@ -146,7 +150,7 @@ def floor(x: Lanes) -> Lanes:
 
 
 def _sine_of_turns(x: Lanes, lead: float) -> Lanes:
-    """``sin(x + 2 pi lead)``. Whole turns are taken off in float64, where they cost no digits."""
+    """``sin(x + 2 pi lead)``. The range reduction is done in float64, to keep its accuracy."""
     turns = x.to(F64) * (0.5 / math.pi) + lead
     part = turns - ((turns + 1.5 * 2**52) - 1.5 * 2**52)
     part = (0.5 - part).where(part > 0.25, (-0.5 - part).where(part < -0.25, part))
@@ -163,6 +167,7 @@ def cos(x: Lanes) -> Lanes:
 
 
 def _erfc_of_abs(x: Lanes) -> Lanes:
+    """``erfc(|x|)``, from the polynomial ``_ERFC``."""
     z = absolute(x)
     t = 2 / (2 + z)
     return t * exp(polynomial(t - 0.5, _ERFC) - z * z)
@@ -179,7 +184,7 @@ def ndtr(x: Lanes) -> Lanes:
 
 
 def _gammaln_of_abs(x: Lanes) -> Lanes:
-    """Stirling's series, with small arguments first raised by four."""
+    """``gammaln(x)`` for x >= 0 by Stirling's series, through ``gammaln(x + 4)`` if x < 4."""
     small = x < 4
     z = (x + 4).where(small, x)
     rising = (x * (x + 1) * (x + 2) * (x + 3)).where(small, 1)

@@ -45,7 +45,7 @@ def _target_machine() -> binding.TargetMachine:
 
 @functools.cache
 def permute_width() -> int:
-    """The lanes that the target can rearrange by a variable in one instruction: 16, 8 or 0."""
+    """How many float32 lanes one instruction can permute by run-time indices: 16, 8 or 0."""
     features = CONFIG.CPU_FEATURES
     if features is None:
         features = binding.get_host_cpu_features().flatten()
@@ -54,7 +54,11 @@ def permute_width() -> int:
 
 
 class Kernel:
-    """The machine code of ``write``, which receives each argument as a 64-bit integer."""
+    """A function compiled to machine code, which lives at ``address`` while this object does.
+
+    ``write`` is called once, to emit the function's instructions. It receives a scalar
+    :class:`Lanes` for each of the kernel's arguments: a 64-bit integer, or the address of an array.
+    """
 
     def __init__(self, write: Callable[..., None]) -> None:
         module = ir.Module()
@@ -84,11 +88,15 @@ class Kernel:
         _C_SIGNATURE(self.address)((ctypes.c_int64 * len(words))(*words))
 
     def assembly(self) -> str:
+        """The generated assembly language, for inspection."""
         return str(self._machine.emit_assembly(self._module))
 
 
 class Callback:
-    """A Python method in a kernel's place. It receives the argument table and must not raise."""
+    """A Python method that compiled code can call as if it were a kernel.
+
+    The method receives the table of arguments, and must not raise.
+    """
 
     def __init__(self, method: Callable[[Any], None]) -> None:
         owner = weakref.WeakMethod(method)  # A cycle would delay freeing the owner's arrays.
@@ -118,9 +126,9 @@ call: Any = intrinsic(_call)
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    """Return zeros that start on a cache line, so that no vector load straddles two.
+    """Return zeros that start on a cache line, so that no vector load straddles two lines.
 
-    Two vectors past the end may be read too.
+    The allocation extends two float32 vectors past the end, so that a kernel may read that far.
     """
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 3 * _LINE, np.uint8)

@@ -30,7 +30,10 @@ def next_bits(state: list[Lanes]) -> Lanes:
 
 
 def box_muller(radial: Lanes, angular: Lanes) -> tuple[Lanes, Lanes]:
-    """Map two words of random bits to two normals; 31 radial bits reach 6.66 deviations."""
+    """The Box-Muller transform, from two 32-bit random words to two standard normal draws.
+
+    The radius uses 31 bits, so the largest possible draw is 6.66.
+    """
     uniform = (radial >> 1).to(F32) * 2.0**-31 + 2.0**-32
     radius = maths.sqrt(maths.log_of_normal(uniform, times=-2))
     # Half a turn and a random sign cover the circle with short polynomials.
@@ -41,7 +44,10 @@ def box_muller(radial: Lanes, angular: Lanes) -> tuple[Lanes, Lanes]:
 
 @functools.cache
 def fill_normals() -> Kernel:
-    """``kernel(streams, out, count)``, for a positive multiple of ``BATCH`` draws."""
+    """Compile ``kernel(streams, out, count)``, which fills ``out`` with standard normal draws.
+
+    ``count`` must be a positive multiple of ``BATCH``.
+    """
 
     def write(streams: Lanes, out: Lanes, count: Lanes) -> None:
         saved, draws = Memory(streams, I32), Memory(out, F32)

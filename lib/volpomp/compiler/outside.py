@@ -1,7 +1,8 @@
-"""What a model's functions take from outside their arguments.
+"""Finding the global variables, closures and attributes that a model's functions can read.
 
-Tracing fixes every outside value for good. That is wrong for a random number or an iterator, and
-for a variable that is edited later while ``draw`` goes on reading it.
+Tracing records the present value of each as a constant. That is wrong for a random number or an
+iterator, and for a variable that is edited later while ``draw`` goes on reading it. ``purity`` uses
+what is found here to refuse such models.
 """
 
 import dis
@@ -29,12 +30,13 @@ def _in_library(value: Any) -> bool:
 
 
 def _code_names(code: types.CodeType) -> list[str]:
+    """The global and attribute names in ``code``, and in the functions defined inside it."""
     nested = [part for part in code.co_consts if isinstance(part, types.CodeType)]
     return [*code.co_names, *(name for part in nested for name in _code_names(part))]
 
 
 def _dotted_names(code: types.CodeType) -> Iterator[str]:
-    """Such as ``np.random.normal``: those that start outside the function."""
+    """Yield the dotted names, such as ``np.random.normal``, that start outside the function."""
     name = ""
     for step in dis.get_instructions(code):
         if name and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
@@ -65,6 +67,7 @@ class OutsideValues:
                 self._visit(*part)
 
     def _parts(self, name: str, value: Any) -> Iterator[tuple[str, Any]]:
+        """Yield, with names, the values that can be read through ``value``."""
         if isinstance(value, types.FunctionType):
             for cell, label in zip(
                 value.__closure__ or (), value.__code__.co_freevars, strict=True
@@ -95,7 +98,7 @@ class OutsideValues:
                 yield from ((f"{name}.{n}".lstrip("."), members[n]) for n in wanted)
 
     def snapshot(self) -> dict[str, str]:
-        """The plain values among them, as text that changes when they do."""
+        """Describe the numbers, strings, arrays and functions by text that changes if they do."""
         found: dict[str, str] = {}
         for name, value in self.values:
             if isinstance(value, types.FunctionType):
@@ -108,7 +111,7 @@ class OutsideValues:
         return found
 
     def generators(self) -> list[Any]:
-        """Every random generator within reach, the two global ones included."""
+        """The random generators among the values, and the global ones of NumPy and Python."""
         kinds = (np.random.Generator, np.random.RandomState, random.Random)
         found = [v for _, v in self.values if type(v) in kinds]
         return [np.random.random.__self__, random.random.__self__, *found]  # type: ignore[attr-defined]
@@ -118,7 +121,7 @@ class OutsideValues:
         return bool(_NEW_GENERATORS & set(self.names))
 
     def random_call(self) -> str:
-        """Name the outside draw, as well as the code shows it."""
+        """Name the call that seems to draw from an outside generator, for an error message."""
         own = {
             n: v for n, v in self.values if isinstance(v, types.FunctionType) and not _in_library(v)
         }
@@ -160,13 +163,18 @@ def _restore(generator: Any, state: Any) -> None:
 
 
 def _mark(state: Any) -> Any:
+    """Convert a generator's state to a form that ``==`` can compare."""
     if isinstance(state, dict):
         return [_mark(part) for part in state.values()]
     return state.tobytes() if isinstance(state, np.ndarray) else state
 
 
 def watched(call: Callable[[], Any], generators: list[Any]) -> tuple[Any, list[Any]]:
-    """Return what ``call`` gives, and where it left any generators that it used; rewind those."""
+    """Run ``call``, and detect which of ``generators`` it draws from.
+
+    Returns its result, and the final states of the generators that it used. Those generators are
+    then restored to their earlier states.
+    """
     before = [_state(generator) for generator in generators]
     result, moved = call(), []
     for generator, state in zip(generators, before, strict=True):

@@ -1,4 +1,8 @@
-"""Refuse a model whose functions draw on anything but their arguments and fixed values."""
+"""Checks that a model's functions are pure: they use only their arguments and fixed values.
+
+A traced function is called only while the model is made, so an outside random number, counter or
+iterator would be frozen at one value. ``role`` names a function of the model, such as "step".
+"""
 
 from __future__ import annotations
 
@@ -31,6 +35,7 @@ def is_built_in(model: Model, *roles: str) -> bool:
 
 
 def require_no_iterator(model: Model, role: str) -> None:
+    """Refuse a function that calls ``next()`` on an iterator from outside it."""
     if not is_built_in(model, role) and (name := OutsideValues(getattr(model, role)).iterator()):
         raise ValueError(
             f"{role} of model {model.name!r} calls next() on the iterator {name}, but it is not "
@@ -39,7 +44,7 @@ def require_no_iterator(model: Model, role: str) -> None:
 
 
 def repeatable(model: Model, role: str, trace: Callable[[], Program]) -> Program:
-    """Trace a function, and make sure that a second call would compute the same."""
+    """Return ``trace()``, having checked that it uses no outside generator and is repeatable."""
     if is_built_in(model, role):
         return trace()
     outside = OutsideValues(getattr(model, role))
@@ -61,7 +66,7 @@ def repeatable(model: Model, role: str, trace: Callable[[], Program]) -> Program
 
 
 class _SameForAll:
-    """A generator whose draws cannot tell particles apart, so that any other source shows."""
+    """A generator that gives all particles the same draw, so that any other randomness shows."""
 
     def __init__(self, size: int, generator: np.random.Generator) -> None:
         self.generator, self._size = generator, size
@@ -113,7 +118,7 @@ def require_own_draws(model: Model) -> None:
 
 
 def live_values(model: Model) -> dict[str, str]:
-    """The outside values that the functions which are not compiled read just now."""
+    """A snapshot of the outside values that the user's uncompiled functions can read."""
     live = (role for role in ("draw", "cdf", "log_density") if role not in model.programs)
     own = (getattr(model, role) for role in live if not is_built_in(model, role))
     return OutsideValues(*(function for function in own if function is not None)).snapshot()

@@ -54,10 +54,11 @@ _INSTEAD = {
 
 
 class NeedsArray(TypeError):
-    """Some library function asked for a symbol's numbers; the traceback tells which."""
+    """A function tried to convert a symbol to an array; the traceback shows which function."""
 
 
 def advice(what: str) -> str:
+    """Say that the operation ``what`` cannot be compiled, and what to write instead."""
     if what in _INSTEAD:
         return f"{what} cannot be compiled; write {_INSTEAD[what]} instead"
     if what.startswith("rng."):

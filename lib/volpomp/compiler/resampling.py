@@ -1,6 +1,11 @@
-"""From log-weights to ancestors, with hardly a branch that depends on the data.
+"""The kernels that turn log-weights into weights, and resample the particles systematically.
 
-Arrays are padded to a multiple of ``WIDTH``; the padding's log-weights are minus infinity.
+``core/filter_loop.py`` calls :func:`weigh`, :func:`systematic` and :func:`gather` in that order.
+Each function here returns a compiled kernel. They avoid branches that depend on the data, which the
+processor would mispredict.
+
+Arrays have length ``padded``, a multiple of ``WIDTH``; the padding's log-weights are minus
+infinity.
 """
 
 import functools
@@ -23,15 +28,16 @@ from volpomp.compiler.lanes import (
 )
 from volpomp.compiler.native import Kernel, permute_width
 
-#: Slots of the ``summary`` array that :func:`weigh` fills.
+#: Positions in the ``summary`` array that :func:`weigh` fills: the largest log-weight, the sum of
+#: the weights, the sum of their squares, and the number of NaN log-weights.
 PEAK, TOTAL, SQUARES, INVALID = range(4)
 
-#: The lanes of a running maximum. Maxima are exact, so this can follow the processor.
+#: The vector width for a running maximum. It may depend on the processor, since maxima are exact.
 _SCAN = max(8, permute_width())
 
 
 def _scan(x: Lanes, combine: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
-    """Running ``combine``, whose identity is 0, over 8 or 16 lanes."""
+    """The prefix scan, such as a cumulative sum, of 8 or 16 lanes; ``combine`` has identity 0."""
     zero = x.width
     if x.width > 8:
         for shift in (1, 2, 4, 8):
@@ -44,7 +50,9 @@ def _scan(x: Lanes, combine: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
 
 @functools.cache
 def weigh() -> Kernel:
-    """``kernel(log_weights, weights, cumulative, summary, padded)``.
+    """Compile ``kernel(log_weights, weights, cumulative, summary, padded)``.
+
+    It reads ``log_weights``, and writes the weights, their cumulative sums and their summary.
 
     Weights are ``exp(log_weights - peak)``, so that an extreme observation cannot underflow them
     all. A NaN is counted and given no weight. Sums beyond one vector are float64. Every processor
@@ -87,10 +95,15 @@ def weigh() -> Kernel:
 
 @functools.cache
 def systematic() -> Kernel:
-    """``kernel(cumulative, uniform, marks, ancestors, count, padded)``.
+    """Compile ``kernel(cumulative, uniform, marks, ancestors, count, padded)``.
 
-    Particle ``j`` marks the place of its first child; a childless one is overwritten by the next,
-    and a running maximum fills the gaps. ``marks`` is zeroed scratch of ``padded + WIDTH``.
+    This is systematic resampling (Kitagawa, 1996) of ``count`` particles. With C_j the cumulative
+    share of the weight and u the one uniform draw, particles 0 to j together get floor(count C_j +
+    u) children. ``ancestors`` receives each child's parent, in increasing order.
+
+    To avoid a search, each particle writes its number in ``marks`` at the position of its first
+    child. A childless particle is overwritten by the next, and a running maximum fills in the other
+    children. ``marks`` is scratch space of length ``padded + WIDTH``, which must start as zeros.
     """
 
     def write(
@@ -120,9 +133,11 @@ def systematic() -> Kernel:
 
 @functools.cache
 def gather(rows: int, double: bool = False) -> Kernel:
-    """``kernel(source, target, ancestors, padded)`` copies each row's ancestors, bit for bit.
+    """Compile ``kernel(source, target, ancestors, padded)``, which copies the chosen particles.
 
-    The ancestors must be in order, and ``source`` must come from ``aligned``.
+    It sets ``target[:, j] = source[:, ancestors[j]]``, bit for bit, on arrays shaped (rows, padded)
+    that are float64 if ``double``. The ancestors must be in order, and ``source`` must come from
+    ``aligned``.
     """
     element, width = (F64, 0) if double else (F32, permute_width())
 
@@ -143,7 +158,8 @@ def gather(rows: int, double: bool = False) -> Kernel:
             if not width:
                 one_by_one(i)
                 return
-            # Ancestors rise, so those of one vector nearly always lie within two.
+            # Ancestors are sorted, so one vector's parents nearly always lie within two vectors of
+            # the source. Permuting those two is faster than loading each parent by itself.
             first = ancestors.load(i)
             near = ancestors.load(i + (width - 1)) - first < 2 * width
             with i.builder.if_else(near.value, likely=True) as (then, otherwise):

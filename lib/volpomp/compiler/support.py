@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-#: Where bounded parameters stop following the real line. exp(30) is 1e13: beyond any estimate,
-#: yet its square fits float32, and in float64 expit(30) is still below 1.
+#: A bounded parameter's transformed value is clipped to this size before it is mapped back. exp(30)
+#: is 1e13: beyond any estimate, yet its square fits float32, and in float64 expit(30) is still
+#: below 1.
 LIMIT = 30.0
 #: A value counts as on a bound within this share of its range, or within this distance of a lone
 #: lower bound. A search on the transformed scale can approach a bound but never reach it.
@@ -17,7 +18,10 @@ _NEAR, _NEAR_LOWER = 0.002, 0.01
 
 @dataclass(frozen=True)
 class Support:
-    """An open interval; ``closed`` admits its lower end as a value to hold fixed."""
+    """A parameter's range: the open interval from ``low`` to ``high``.
+
+    If ``closed``, the parameter may also equal ``low``, though only when it is held fixed.
+    """
 
     low: float = -math.inf
     high: float = math.inf
@@ -30,13 +34,16 @@ class Support:
         return f"{'[' if self.closed else '('}{self.low:g}, {self.high:g})"
 
     def is_at_bound(self, value: float) -> bool:
-        """Whether ``value`` is as good as on a bound; a real parameter's lie at infinity."""
+        """Whether ``value`` is practically on a bound.
+
+        It is always True for an unbounded parameter, whose bounds are taken to lie at infinity.
+        """
         if self.high < math.inf:
             return min(value - self.low, self.high - value) < _NEAR * (self.high - self.low)
         return self.low == -math.inf or value - self.low < _NEAR_LOWER
 
     def to_real(self, value: ArrayLike) -> NDArray[np.float64]:
-        """The identity, the log or the logit, for no bound, a lower bound or two."""
+        """Transform to the real line: the identity, log or logit, for no, one or two bounds."""
         x = np.asarray(value, dtype=float)
         if self.low == -math.inf:
             return x
@@ -44,6 +51,7 @@ class Support:
             return np.log(x - self.low) - (0 if self.high == math.inf else np.log(self.high - x))
 
     def from_real(self, value: ArrayLike) -> NDArray[np.float64]:
+        """The inverse of :meth:`to_real`, clipped at ``LIMIT`` for a bounded parameter."""
         t = np.asarray(value, dtype=float)
         if self.low == -math.inf:
             return t

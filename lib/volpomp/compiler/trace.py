@@ -1,7 +1,11 @@
-"""Record what a model's function computes, by calling it once on symbols.
+"""Tracing: recording what a model's function computes, by calling it on symbols.
 
-The record is a :class:`Program`: a list of NumPy operations. It is what gets compiled, and it
+A :class:`Symbol` overloads NumPy's operations so that each is written to a :class:`Tape` instead of
+being computed. The finished record is a :class:`Program`. It is what gets compiled, and it
 identifies the model in the result cache whatever the function's comments, names or layout.
+
+For example, ``p.phi * x.X`` becomes the nodes ``("param", "phi")``, ``("state", 0)`` and
+``("multiply", 0, 1)``, whose operands are the positions of the first two.
 """
 
 from __future__ import annotations
@@ -19,7 +23,8 @@ from volpomp.compiler.refusals import NeedsArray, refuse
 #: ``(operation, *operands)``. Operands are positions in the program, except for the inputs.
 Node = tuple[Any, ...]
 INPUTS = ("constant", "param", "state", "observation", "normal", "uniform")
-#: Draws of a law: ``(law, its parameter, a uniform draw that is this node's alone)``.
+#: Distributions whose node is ``(name, parameter, uniform draw)``. Each has a uniform draw of its
+#: own, so that two draws with the same parameter are not merged into one node.
 LAWS = ("gamma", "poisson")
 
 OPERATIONS = frozenset(
@@ -33,20 +38,27 @@ OPERATIONS = frozenset(
 _ALIASES = {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "invert": "logical_not"}
 #: Whole powers up to this become products, which are faster and more exact than exp(y log x).
 _LONGEST_PRODUCT = 64
+#: The operations whose result is boolean.
 _TESTS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal", "isnan"}
 _TESTS |= {"logical_and", "logical_or", "logical_not"}
+#: The operations whose result is boolean if their operands are.
 _KEEP_TRUTH = {"multiply", "maximum", "minimum", "absolute", "where"}
 
 
 @dataclass(frozen=True)
 class Program:
-    """Operations in order, the positions of the results, and the normal draws consumed."""
+    """A traced function.
+
+    ``nodes`` are its operations in order, ``outputs`` the positions of its results among them, and
+    ``normals`` the number of standard normal draws that it takes.
+    """
 
     nodes: tuple[Node, ...]
     outputs: tuple[int, ...]
     normals: int
 
     def inputs(self, kind: str) -> set[Any]:
+        """The names or numbers of the inputs of one ``kind``, such as "param", that are used."""
         return {node[1] for node in self.nodes if node[0] == kind}
 
     @property
@@ -72,7 +84,7 @@ class Program:
 
 
 class Tape:
-    """Collects operations, each distinct one once."""
+    """Records operations. A repeated one is recorded once (common subexpression elimination)."""
 
     def __init__(self) -> None:
         self._positions: dict[Node, int] = {}
@@ -97,6 +109,7 @@ class Tape:
         raise TypeError(f"expected a number, not {type(value).__name__}")
 
     def apply(self, operation: str, *operands: Any) -> Symbol:
+        """Record ``operation`` on symbols or numbers, following NumPy's rules for booleans."""
         values = operands[operation == "where" :]
         truths = all(isinstance(v, bool | np.bool_) or getattr(v, "truth", False) for v in values)
         if truths and operation == "add":  # As in NumPy, where True + True is True.
@@ -109,7 +122,7 @@ class Tape:
         return list(self._positions)[position]
 
     def finish(self, results: Iterable[Any]) -> Program:
-        """Keep only what ``results`` depend on."""
+        """Return the program for ``results``, without the operations that they do not need."""
         kept: dict[int, int] = {}
         nodes: list[Node] = []
         positions = [self.symbol(result).position for result in results]
@@ -128,7 +141,7 @@ class Tape:
 
 
 class Draws:
-    """The last argument of ``initial`` and ``step``: NumPy's draws, one value per particle."""
+    """The ``rng`` of ``initial`` and ``step``, which records draws instead of making them."""
 
     def __init__(self, tape: Tape) -> None:
         self._tape = tape
@@ -162,6 +175,7 @@ class Draws:
 
 
 def _affine(draw: Any, shift: Any, scale: Any) -> Symbol:
+    """Return ``shift + scale * draw``, recording no operation for a scale of 1 or a shift of 0."""
     draw = draw if isinstance(scale, Real) and scale == 1 else scale * draw
     return draw if isinstance(shift, Real) and shift == 0 else shift + draw
 
@@ -172,6 +186,7 @@ class Symbol(NDArrayOperatorsMixin):
     def __init__(self, tape: Tape, node: Node, position: int) -> None:
         self.tape, self.node, self.position = tape, node, position
         self.truth = False  # Whether NumPy would hold it as a boolean.
+        # A division by a constant is recorded as a product; this keeps its operands for floor().
         self.quotient: tuple[Any, Any] | None = None
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
@@ -206,6 +221,7 @@ class Symbol(NDArrayOperatorsMixin):
         refuse(function.__name__)
 
     def _power(self, base: Symbol, exponent: float) -> Any:
+        """Record a constant power; small whole powers become products, by repeated squaring."""
         if exponent == 0.5:
             return np.sqrt(base)
         if exponent % 1 or abs(exponent) > _LONGEST_PRODUCT:
@@ -218,7 +234,10 @@ class Symbol(NDArrayOperatorsMixin):
         return half * half * base if exponent % 2 else half * half
 
     def _one_minus(self, x: Symbol) -> Any:
-        """Factor ``1 - p**2``: it cancels as a parameter nears 1, and ``1 - p`` need not."""
+        """Record ``1 - x``, and factor ``1 - p**2`` as ``(1 - p) * (1 + p)`` for a parameter p.
+
+        The difference loses its digits as p nears 1, whereas ``1 - p`` can be computed accurately.
+        """
         if x.node[0] == "multiply" and x.node[1] == x.node[2]:
             root = self.tape.record(*self.tape.node(x.node[1]))
             if root.node[0] == "param":

@@ -125,7 +125,7 @@ def measure(k: Kernels, b: Buffers, n: int) -> None:
 
 @jit(_nrt=False)
 def weigh(k: Kernels, b: Buffers, n: int) -> bool:
-    """Compute the weights and their sums from the log-weights; False if all are 0 or one is inf."""
+    """Compute the weights and their sums; return False if all are 0 or one is infinite."""
     b.log_weights[b.particles :] = -np.inf
     call(k.weigh, (b.log_weights, b.weights, b.cumulative, b.summary[n], b.weights.size))
     return np.isfinite(b.summary[n, PEAK])

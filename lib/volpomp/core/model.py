@@ -200,7 +200,7 @@ class Model:
         return f"<Model {self.name}: states {', '.join(self.states)}; {', '.join(self.params)}>"
 
     def _trace(self, role: str) -> Program:
-        """Call the function named ``role``, such as "step", on symbols, and return its operations."""
+        """Call the function named ``role``, such as "step", on symbols; return its record."""
         tape = Tape()
         visible = [n for n in self.params if role == "initial" or n not in self.initial_params]
         visible += [] if role == "initial" else self.covariates

@@ -1,4 +1,16 @@
-"""The auxiliary particle filter, which consults the next observation before it resamples."""
+"""The auxiliary particle filter (Pitt and Shephard, 1999), which looks ahead before resampling.
+
+Each step has two stages. With w_j the weights of the previous step, and m_j the state that particle
+j would reach if its random draws took their central values:
+
+1. :func:`choose_parents` resamples with probabilities proportional to w_j v_j, where the
+   *auxiliary weight* v_j is f(y_n | m_j), divided by its mean under the weights w.
+2. :func:`weigh_children` moves each particle, and weights it by f(y_n | X_n) / v_j, where j is its
+   parent.
+
+With a ``lookahead`` share B below 1, v_j is replaced by the defensive mixture B v_j + (1 - B). The
+arguments ``k``, ``b`` and ``n`` are as in ``core/filter_loop.py``.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -31,13 +43,13 @@ _MAX_LOG_AUXILIARY = np.float32(80)
 
 
 class FirstStage(NamedTuple):
-    """What looking ahead adds to a swarm's memory, for ``P`` particles and ``N`` observations."""
+    """The first stage's setting and arrays, for ``P`` padded particles and ``N`` observations."""
 
-    share: float
+    share: float  # the `lookahead` option
     carried: NDArray[np.float32]  # (P,) log-weights from the previous observation
-    log_auxiliary: NDArray[np.float32]  # (P,) log of the factor by which looking ahead tilts them
-    log_mean: Array  # (N,) log of that factor's weighted mean
-    ess: Array  # (N,)
+    log_auxiliary: NDArray[np.float32]  # (P,) log of the auxiliary weights v
+    log_mean: Array  # (N,) log of the weighted mean of v, a term of the log-likelihood
+    ess: Array  # (N,) the effective sample size of the first stage
 
 
 @jit(_nrt=False)
@@ -49,12 +61,13 @@ def _copy(source: Rows, target: Rows) -> None:
 
 @jit(_nrt=False)
 def _log_total(b: Buffers, n: int) -> float:
+    """The log of the sum of the weights last computed for step ``n``."""
     return b.summary[n, PEAK] + math.log(b.summary[n, TOTAL])
 
 
 @jit(_nrt=False)
 def _look_ahead(k: Kernels, b: Buffers, f: FirstStage, n: int) -> None:
-    """Favour each particle by how well its noiseless successor explains observation ``n``."""
+    """Compute the auxiliary weights, from the density of y_n at each predicted state."""
     _copy(b.rows[1 - n % 2], b.rows[n % 2])
     move(k, b, n, False)
     measure(k, b, n)
@@ -67,7 +80,7 @@ def _look_ahead(k: Kernels, b: Buffers, f: FirstStage, n: int) -> None:
         return
     average = np.float32(_log_total(b, n) - _log_total(b, n - 1))
     for j in range(b.particles):
-        # A guess that fails outright does not rule out the particle's real successors.
+        # A prediction with no density gets v = 1, since a random step may still explain y_n.
         f.log_auxiliary[j] = (
             f.log_auxiliary[j] - average if f.log_auxiliary[j] > -np.inf else np.float32(0)
         )
@@ -81,7 +94,10 @@ def _look_ahead(k: Kernels, b: Buffers, f: FirstStage, n: int) -> None:
 
 @jit(_nrt=False)
 def choose_parents(k: Kernels, b: Buffers, f: FirstStage, n: int) -> None:
-    """The first stage: resample the weighted particles of step ``n - 1`` onto side ``n % 2``."""
+    """The first stage: resample step ``n - 1``'s particles by weight times auxiliary weight.
+
+    The chosen parents are left in ``b.rows[n % 2]``, ready to be moved.
+    """
     for j in range(b.particles):
         f.carried[j] = b.log_weights[j]
     if f.share > 0:
@@ -97,13 +113,17 @@ def choose_parents(k: Kernels, b: Buffers, f: FirstStage, n: int) -> None:
 
 @jit(_nrt=False)
 def weigh_children(k: Kernels, b: Buffers, f: FirstStage, n: int) -> bool:
-    """The second stage: move, weigh, and take back the favour shown to each parent."""
+    """The second stage: move, and weight by the density over the parent's auxiliary weight.
+
+    Returns False if the weights cannot be normalised.
+    """
     move(k, b, n, True)
     measure(k, b, n)
     for j in range(b.particles):
         b.log_weights[j] -= f.log_auxiliary[b.ancestors[j]]
     if not weigh(k, b, n):
         return False
+    # The audit compares log-densities, so add the auxiliary weight back.
     for slot, j in enumerate(keep_audit_sample(b, n)):
         b.audit_sample[-1, slot, n] += f.log_auxiliary[b.ancestors[j]]
     return True
@@ -111,6 +131,7 @@ def weigh_children(k: Kernels, b: Buffers, f: FirstStage, n: int) -> bool:
 
 @jit(_nrt=False)
 def _auxiliary(k: Kernels, b: Buffers, f: FirstStage, start: int, stop: int) -> int:
+    """The auxiliary filter's loop; arguments and result are as for ``filter_loop.bootstrap``."""
     for n in range(start, stop):
         if n > 0:
             choose_parents(k, b, f, n)
@@ -173,10 +194,11 @@ def auxiliary_filter(
 ) -> FilterResult:
     """Run the auxiliary particle filter of Pitt and Shephard (1999) once.
 
-    Before each step but the first, particles are resampled in favour of those whose *noiseless*
-    successor, with every draw at its centre, explains the coming observation. Their children's
-    weights are divided by that favour, so the likelihood estimate stays unbiased. A particle whose
-    noiseless successor has no finite log-density is neither favoured nor penalised.
+    Before each step but the first, each particle's next state is predicted by a step with every
+    random draw at its central value. The density of the coming observation at that prediction is
+    the particle's *auxiliary weight*. Particles are resampled by weight times auxiliary weight, and
+    their children's weights are divided by the auxiliary weight, so the likelihood estimate stays
+    unbiased. A prediction with no finite log-density gets a neutral auxiliary weight.
 
     This helps when the state's noise is small beside what one observation reveals. Otherwise it
     can be far worse than :func:`pfilter`, and it evaluates the density twice as often.

@@ -1,4 +1,14 @@
-"""The filter of Liu and West, which learns states and parameters together in one pass."""
+"""The filter of Liu and West (2001), which learns states and parameters together in one pass.
+
+It is an auxiliary filter whose particles carry their own parameters. Resampling alone would leave
+ever fewer distinct values, so each step redraws them by kernel smoothing with shrinkage:
+
+    theta_j  <-  Normal(a theta_j + (1 - a) mean, (1 - a^2) covariance)
+
+The mean and covariance are those of all the particles' transformed parameters, the *cloud*, and
+this step preserves both. :func:`_shrink` comes before the parents are chosen, and :func:`_jitter`
+after.
+"""
 
 import dataclasses
 import math
@@ -95,17 +105,21 @@ class LiuWestResult(Result):
 
 
 class _KernelSmoother(NamedTuple):
-    """The kernel's setting and memory, for ``D`` parameters and ``P`` padded particles."""
+    """The kernel smoother's setting and arrays, for ``D`` parameters and ``P`` particles."""
 
     shrinkage: float
-    states: int
+    states: int  # the number of states, whose rows come before the parameters'
     root: Array  # (D, D) the covariance, then its Cholesky factor
     scratch: _Rows  # (D, P) the centred parameters, then normal draws
 
 
 @jit(_nrt=False, fastmath=_REORDER)
 def _shrink(cloud: _Rows, weights: _Rows, a: float, centred: _Rows, covariance: Array) -> None:
-    """Find the lower triangle of the cloud's covariance, and pull the cloud towards its mean."""
+    """Shrink ``cloud``, shaped (parameters, particles), to ``a cloud + (1 - a) mean`` in place.
+
+    The lower triangle of the weighted covariance before shrinking is written to ``covariance``.
+    ``centred`` is scratch space.
+    """
     total, pull = 0.0, np.float32(1 - a)
     for j in range(len(weights)):
         total += weights[j]
@@ -126,7 +140,7 @@ def _shrink(cloud: _Rows, weights: _Rows, a: float, centred: _Rows, covariance: 
 
 @jit(_nrt=False)
 def _cholesky(matrix: Array) -> None:
-    """Factor in place. Unlike LAPACK's, it accepts the singular covariance of a thin cloud."""
+    """Cholesky-factor the lower triangle in place. Unlike LAPACK, accept a singular matrix."""
     for i in range(len(matrix)):
         for m in range(i + 1):
             rest = matrix[i, m]
@@ -140,7 +154,7 @@ def _cholesky(matrix: Array) -> None:
 
 @jit(_nrt=False, fastmath=_REORDER)
 def _jitter(cloud: _Rows, a: float, root: Array, normals: _Rows) -> None:
-    """Give back the variance that shrinking took: a share ``1 - a**2`` of it."""
+    """Add normal noise with covariance ``(1 - a**2) root root'``, which shrinking removed."""
     for i in range(len(cloud)):
         for m in range(i + 1):
             size = np.float32(math.sqrt(1 - a * a) * root[i, m])
@@ -152,6 +166,7 @@ def _jitter(cloud: _Rows, a: float, root: Array, normals: _Rows) -> None:
 def _liu_west(
     k: Kernels, b: Buffers, f: FirstStage, smoother: _KernelSmoother, start: int, stop: int
 ) -> int:
+    """The Liu-West filter's loop; it returns as ``filter_loop.bootstrap`` does."""
     a, states, root, scratch = smoother
     end = states + len(root)
     for n in range(start, stop):
@@ -198,8 +213,9 @@ class _LiuWestSwarm(AuxiliarySwarm):
         return np.array([s.from_real(row) for s, row in zip(supports, rows, strict=True)])
 
     def warn_of_collapse(self) -> None:
+        """Warn if the effective sample size ever fell below the number of parameters plus 1."""
         ess = np.minimum(self.effective_sizes(), self.first.ess)
-        # So few points cannot span the parameters, and the kernel never widens a cloud.
+        # So few points have a singular covariance, and kernel smoothing never restores it.
         if (thin := np.flatnonzero(ess < len(self.walking) + 1)).size:
             doubts.report(
                 "thin",

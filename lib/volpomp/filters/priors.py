@@ -1,4 +1,4 @@
-"""Priors: what is believed about each parameter before the data."""
+"""Reading, validating and sampling a prior, given as one distribution for each parameter."""
 
 import copyreg
 from collections.abc import Mapping
@@ -58,12 +58,16 @@ class RandomVariable:
         return vars(self)
 
     def _identity(self) -> Any:
-        # The text alone does not tell apart two distributions that the reader defined.
+        # The text alone does not tell apart two distributions that the user defined.
         return str(self), [float(x) for x in (*self.support(), *self.ppf(_KEY_LEVELS))]
 
 
 def adapted(marginal: Any) -> Any:
-    """Return one parameter's prior in a form that the samplers and the cache keys take."""
+    """Return one parameter's prior in a form that the samplers and the cache keys take.
+
+    An array of two bounds becomes a tuple, and a SciPy random variable is wrapped in
+    :class:`RandomVariable`. Anything else is returned as it is.
+    """
     if getattr(marginal, "shape", None) == (2,):
         return tuple(np.asarray(marginal).tolist())
     # SciPy does not export the base class of its random variables.
@@ -92,12 +96,13 @@ def describe(distribution: Any) -> str:
 
 
 def _proper(distribution: Any) -> bool:
+    """Whether the quartiles are finite, which they are not for an improper distribution."""
     with np.errstate(all="ignore"):
         return bool(np.isfinite(distribution.ppf([0.25, 0.75])).all())
 
 
 def _checked_ends(name: str, marginal: Any) -> tuple[Any, Any]:
-    """The range of a prior that is one proper, continuous distribution."""
+    """Return the ends of the support; refuse all but one proper, continuous distribution."""
     from scipy import stats  # Slow to import, and only priors need it.
 
     refusal = (
@@ -158,7 +163,7 @@ def split(model: Model, prior: Prior) -> tuple[dict[str, float], dict[str, Any]]
 def draw(
     model: Model, distributions: Mapping[str, Any], size: int, rng: np.random.Generator
 ) -> dict[str, Array]:
-    """Draw from each distribution, on the real-line scale."""
+    """Draw ``size`` values from each distribution, and map them to the transformed scale."""
     drawn = {}
     for name, distribution in distributions.items():
         support = model.supports[name]

@@ -62,7 +62,11 @@ class SmoothResult(Result):
 def _record(
     k: Kernels, b: Buffers, start: int, stop: int, states: Rows, parents: NDArray[np.int32]
 ) -> int:
-    """Filter, keeping each step's particles and the resampling that follows it."""
+    """Run the bootstrap filter, and record every step's states and resampled ancestors.
+
+    ``states`` is shaped (observations, states, particles), and ``parents`` (observations,
+    particles).
+    """
     for n in range(start, stop):
         if bootstrap(k, b, n, n + 1) == n:
             return n
@@ -78,7 +82,11 @@ def _record(
 def _trace_back(
     states: Rows, parents: NDArray[np.int32], lines: NDArray[np.int64], out: Rows
 ) -> None:
-    """Follow ``lines``, particles of the last resampling, back to the first observation."""
+    """Follow the final particles numbered in ``lines`` back through their ancestors.
+
+    Their states are written to ``out``, shaped (observations, states, paths). ``lines`` is
+    overwritten.
+    """
     for n in range(len(states) - 1, -1, -1):
         for path in range(len(lines)):
             lines[path] = parents[n, lines[path]]
@@ -172,7 +180,8 @@ def smooth(
         swarm.advance(len(data))
         paths = paths.astype(swarm.history.dtype, copy=False)
         warned = warned or swarm.warn_of_invalid()
-        # Relatives sit side by side, so evenly spaced particles reach the most ancestors.
+        # Systematic resampling keeps particles with a common ancestor adjacent, so evenly spaced
+        # particles have the most distinct ancestors.
         places = (np.arange(_PATHS_PER_FILTER) + rng.random()) / _PATHS_PER_FILTER
         lines = np.minimum((places * particles).astype(np.int64), particles - 1)
         _trace_back(swarm.history, swarm.lineage, lines, paths[:, :, run])
