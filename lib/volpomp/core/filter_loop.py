@@ -62,9 +62,7 @@ class Buffers(NamedTuple):
     cumulative: Array  # (P,) the cumulative sum of the weights
     marks: NDArray[np.int32]  # (P + WIDTH,) scratch space for systematic resampling
     ancestors: NDArray[np.int32]  # (P,) the particle that each resampled particle is a copy of
-    move_constants: (
-        Rows  # (1, or N with covariates; terms) the step's terms common to all particles
-    )
+    move_constants: Rows  # (1, or N with covariates; terms) terms of the step that particles share
     density_constants: Rows  # the same for the log-density
     y: Array  # (N, columns) the observations
     lagged: Array  # (N, columns) the earlier observation that each step receives
