@@ -73,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("\nvolpomp: interrupted; finished replicates are saved", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:  # The reader left, as `head` does; the flush at exit must not complain.
+    except BrokenPipeError:  # The pipe was closed, as by `head`; silence the flush at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except (ValueError, FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:

@@ -1,4 +1,4 @@
-"""The warnings that only the commands give, beside those of a fit."""
+"""The warnings that only the commands give, in addition to those of a fit."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from volpomp.mle.comparison import Comparison
 
 __all__ = ["COLLAPSE", "SHORT", "Caution", "about_filter", "about_rank"]
 
-#: The filter has collapsed where fewer than this share of its particles count.
+#: The filter has collapsed where its effective sample size is under this share of its particles.
 COLLAPSE = 0.005
 #: By the usual rule (Burnham and Anderson, 2002), a model this far behind in AIC has no support.
 BEATEN = 10

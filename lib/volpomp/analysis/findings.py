@@ -51,12 +51,13 @@ def p_text(p: float) -> str:
 
 
 def _gain(study: Study, first: str, second: str) -> tuple[float, float]:
-    """By how much AIC prefers ``first``, and the margin below which that decides nothing."""
+    """Return AIC(second) - AIC(first), and the margin within which the two models tie."""
     rows = study.benchmarks.loc[[first, second]]
     return rows["aic"].iloc[1] - rows["aic"].iloc[0], _AIC_MARGIN + 4 * math.hypot(*rows["se"])
 
 
 def _clustering(study: Study) -> Finding:
+    """Test for volatility clustering: Ljung-Box on the ranks of the absolute returns."""
     # Ranks, so that one huge return cannot hide the clustering or stand in for it.
     _, p = ljung_box((study.returns - study.mean).abs().rank())
     test = f"(Ljung-Box test on their ranks, {p_text(p)})"
@@ -88,6 +89,7 @@ def fixed_leverage(study: Study) -> tuple[float, tuple[float, float] | None]:
 
 
 def _leverage(study: Study) -> Finding:
+    """Test for leverage: whether the 95% interval of the constant leverage excludes 0."""
     value, interval = fixed_leverage(study)
     evidence = f"The correlation between a return and the next shock to volatility is {value:.2f}"
     if interval:
@@ -102,6 +104,7 @@ def _leverage(study: Study) -> Finding:
 
 
 def _drift(study: Study) -> Finding:
+    """Test for time-varying leverage: a likelihood-ratio test of ``sigma_nu = 0``."""
     free, fixed = study.estimates["leverage"], study.estimates["fixed-leverage"]
     gain, noise = free.loglik - fixed.loglik, 2 * math.hypot(free.se, fixed.se)
     evidence = (
@@ -121,6 +124,7 @@ def _drift(study: Study) -> Finding:
 
 
 def _tails(study: Study) -> Finding:
+    """Compare skewed t errors with normal errors, by AIC."""
     gain, margin = _gain(study, "heavy-tails", "fixed-leverage")
     params = study.estimates["heavy-tails"].params
     evidence = (
@@ -133,6 +137,7 @@ def _tails(study: Study) -> Finding:
 
 
 def _ranking(study: Study) -> Finding:
+    """Compare the chosen model with the best GARCH model, by AIC."""
     gain, margin = _gain(study, study.choice, study.rival)
     verdict = "beats" if gain > margin else "loses to" if gain < -margin else "ties with"
     narrow = study.comparison.narrow
@@ -152,6 +157,7 @@ def checks(study: Study, predictions: pd.DataFrame) -> pd.DataFrame:
 
 
 def _adequacy(study: Study, predictions: pd.DataFrame) -> Finding:
+    """Say which checks of the one-step predictions reject the chosen model."""
     table = checks(study, predictions)
     if failed := [f"{name} ({p_text(p)})" for name, p in table["p"].items() if p < _STRICT]:
         return Finding(
@@ -165,6 +171,7 @@ def _adequacy(study: Study, predictions: pd.DataFrame) -> Finding:
 
 
 def _next_step(study: Study, daily: pd.DataFrame, predictions: pd.DataFrame) -> Finding:
+    """Rank the next step's 5% value at risk among those of the past steps."""
     risk, unit = daily.iloc[0], unit_name(study)
     rank = float((predictions["VaR 5%"] < risk["VaR 5%"]).mean())
     volatility = "unknown" if math.isnan(risk["volatility"]) else f"{risk['volatility']:.3g} {unit}"

@@ -32,7 +32,9 @@ _ROUGH = 0.7  # The standard error of a log mean is about this when two terms ma
 
 @dataclass(frozen=True)
 class PairFit:
-    """Independent runs, pooled: chains, which ``sample`` holds, or else Liu-West filters.
+    """The two-asset fit, pooled from independent Markov chains or Liu-West filters.
+
+    ``sample`` holds the chains, and is None for Liu-West filters.
 
     ``posterior`` has a row per parameter, and ``states`` a row per date with columns (state, end),
     given the bars up to that date. ``loglik`` is the log marginal likelihood.
@@ -71,7 +73,7 @@ def _asset(bars: pd.DataFrame, of: str) -> pd.DataFrame:
 
 
 def screen(bars: pd.DataFrame, sources: Iterable[Source] = ()) -> Iterator[Caution]:
-    """Find reasons for distrust that need no fit."""
+    """Check the bars before any fit: their number, their ranges and their correlation."""
     yield from (Caution("file", text) for source in sources for text in source.warnings)
     if len(bars) < SHORT:
         yield Caution(
@@ -98,7 +100,8 @@ def screen(bars: pd.DataFrame, sources: Iterable[Source] = ()) -> Iterator[Cauti
 
 
 def learn_pair(seed: int, model: Any, bars: pd.DataFrame, prior: Any, particles: int) -> Any:
-    # The density is nearly all of the cost, and looking ahead would double it.
+    """Task: run one Liu-West filter, which learns the parameters along with the states."""
+    # The density is nearly all of the cost, and the auxiliary filter's look-ahead would double it.
     result: Any = liu_west(
         model, bars, prior, particles, seed, lookahead=0, quantiles=list(ENDS.values())
     )
@@ -151,7 +154,7 @@ def _by_mcmc(bars: pd.DataFrame, run: Run, settings: dict[str, Any]) -> PairFit:
 def _by_liu_west(bars: pd.DataFrame, run: Run, settings: dict[str, Any]) -> PairFit:
     model = bivariate_sv(**settings)
     prior = default_prior(bars[list(model.observed)].to_numpy(), True, settings["shocks"])
-    # Eleven parameters wear down a cloud of a few thousand particles within a few years.
+    # With eleven parameters, a few thousand particles degenerate within a few years of data.
     particles, runs = run.by_level((500, 2), (20_000, 2), (50_000, 4))
     with doubts.collected() as raised:
         records = run.replicate(
@@ -184,6 +187,7 @@ def _by_liu_west(bars: pd.DataFrame, run: Run, settings: dict[str, Any]) -> Pair
 
 
 def _collapse(share: pd.Series) -> Iterator[Caution]:
+    """Warn if the effective sample size, as a ``share`` of the particles by date, collapses."""
     if share.min() < COLLAPSE:
         yield Caution(
             "ess",

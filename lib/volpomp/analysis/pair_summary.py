@@ -53,7 +53,7 @@ def parameters_table(fit: PairFit) -> pd.DataFrame:
 
 
 def latest_table(fit: PairFit) -> pd.DataFrame:
-    """The states on the last date, beside their averages."""
+    """The states on the last date, and their averages over all dates."""
     last = fit.states.iloc[-1].unstack(sort=False)[list(_HEADINGS)].rename(columns=_HEADINGS)
     last["average of all dates"] = fit.states.xs("median", axis=1, level=1).mean()
     last.index = ["volatility of x (%)", "volatility of y (%)", "correlation"]

@@ -1,4 +1,4 @@
-"""What the fitted model says about each date and about the future: paths, residuals, forecast."""
+"""The series that a report shows: smoothed paths, one-step predictions and the forecast."""
 
 import re
 from dataclasses import dataclass
@@ -25,9 +25,10 @@ _RISKS = ["volatility", "VaR 1%", "VaR 5%", "ES 1%", "ES 5%"]
 
 @dataclass(frozen=True, eq=False)
 class ReportData:
-    """In the units of the returns. A part is None if it failed.
+    """The series that a report shows, in the units of the returns.
 
-    ``failures`` says why, and also holds the doubts about the parts that did not.
+    A part that could not be computed is None, and ``failures`` says why. ``failures`` also holds
+    any warnings about the other parts.
 
     Attributes
     ----------
@@ -48,6 +49,7 @@ class ReportData:
 
 
 def _paths(seed: int, model: Model, y: Any, theta: Any, particles: int) -> Any:
+    """Smoothed volatility and, if it varies, leverage: the ``_BAND`` quantiles, as (dates, 3)."""
     series = {
         "volatility": volatility_points(model, observations(model, y), theta, seed, 5 * particles)[
             1
@@ -75,6 +77,7 @@ _PARTS = {"one-step predictions": _predictions, "smoothed paths": _paths, "forec
 
 
 def outlook_part(seed: int, part: str, **arguments: Any) -> dict[str, Any]:
+    """Task: compute one of the ``_PARTS`` as float32 arrays, or return the ``failure``."""
     try:
         with doubts.collected() as raised:
             found = _PARTS[part](seed, **arguments)  # type: ignore[operator]

@@ -1,4 +1,4 @@
-"""One model beside its benchmarks, on a series from the reader."""
+"""Fit one model and its benchmarks to a series of returns that was read from a file."""
 
 import math
 from dataclasses import dataclass
@@ -38,6 +38,10 @@ class Study:
     ``standard`` is ``(returns - mean) / scale``, and ``standard_params`` is the chosen model's
     estimate on that scale. ``cautions`` are reasons to doubt the numbers; ``notices`` tell of
     sound numbers that should not be overlooked.
+
+    ``choice`` names the chosen model, and ``rival`` the best GARCH model that converged, or else
+    iid normal. ``estimates`` holds the search for each model with hidden states. ``ess`` is the
+    effective sample size, by date, of a particle filter at the chosen model's estimate.
     """
 
     source: Source
@@ -69,7 +73,7 @@ class Study:
 
 
 def screen(returns: pd.Series) -> list[Caution]:
-    """Refuse a series from the reader that cannot be fitted, or list the doubts about it."""
+    """Refuse a series read from a file if it cannot be fitted, or else list the doubts about it."""
     source = source_of(returns)
     if not FEWEST <= len(returns) <= MOST:
         problem = "short" if len(returns) < FEWEST else "long; use --start, --end or longer steps"
@@ -84,9 +88,10 @@ def screen(returns: pd.Series) -> list[Caution]:
 
 
 def effective_sizes(seed: int, **arguments: Any) -> dict[str, Any]:
+    """Task: the effective sample size of a particle filter at each observation."""
     try:
         return {"ess": pfilter(seed=seed, **arguments).ess.to_numpy(np.float32)}
-    except FilterError:  # An exact fit may go where no particle can follow.
+    except FilterError:  # A particle filter can fail at an estimate that the grid found.
         return {"ess": math.nan}
 
 
@@ -115,7 +120,7 @@ def conduct(returns: pd.Series, model: str, run: Run, *, with_field: bool = Fals
         with doubts.collected():  # The fit's cautions hold them.
             ess[:] = run.replicate(effective_sizes, 1, **settings)[0]["ess"]
 
-    # A model that ends at the simpler one within it is a finding, and no fault of the fit.
+    # An estimate that reduces to a simpler model is a result, so it is a notice and not a caution.
     notices = list(about_edge(fit.search)) if fit.search else []
     cautions += [c for c in fit.cautions if c not in [*cautions, *notices, LEVEL_ONE]]
     cautions += about_filter(ess, FILTER_PARTICLES, heavy_tails="nu" in fit.params)

@@ -15,7 +15,7 @@ from volpomp.mle.comparison import SLOW, ranking
 from volpomp.mle.display import aligned, estimates_table, loglik_text, printable
 from volpomp.mle.estimate import BestFit
 
-#: Raised when a key of the JSON output is removed or changes its meaning.
+#: The version of the JSON output. Increase it when a key is removed or changes its meaning.
 FORMAT = 1
 _STAGES = {
     "exact": "climbed the exact likelihood",
@@ -40,12 +40,13 @@ def facts(source: Source) -> dict[str, str]:
 
 
 def reading_text(source: Source) -> str:
-    """Lay out :func:`facts` and the reader's notes for a terminal."""
+    """Lay out :func:`facts` and the parser's notes for a terminal."""
     rows = [*facts(source).items(), *(("Note", note) for note in source.notes)]
     return "\n".join(f"{name:<11}{value}" for name, value in rows)
 
 
 def searches_text(estimate: BestFit) -> str:
+    """Say how many searches ran in each stage, and how many agree with the estimate."""
     stages = estimate.searches["stage"].value_counts()
     done = [
         f"{stages[stage]} search{'es' * int(stages[stage] > 1)} {words}"
@@ -124,7 +125,8 @@ def as_data(study: Study) -> dict[str, Any]:
     """Return what ``volpomp fit --json`` prints."""
     fit, rows = study.fit, study.benchmarks.reset_index().to_dict("records")
     for row, each in zip(rows, study.comparison.fits.values(), strict=True):
-        if each.model:  # Falling short only overstates AIC; unsound GARCH may understate it.
+        # An unconverged search only overstates AIC, but an unsound GARCH fit may understate it.
+        if each.model:
             row["aic"] = each.aic
         row["warnings"] = [
             c._asdict() for c in each.cautions if c.code not in ("short", "zeros", "outlier")

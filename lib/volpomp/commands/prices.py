@@ -54,7 +54,7 @@ def add_analysis_options(parser: argparse.ArgumentParser) -> None:
 
 
 def read_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Return the reader's options that were given."""
+    """Return the options for reading the file that the user gave."""
     given = {option.name: getattr(args, option.name) for option in fields(ReadOptions)}
     return {name: value for name, value in given.items() if value is not None}
 

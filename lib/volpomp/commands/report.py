@@ -45,7 +45,7 @@ def _read_one(args: argparse.Namespace, file: Path) -> tuple[dict[str, Any], int
 def run(args: argparse.Namespace) -> int:
     pair = fit_pair.wanted(args)
     files = [Path(name).expanduser() for name in [args.file, *[args.second] * pair]]
-    present = [file for file in files if file.exists()]  # The reader explains any other.
+    present = [file for file in files if file.exists()]  # A missing file is reported on reading.
     prices.check_targets(present, [args.output, *filter(None, [args.notebook])])
     if pair:
         parameters = {"files": [str(file.absolute()) for file in files], **fit_pair.settings(args)}
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     parameters |= {"options": prices.read_options(args), "run_level": args.level, "seed": args.seed}
     env = run_environment(fresh=args.fresh, workers=args.workers, scheduler=args.scheduler)
     template = page.PAIR_NOTEBOOK if pair else page.NOTEBOOK
-    # An empty folder, so that no script of the user's can stand in for a module.
+    # An empty folder, so that no script of the user's can shadow an imported module.
     with tempfile.TemporaryDirectory(prefix="volpomp-") as folder:
         notebook = run_notebook(template, parameters, cwd=Path(folder), env=env)
     prices.warn(page.warnings_in(notebook)[early:])

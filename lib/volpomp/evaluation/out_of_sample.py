@@ -1,7 +1,8 @@
-"""What a fitted model expects of each later day and period, at fixed parameters.
+"""Out-of-sample forecasts from one fit, with its parameters held fixed.
 
-Forecasts are tables with a row per day, or per period. Their columns are the log score (0 for a
-period), the PIT, the value at risk at each probability, and the expected shortfall at each.
+Forecasts come as two arrays: one with a row per day, and one with a row per period of ``horizon``
+days. Their columns are the log score (0 for a period), the probability integral transform (PIT),
+the value at risk at each probability, and the expected shortfall at each.
 """
 
 import itertools
@@ -32,7 +33,7 @@ Tables = tuple[Array, Array]
 
 @dataclass(frozen=True)
 class Terms:
-    """What to forecast, and with how much work. ``level`` is that of the fits."""
+    """The settings of the forecasts. ``level`` is the run level of the fits."""
 
     probabilities: tuple[float, ...]
     horizon: int
@@ -56,12 +57,13 @@ class Terms:
         return range(first, stop - self.horizon + 1, self.horizon)
 
     def blank(self, first: int, stop: int) -> Tables:
+        """The daily and the period table for positions ``first`` to ``stop``, filled with NaN."""
         sizes = stop - first, len(self.origins(first, stop))
         daily, periods = (np.full((n, 2 + 2 * len(self.probabilities)), math.nan) for n in sizes)
         return daily, periods
 
     def period(self, steps: Iterator[Step], later: Array) -> Any:
-        """The row of the period that ``later`` begins with, from its simulated returns."""
+        """One period's row, from the simulated ``steps`` and the actual returns ``later``."""
         _interrupt.check()
         totals = np.sum([step.returns for step in itertools.islice(steps, self.horizon)], axis=0)
         if not np.isfinite(totals).all():  # The model has exploded, and this is no forecast.
@@ -71,6 +73,7 @@ class Terms:
 
 
 def _by_recursion(garch: Any, y: Array, first: int, terms: Terms, seed: int) -> Tables:
+    """Forecast with a GARCH fit, whose variance follows from the past returns by a recursion."""
     (daily, periods), rng = terms.blank(first, len(y)), np.random.default_rng(seed)
     whole, params = garch.apply(y), garch.params.to_numpy()
     risks = [-whole.quantile(q) for q in terms.probabilities]
@@ -85,6 +88,7 @@ def _by_recursion(garch: Any, y: Array, first: int, terms: Terms, seed: int) -> 
 
 
 def _by_states(found: Fit, model: Model, y: Array, first: int, terms: Terms, seed: int) -> Tables:
+    """Forecast with a model that has hidden states, by filtering through ``y``."""
     (daily, periods), origins = terms.blank(first, len(y)), terms.origins(first, len(y))
     data, theta = observations(model, y), found.params
     measure = Measurement(model, theta, seed)

@@ -18,14 +18,15 @@ from volpomp.mle.fitter import fit, garch_settings
 from volpomp.mle.result import Fit
 from volpomp.runs.run import Run
 
-#: What makes a fit: a name, a model, or a function of the past returns and a seed.
+#: How to make a fit: a name, a model, or a function of the past returns and a seed.
 Recipe = str | Model | Callable[[pd.Series, int], Fit]
 #: Names that stand for several models, of which AIC chooses one at each refit.
 GROUPS = (FAMILY, FIELD)
-#: Forecasts wherever a model cannot, so that every model is judged on every day.
+#: The fallback model, used wherever a model has no forecast, so that every model is judged on every
+#: day.
 STAND_IN = "garch-t"
 
-#: The doubts about a fit that bear on its forecasts, and that its lack of convergence does not say.
+#: Codes of the cautions about a fit that affect its forecasts. Convergence is reported separately.
 _OF_FORECASTS = (
     "autocorrelation",
     "zeros",
@@ -42,6 +43,7 @@ _INFINITE = 711  # Where sinh overflows.
 
 
 def _fitted(recipe: Recipe, past: pd.Series, level: int, seed: int) -> Fit:
+    """Fit ``recipe`` to the returns ``past``. A user's function must fit exactly those returns."""
     if isinstance(recipe, str | Model):
         run = Run(level, seed, workers=1, scheduler=False, cache=False)
         return (
@@ -61,9 +63,13 @@ def _fitted(recipe: Recipe, past: pd.Series, level: int, seed: int) -> Fit:
 
 
 def refit(seed: int, recipe: Recipe, y: pd.Series, first: int, terms: Terms) -> dict[str, Any]:
-    """Fit to ``y[:first]``, and forecast the rest."""
+    """Task: fit to ``y[:first]``, and forecast the rest.
+
+    Returns the ``daily`` and ``periods`` tables as :func:`_packed` encodes them, and ``about``, a
+    JSON description of the fit. ``STAND_IN`` fills the rows for which the model has no forecast.
+    """
     past, values = y.iloc[:first], y.to_numpy()
-    with doubts.collected():  # The fit holds those that matter.
+    with doubts.collected():  # The cautions that matter are kept in the fit.
         try:
             found = _fitted(recipe, past, terms.level, seed)
             remark = "" if found.converged else " ".join(found.warnings[:1])
@@ -83,7 +89,9 @@ def refit(seed: int, recipe: Recipe, y: pd.Series, first: int, terms: Terms) -> 
         raise FilterError(f"even {STAND_IN} gives no forecast after {past.index[-1]}")
     unknown: list[Any] = [~np.isfinite(table[:, terms.shortfalls]).all(axis=1) for table in tables]
     for table, rows in zip(tables, unknown, strict=True):
-        table[rows, terms.shortfalls] = table[rows, RISK.start : needed.stop]  # Packs as a number.
+        table[rows, terms.shortfalls] = table[
+            rows, RISK.start : needed.stop
+        ]  # NaN cannot be packed.
     cautions = [c for c in found.cautions if c.code in _OF_FORECASTS] if found else []
     guide = found and found.model and guide_of(found.model)
     unit = float(past.std())
@@ -104,10 +112,15 @@ def refit(seed: int, recipe: Recipe, y: pd.Series, first: int, terms: Terms) -> 
 
 
 def _packed(table: Array, unit: float, terms: Terms) -> Any:
-    """Round a table and lay it out to compress: in all, about four bytes to a row.
+    """Quantise and delta-encode a table, so that it compresses to about four bytes a row.
 
-    Risks follow each other and yesterday's, so only their changes are kept, as small whole numbers
-    whose high bytes are zero and lie together.
+    1. Each value is freed of the returns' ``unit``, and its inverse hyperbolic sine is rounded to a
+       multiple of ``_STEP``. The PIT is kept only below the largest tail probability.
+    2. The risks are differenced across columns and across days, which leaves small integers.
+    3. Zigzag encoding (0, -1, 1, -2 to 0, 1, 2, 3) makes the integers non-negative.
+    4. The integers are split into three byte planes, of which the upper two are mostly zero.
+
+    The result is shaped (3, columns, rows).
     """
     depth = np.maximum(1 - table[:, PIT] / max(terms.probabilities), 0)
     free = np.vstack([table[:, SCORE] + math.log(unit), 10 * depth, 10 * table[:, RISK].T / unit])
@@ -118,7 +131,7 @@ def _packed(table: Array, unit: float, terms: Terms) -> Any:
 
 
 def unpacked(record: Mapping[str, Any], terms: Terms) -> tuple[Array, Array, dict[str, Any]]:
-    """Return a record's daily and period tables, and its account of the fit."""
+    """Decode a record of :func:`refit`: the daily table, the period table and the fit's details."""
     (unit, about), tables = json.loads(record["about"]), []
     about = {"cautions": [], "robust": False} | about  # Early records lack these.
     about["cautions"] = [doubts.Caution(*pair) for pair in about.pop("cautions")]

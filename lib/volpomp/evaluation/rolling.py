@@ -32,6 +32,7 @@ FEWEST, FIRST = 250, 1000
 
 
 def _returns(y: Any) -> pd.Series:
+    """Check that ``y`` is one series of returns, with no gaps and no repeated labels."""
     data = observations(basic_sv(), y, None, "skip")
     if (gaps := np.flatnonzero(data.skipped)).size:
         raise ValueError(
@@ -44,7 +45,7 @@ def _returns(y: Any) -> pd.Series:
 
 
 def _checked(recipe: Any) -> str:
-    """Refuse now what would fail at the first refit, and return its name."""
+    """Return the name of one entry of ``models``, or refuse it before any refit has run."""
     if isinstance(recipe, Fit):
         raise ValueError(f"a finished fit has seen the future; give its model, {recipe.name!r}")
     if isinstance(recipe, str):
@@ -119,6 +120,7 @@ def _is_a_year(index: pd.Index, number: Any) -> bool:
 
 
 def _positions(index: pd.Index, refits: Any, window: int) -> list[int]:
+    """The position in ``index`` at which each refit takes effect, from a spacing or from dates."""
     if isinstance(refits, Real) and not _is_a_year(index, refits):
         first = min(window, FIRST)
         if len(index) <= first:
@@ -257,6 +259,7 @@ def rolling(
 
 
 def _about_extreme_days(y: pd.Series, first: int, models: Sequence[str]) -> Iterator[Caution]:
+    """Warn if ``models`` made forecasts, from position ``first`` on, after an extreme return."""
     days = extreme_days(y.to_numpy()[:-1])
     if models and (days := days[days >= first - MEMORY]).size:
         yield Caution(

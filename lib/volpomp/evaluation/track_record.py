@@ -1,4 +1,4 @@
-"""The result of a rolling evaluation: forecasts beside what happened, and the verdicts on them."""
+"""The result of a rolling evaluation: the forecasts, their scores and their backtests."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,11 @@ from volpomp.risk.backtesting import backtest, compare_scores
 
 
 def confidence_set(seed: int, scores: Array, resamples: int) -> dict[str, Any]:
-    """The p-value of each column of daily scores in Hansen, Lunde and Nason's procedure."""
+    """Task: each model's p-value in the model confidence set of Hansen, Lunde and Nason (2011).
+
+    ``scores`` holds log scores, shaped (days, models). The bootstrap's block length is the square
+    root of the number of days. A model with a score that is not finite gets p = 0.
+    """
     from arch.bootstrap import MCS
 
     # arch can rank neither a score of minus infinity nor two columns that are the same.

@@ -1,4 +1,9 @@
-"""Reasons to distrust a fit, found in the returns beforehand and in the estimate afterwards."""
+"""Reasons to distrust a fit: checks of the returns, and checks of the estimate.
+
+Each ``about_*`` function yields a :class:`Caution`, a code and a sentence, for each problem that it
+finds. To add a check, write such a function and call it from :func:`about_estimate` or
+:func:`about_returns`.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -18,7 +23,7 @@ _OUTLIER = 60  # Times the root mean square of the other returns; the crash of 1
 
 
 def about_returns(y: Any) -> Iterator[Caution]:
-    """Check returns that have not been demeaned."""
+    """Check for a short series, many exact zeros and an outlier. ``y`` must not be demeaned."""
     if len(y) < SHORT:
         yield Caution(
             "short",
@@ -33,7 +38,7 @@ def about_returns(y: Any) -> Iterator[Caution]:
             "unbounded, and demeaning only hides that. Drop days without trading, use prices "
             "with more digits, or take longer steps.",
         )
-    # Without the few largest, which would otherwise set the standard themselves.
+    # Leave out the largest few returns, or an outlier would inflate the scale it is judged by.
     rest = np.sort(sizes := np.abs(np.asarray(y)))[: -max(3, len(y) // 200)]
     if rest.any() and (times := sizes.max() / np.sqrt(np.mean(rest**2))) > _OUTLIER:
         yield Caution(
@@ -83,14 +88,14 @@ def about_errors(params: Mapping[str, float], reasons: Mapping[str, str]) -> Ite
 
 
 def _edge(best: BestFit) -> str | None:
-    """The parameter whose bound, where the estimate lies, gives a simpler model."""
+    """The parameter, if any, that is estimated at a bound where the model becomes a simpler one."""
     guide = guide_of(best.model)
     edges = (nested.edge for nested in guide.contains) if guide else ()
     return next((name for name in edges if name and best.reasons.get(name) == ON_BOUND), None)
 
 
 def about_edge(best: BestFit) -> Iterator[Caution]:
-    """Say if the estimate is that of a simpler model."""
+    """Say if the estimate lies on a bound at which the model reduces to a simpler one."""
     if edge := _edge(best):
         yield Caution(
             "bound",
@@ -100,6 +105,7 @@ def about_edge(best: BestFit) -> Iterator[Caution]:
 
 
 def _about_search(best: BestFit) -> Iterator[Caution]:
+    """Check that the search found a maximum, and that its particle filters were sound."""
     if below := best.shortfall:
         yield Caution(
             "contained",
@@ -140,9 +146,9 @@ def about_estimate(best: BestFit, count: int) -> Iterator[Caution]:
     yield from about_edge(best)
     edge = _edge(best)
     yield from about_errors(best.params, {n: why for n, why in best.reasons.items() if n != edge})
-    # Only where a guide vouches for the names.
+    # Without a guide, a parameter called phi or sigma_nu could mean anything.
     estimates = {name: best.params[name] for name in best.covariance if guide_of(best.model)}
-    # Two factors may change places in a search, so look at whichever is the slower.
+    # Two factors may change places in a search, so check the more persistent one.
     phi, name = max(((v, n) for n, v in estimates.items() if n.startswith("phi")), default=(0, ""))
     if phi > 0.999 or (phi > 0.99 and half_life(phi) > count / 10):
         yield Caution(

@@ -53,7 +53,8 @@ class Comparison:
     fits : dict of Fit
         By name, in order of AIC, except that those which did not converge come last.
     narrow : bool
-        Whether the GARCH family was asked for without the field, and so may lack its best.
+        Whether the GARCH family was asked for without the field, and so may lack the best
+        GARCH model.
     """
 
     fits: dict[str, Fit]
@@ -110,7 +111,7 @@ class Comparison:
 
 
 def ranking(fits: Mapping[str, Fit], chosen: str | None = None) -> pd.DataFrame:
-    """Tabulate ranked fits as text."""
+    """Tabulate fits, which must be in order of rank, as text. ``chosen`` names one to mark."""
     rows, lowest = {}, next(iter(fits.values())).aic
     for name, fit in fits.items():
         state = "failed" if fit.failed else "" if fit.converged else "unconfirmed"
@@ -127,7 +128,10 @@ def ranking(fits: Mapping[str, Fit], chosen: str | None = None) -> pd.DataFrame:
 
 
 def _require_same_returns(fit: Fit, sample: Sample) -> None:
-    """A shift changes no density, so a fit to demeaned returns compares with the rest."""
+    """Refuse a fit to other returns than ``sample``, since its likelihood would not compare.
+
+    The means may differ: subtracting a constant from the returns has Jacobian 1.
+    """
     ours, theirs = sample.raw.values, fit.sample.raw.values
     if ours.shape == theirs.shape:
         a, b = (values - np.nanmean(values) for values in (ours, theirs))
@@ -140,7 +144,11 @@ def _require_same_returns(fit: Fit, sample: Sample) -> None:
 
 
 def garch_field(seed: int, y: Any) -> dict[str, str]:
-    """The field as text that a run can save. The mean is taken here, to stay out of its key."""
+    """Task: fit the models of :func:`volpomp.garch.field`, and return their states as JSON.
+
+    ``y`` is demeaned here and not by the caller, so that the cache key does not depend on the last
+    bits of a computed mean.
+    """
     from volpomp import garch
 
     data = Sample.read(basic_sv(), y, None, "skip").data

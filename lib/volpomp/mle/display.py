@@ -1,4 +1,4 @@
-"""Fits as text, as HTML and as figures. Whatever a user named is escaped here."""
+"""Fits as text, as HTML and as figures. Names that come from users are escaped here."""
 
 import math
 import textwrap
@@ -22,7 +22,7 @@ def number(value: float, form: str) -> str:
 
 
 def _columns(table: pd.DataFrame) -> list[tuple[bool, list[str]]]:
-    """For each column, whether it holds words, and its heading and cells."""
+    """For each column: whether it holds words, which align left, and its heading and cells."""
     return [
         (position == 0 or name in _WORDS, [printable(str(text)) for text in [name, *cells]])
         for position, (name, cells) in enumerate(table.reset_index().items())
@@ -60,6 +60,7 @@ class Summary(str):
 
     @classmethod
     def of(cls, parts: Sequence[str | pd.DataFrame]) -> "Summary":
+        """Build a summary from paragraphs (strings) and tables (DataFrames of text)."""
         wrapped = (
             textwrap.fill(printable(p), 88, break_on_hyphens=False)
             if isinstance(p, str)

@@ -1,9 +1,13 @@
-"""Let one parameter of an exact model follow a random walk, without particles.
+"""Fit a model in which one parameter follows a random walk, without a particle filter.
 
-Given the walk's path, the likelihood is still exact. To second order about a path, it is Gaussian
-in the path, so the walk integrates out in closed form, as in Müller and Petalas (2010). That
-approximation places the estimate and gives the walk's standard errors. The likelihood there is
-then measured without it, by importance sampling over paths, which also tests the approximation.
+Given the path of that parameter, the grid filter computes the likelihood exactly. The integral over
+paths is done in two steps:
+
+1. A Laplace approximation, as in Müller and Petalas (2010). The log-likelihood is expanded to
+   second order about a path, which makes the integral Gaussian. This step gives the estimates of
+   the walk's step size and starting value, and their standard errors.
+2. Importance sampling, with that Gaussian as the proposal. This step gives the likelihood at the
+   estimate without the approximation, and so also tests the approximation.
 """
 
 import math
@@ -34,23 +38,44 @@ _AGREEMENT, _PRECISE = 1.5, 0.35
 
 
 class _Walk(NamedTuple):
+    """The Laplace approximation for a random walk with a given step size.
+
+    Attributes
+    ----------
+    loglik : float
+        The approximate log-likelihood, with the path integrated out.
+    step : float
+        The standard deviation of the walk's steps.
+    start, information : float
+        The walk's best starting value, and the observed information about that value.
+    path : array, shape (N,)
+        The most likely path, given the data.
+    root : array, shape (2, N)
+        The upper Cholesky factor, in banded form, of ``step**2`` times the path's precision matrix.
+    """
+
     loglik: float
     step: float
     start: float
-    information: float  # About ``start``.
-    path: Array  # The likeliest.
-    root: Array  # Of the path's precision, in units of ``step``, in banded form.
+    information: float
+    path: Array
+    root: Array
 
 
 class _Expansion:
-    """The log-likelihood about ``path``, as ``constant + b @ g - h @ g**2 / 2`` at path ``g``."""
+    """A second-order expansion of the log-likelihood about ``path``.
+
+    At a path ``g`` the expansion is ``constant + b @ g - h @ g**2 / 2``. The vectors ``b`` and
+    ``h`` have an entry per observation. They come from central differences of each observation's
+    conditional log-likelihood, as the whole path is shifted up and down.
+    """
 
     def __init__(self, likelihood: GridLikelihood, theta: Any, name: str, path: Array) -> None:
         down, level, up = (likelihood.terms(theta | {name: by}) for by in (-_SHIFT, 0.0, _SHIFT))
         scores, bends = (up - down) / (2 * _SHIFT), (2 * level - up - down) / _SHIFT**2
         if not bends.sum() > 0:
             raise FilterError(f"the likelihood has no peak in {name}")
-        # One day's curvature is mostly noise.
+        # One day's curvature is mostly noise, so take a moving average.
         reach, total = len(path) // 10, np.append(0, np.cumsum(bends))
         low, high = (np.clip(np.arange(len(path)) + k, 0, len(path)) for k in (-reach, reach + 1))
         self.h = np.fmax((total[high] - total[low]) / (high - low), bends.mean() / 4)
@@ -58,7 +83,11 @@ class _Expansion:
         self.constant = self.loglik - scores @ path - self.h @ path**2 / 2
 
     def walk(self, step: float) -> _Walk:
-        """Integrate out a walk with this step, from its best start."""
+        """Integrate out a random walk with this step size, and maximise over its starting value.
+
+        The walk's prior precision is tridiagonal and ``h`` adds to its diagonal, so a banded
+        Cholesky factorisation does the Gaussian integral in O(N) operations.
+        """
         h, b = self.h, self.b
         bands = np.array([np.full(len(h), -1.0), 2 + step**2 * h])
         bands[1, -1] -= 1
@@ -70,7 +99,12 @@ class _Expansion:
         return _Walk(loglik, step, start, information, start + from_b - start * from_h, root)
 
     def peak(self) -> tuple[_Walk, Array] | None:
-        """The best walk that is a peak in its step, and the covariance of its step and start."""
+        """Maximise over the step size. Return None if no positive step is a local maximum.
+
+        The highest local maximum on a geometric grid is refined by a parabola in the log step,
+        whose curvature also gives the variance. Returns the walk at the vertex, and the 2 x 2
+        covariance of its step size and starting value, by the delta method.
+        """
         walks = [self.walk(span / math.sqrt(self.h.sum() * len(self.h))) for span in _SPANS]
         triples = (walks[k : k + 3] for k in range(len(walks) - 2))
         if not (peaks := [t for t in triples if t[0].loglik < t[1].loglik > t[2].loglik]):
@@ -85,7 +119,7 @@ class _Expansion:
 
 
 def _along_path(model: Model, name: str) -> Model:
-    """The model in whose step a covariate is added to one parameter."""
+    """Return ``model`` with a new covariate, which its step adds to the parameter ``name``."""
 
     def step(x: Named, y: Value, p: Named, rng: Any) -> Value:
         moved = getattr(p, name) + getattr(p, _PATH)
@@ -111,7 +145,11 @@ class _Paths:
         return _Expansion(self.likelihood(self.path), self.theta, self.name, self.path)
 
     def settle(self, step: float | None) -> tuple[_Walk, Array] | None:
-        """Move to the likeliest path for ``step``, or for the best step: None if that is 0."""
+        """Find the most likely path by damped Newton steps, and keep it in ``self.path``.
+
+        With ``step`` None, the step size is estimated too. Returns as :meth:`_Expansion.peak` does;
+        the covariance is NaN if ``step`` is given.
+        """
         for _ in range(_ROUNDS):
             about = self.expansion()
             found = about.peak() if step is None else (about.walk(step), np.full((2, 2), math.nan))
@@ -124,7 +162,10 @@ class _Paths:
         raise FilterError(f"the path of {self.name} does not settle")
 
     def sample(self, walk: _Walk, pairs: int, rng: np.random.Generator) -> tuple[float, float]:
-        """The likelihood and its Monte Carlo error, from opposite pairs of paths."""
+        """Estimate the log-likelihood and its Monte Carlo error by importance sampling.
+
+        The proposal is the Gaussian approximation ``walk``. Paths are drawn in antithetic pairs.
+        """
 
         def log_weight(path: Array) -> float:
             steps = np.diff(path, prepend=walk.start) / walk.step
@@ -149,11 +190,16 @@ def drift(
     step: float | None = None,
     **given: Any,
 ) -> dict[str, Any]:
-    """Fit a walk for ``name``, given the ``model``'s estimate ``start`` at which it is constant.
+    """Task: let the parameter ``name`` follow a random walk, and estimate the walk.
 
-    Returns nothing if no walk is promising, and ``diverged`` if this method cannot tell. Otherwise
-    ``params`` and ``covariance`` hold the walk's step, and then the model's own parameters.
-    A ``step`` that is given is held.
+    ``start`` is the estimate of ``model``, in which ``name`` is constant. ``pairs`` is the number
+    of antithetic pairs of paths to draw. ``step``, if given, fixes the step size. ``given`` holds
+    the data.
+
+    The result is empty if a constant does as well as any walk, and holds only ``diverged``, a
+    reason, if the method fails. Otherwise ``params`` and ``covariance`` cover the step size
+    followed by the model's own parameters, ``loglik`` and ``se`` come from importance sampling,
+    ``approximation`` is Laplace's log-likelihood, and ``peak`` says whether to trust the result.
     """
     paths, names = _Paths(model, given, dict(start), name), list(model.params)
     try:

@@ -26,11 +26,12 @@ class BestFit:
     loglik, se : float
         ``se`` is the Monte Carlo error. Both are NaN, like ``params``, if there is a ``failure``.
     exact, peak : bool
-        Whether the likelihood is exact at the estimate, and whether its shape shows a maximum.
+        Whether the likelihood is exact at the estimate, and whether the estimate was confirmed as
+        a local maximum.
     covariance : pandas.DataFrame
         Of the estimated parameters. ``reasons`` says, by name, why an entry is NaN.
     searches, traces
-        A row per search, and the path of each that used IF2.
+        A row per search, and the estimates by iteration of each search that used IF2.
     contained : dict
         The log-likelihood of each simpler model that this one contains.
     collapse : str
@@ -63,34 +64,34 @@ class BestFit:
 
     @property
     def refined(self) -> pd.DataFrame:
-        """The searches that went beyond exploring, best first."""
+        """The searches of every stage but IF2's first, exploratory one, best first."""
         rows = self.searches[self.searches["stage"] != "explore"]
         return rows.sort_values("loglik", ascending=False)
 
     @property
     def agreeing(self) -> int:
-        """How many refined searches end within 2 log units, or their noise, of the estimate."""
+        """How many refined searches end within 2 log units, plus noise, of ``loglik``."""
         rows = self.refined
         noise = np.minimum(2 * np.hypot(rows["se"], self.se), 2)
         return int((abs(rows["loglik"] - self.loglik) <= 2 + noise).sum())
 
     @property
     def shortfall(self) -> tuple[str, float] | None:
-        """The contained model that lies furthest above this estimate, if any does, and how far."""
+        """The name and lead of the nested model that most clearly beats this fit, or None."""
         gaps = [(name, loglik - self.loglik) for name, loglik in self.contained.items()]
         above = [pair for pair in gaps if pair[1] > LEVEL_WITH + min(2 * self.se, 1)]
         return max(above, key=lambda pair: pair[1], default=None)
 
     @property
     def converged(self) -> bool:
-        """Whether this is a measured peak, above any simpler fit.
+        """Whether this is a confirmed local maximum that no nested model beats.
 
         Searches that agree are no evidence: they may all have stalled on the same slope.
         """
         return self.peak and not (self.failure or self.shortfall)
 
     def failed(self, why: str) -> "BestFit":
-        """Withdraw every number, so that nothing can be drawn from it."""
+        """Return a copy marked as failed, with NaN estimates so that none is used by mistake."""
         return replace(
             self,
             params=dict.fromkeys(self.params, math.nan),
@@ -124,13 +125,18 @@ class BestFit:
 def intervals(
     supports: Mapping[str, Support], params: Mapping[str, float], covariance: pd.DataFrame
 ) -> pd.DataFrame:
-    """Standard errors, and 95% intervals that are symmetric on the scale of the search."""
+    """Return standard errors and 95% Wald intervals: the columns ``se``, ``low`` and ``high``.
+
+    Each interval is symmetric on the parameter's unconstrained (log or logit) scale, by the delta
+    method, and so stays within the parameter's range.
+    """
     rows = []
     for name, variance in zip(covariance, np.diag(covariance), strict=True):
         value, se = params[name], math.sqrt(variance)
         ends = value + _Z * se * np.array([-1, 1])
         if se > 0 and -math.inf < (support := supports[name]).low < value < support.high:
             above = value - support.low
+            # The derivative of the parameter with respect to its log or logit.
             slope = above * (1 - above / (support.high - support.low))
             ends = support.from_real(support.to_real(value) + (ends - value) / slope)
         rows.append([se, *ends])

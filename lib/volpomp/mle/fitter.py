@@ -1,4 +1,4 @@
-"""One call that fits any model."""
+"""``fit``: check the arguments, run the search, and attach the cautions to the result."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -52,9 +52,10 @@ def _may_be_autocorrelated(found: BestFit) -> bool:
 
 
 def _about_filter(found: BestFit, sample: Sample, run: Run) -> Sequence[Caution]:
-    """The doubts of one more particle filter at the estimate.
+    """Run one more particle filter at the estimate, and return the cautions that it raises.
 
-    The searches' own are about other parameters, and the grid drops a NaN density in silence.
+    Cautions raised during the searches concern other parameter values, and so are dropped. A user's
+    model is checked even after an exact fit, since the grid does not report a NaN density.
     """
     if found.failure or (found.exact and is_built_in(found.model)):
         return []
@@ -68,6 +69,7 @@ def _about_filter(found: BestFit, sample: Sample, run: Run) -> Sequence[Caution]
 
 
 def _about_sample(found: BestFit, sample: Sample) -> Iterator[Caution]:
+    """Check that the data suit the model, and that the fit beats independent normal returns."""
     y = returns_in(found.model, sample.raw.values)
     if named_return_column(found.model) is None and not is_built_in(found.model):
         yield Caution(
@@ -76,7 +78,7 @@ def _about_sample(found: BestFit, sample: Sample) -> Iterator[Caution]:
             f"{found.model.observed[0]}. If another holds the return, call it 'returns'.",
         )
     if len(found.model.observed) > 1 or not ((y % 1).any() or guide_of(found.model)):
-        return  # Bars or counts, of which none of this is true.
+        return  # The checks below are for returns, and these are bars or counts.
     yield from about_returns(y)
     if not _may_be_autocorrelated(found):
         yield from about_autocorrelation(y)
@@ -90,6 +92,7 @@ def _about_sample(found: BestFit, sample: Sample) -> Iterator[Caution]:
 
 
 def from_estimate(found: BestFit, sample: Sample, run: Run) -> Fit:
+    """Make a :class:`Fit`, with its cautions, from the search for a model with hidden states."""
     cautions = [*about_estimate(found, len(sample.raw)), *_about_sample(found, sample)]
     cautions += _about_filter(found, sample, run)
     return Fit(
@@ -112,6 +115,7 @@ def from_estimate(found: BestFit, sample: Sample, run: Run) -> Fit:
 
 
 def from_garch(found: Any, sample: Sample, run: Run) -> Fit:
+    """Make a :class:`Fit`, with its cautions, from a result of :func:`volpomp.garch.fit`."""
     cautions = list(about_errors(found.params, found.reasons))
     if not found.converged:
         cautions.insert(0, Caution("searches", f"The fit did not converge: {found.flaw}."))

@@ -1,4 +1,4 @@
-"""What a fit is given: a model or its name, the data, a place to start and an effort."""
+"""Check the arguments of a fit: the model or its name, the data, the start and the run level."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -58,7 +58,11 @@ def make_run(level: int | None, seed: int | None, run: Run | None) -> Run:
 def starting_point(
     model: Model, y: Any, start: Any, box: Any, fixed: Any
 ) -> tuple[dict[str, tuple[float, float]], dict[str, float]]:
-    """Return the caller's part of the starting box, and the values to hold."""
+    """Check ``start``, ``box`` and ``fixed``, as :func:`volpomp.fit` takes them.
+
+    Returns the starting range ``(low, high)`` of each free parameter for which the caller gave a
+    value or a range, and the value of each fixed parameter. The model's guide supplies the rest.
+    """
     for option, value in (("start", start), ("box", box)):
         if value is not None and not hasattr(value, "keys"):
             raise ValueError(
@@ -89,7 +93,7 @@ def starting_point(
 
 
 def _joined(old: pd.Index, new: pd.Index, labelled: bool) -> pd.Index:
-    """Keep the labels if both parts have some that follow on, and otherwise number them all."""
+    """Join the old and new row labels, or number all rows if the new do not continue the old."""
     counts = [pd.api.types.is_integer_dtype(part) for part in (old, new)]
     restarts = counts[1] and (new[0] <= 1 or not counts[0] or not old.is_monotonic_increasing)
     if not labelled or restarts or counts[0] != counts[1]:
@@ -119,6 +123,7 @@ class Sample:
 
     @classmethod
     def read(cls, model: Model, y: Any, covariates: Any = None, missing: str = "raise") -> "Sample":
+        """Check that ``y`` can be fitted. The mean is 0 unless the model's guide asks to demean."""
         raw, guide = observations(model, y, covariates, missing), guide_of(model)
         seen = returns_in(model, raw.values)
         if guide and len(seen) < FEWEST:
@@ -138,7 +143,7 @@ class Sample:
 
     @property
     def data(self) -> Observations:
-        """What the model describes."""
+        """The observations less the mean, as the model sees them."""
         return replace(self.raw, values=self.raw.values - self.mean)
 
     def extended(self, model: Model, y: Any, covariates: Any, missing: str) -> "Sample":
@@ -169,5 +174,5 @@ def as_table(data: Observations, columns: Any) -> Any:
 
 
 def keywords(model: Model, data: Observations) -> Mapping[str, Any]:
-    """The arguments by which a public function takes these data."""
+    """Return ``y`` and any ``covariates`` and ``missing``, as keywords for a public function."""
     return {"y": as_table(data, model.observed), **data.options}

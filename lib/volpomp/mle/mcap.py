@@ -67,9 +67,11 @@ class MCAPResult(Result):
 
 
 def _quadratics(offsets: Array, y: Array, reach: Array) -> tuple[Array, Array, Array]:
-    """Fit a tricube-weighted quadratic in ``offsets / reach`` for each row of ``offsets``.
+    """Fit local quadratics to ``y`` by weighted least squares, with tricube weights.
 
-    Returns the coefficients, the matrices of the normal equations and the weights.
+    ``offsets``, shaped (centres, points), is each point less each centre, and ``reach`` has an
+    entry per centre. Returns the coefficients of 1, u and u**2 for ``u = offsets / reach``,
+    shaped (centres, 3), the matrices of the normal equations, and the weights.
     """
     u = offsets / reach[:, None]
     weights = np.clip(1 - np.abs(u) ** 3, 0, None) ** 3
@@ -97,7 +99,11 @@ def _loess(x: Array, y: Array, at: Array, neighbours: int) -> Array:
 
 
 def _variances(x: Array, y: Array, peak: float, neighbours: int) -> tuple[float, float]:
-    """The statistical and Monte Carlo variances of the maximum, from a quadratic around it."""
+    """The statistical and Monte Carlo variances of the maximiser, from a quadratic around it.
+
+    The statistical variance is minus the inverse of the second derivative. The Monte Carlo variance
+    is that of the quadratic's vertex, by the delta method.
+    """
     distance = np.abs(x - peak)
     if not (reach := distance[distance < np.sort(distance)[neighbours - 1]].max(initial=0)):
         raise _too_few()
@@ -115,6 +121,7 @@ def _variances(x: Array, y: Array, peak: float, neighbours: int) -> tuple[float,
 
 
 def _points(parameter: Any, loglik: Any, scale: str) -> tuple[Array, Array]:
+    """Check the profile's points, and return them with the parameter transformed to ``scale``."""
     x, y = np.asarray(parameter, dtype=float), np.asarray(loglik, dtype=float)
     if x.ndim != 1 or x.shape != y.shape:
         raise ValueError(

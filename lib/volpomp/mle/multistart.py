@@ -1,4 +1,14 @@
-"""The stages of a search, each a cached task: an exact climb, or IF2 to explore and to refine."""
+"""Multistart optimisation: run searches from several starts, and pick the best result.
+
+Each search is a task that a ``Run`` can cache, and belongs to one of four stages:
+
+- ``exact``: :func:`climb` maximises the grid filter's exact likelihood.
+- ``drift``: :func:`volpomp.mle.drift.drift` estimates a parameter that follows a random walk.
+- ``explore``: IF2 with large perturbations and few particles, from random starts.
+- ``refine``: IF2 with small perturbations and more particles, from the best points so far.
+
+:mod:`volpomp.mle.searching` decides which stages to run.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,6 +36,8 @@ LONG = 1000
 
 
 class Stage(NamedTuple):
+    """The size of one IF2 stage. ``evaluations`` filters measure each search's final likelihood."""
+
     searches: int
     particles: int
     iterations: int
@@ -33,6 +45,8 @@ class Stage(NamedTuple):
 
 
 class Effort(NamedTuple):
+    """The work at one run level. ``final_particles`` are for the likelihood that is reported."""
+
     explore: Stage
     refine: Stage
     final_particles: int
@@ -46,15 +60,17 @@ EFFORT = {
 
 
 def explore(seed: int, **arguments: Any) -> dict[str, Any]:
+    """Task: run one IF2 search."""
     return search_once(seed, **arguments)
 
 
 def refine(seed: int, **arguments: Any) -> dict[str, Any]:
-    """Search, and evaluate the mean of the last estimates, which wander about the maximum."""
+    """Task: run one IF2 search, and average its last iterates, which wander about the maximum."""
     return search_once(seed, averaged=max(1, arguments["iterations"] // 3), **arguments)
 
 
 def climb(seed: int, **arguments: Any) -> dict[str, Any]:
+    """Task: maximise the exact likelihood with :func:`volpomp.grid_fit`, from one start."""
     try:
         found = grid_fit(**arguments, warn=False)
     except FilterError as error:
@@ -76,10 +92,11 @@ def climb(seed: int, **arguments: Any) -> dict[str, Any]:
 
 
 def _steps(count: int) -> tuple[float, float, float]:
-    """Long, middling and short random-walk steps for a series of this length.
+    """Large, medium and small standard deviations for IF2's perturbations, for N = ``count``.
 
-    Over N observations a walk of size s drifts by s * sqrt(N), while standard errors fall as
-    1 / sqrt(N). So the last steps shrink as 1 / N, or the estimate would forget the early data.
+    Over N observations a random walk with steps of size s moves by about s * sqrt(N), while
+    standard errors fall as 1 / sqrt(N). So the smallest size falls as 1 / N, or the estimate would
+    depend mostly on the latest data.
     """
     ratio = min(2500 / count, 4)
     return 0.02 * math.sqrt(ratio), 0.005 * ratio**0.75, 0.001 * ratio
@@ -89,6 +106,8 @@ class Multistart:
     """Carries out the searches for one model, and keeps their results.
 
     ``given`` holds the data, as the keywords ``y`` and any of ``covariates`` and ``missing``.
+    ``rows`` gains an entry per search: its ``stage``, ``loglik``, ``se`` and, unless it diverged,
+    ``params``. In the methods, ``saved`` says whether to use the cache and workers of ``run``.
     """
 
     def __init__(
@@ -104,7 +123,7 @@ class Multistart:
     def climb(self, starts: Iterable[Mapping[str, float]], saved: bool) -> None:
         """Maximise the exact likelihood from each start."""
         run = self._quick_run(saved)
-        # A climb that needs more than this is on a degenerate likelihood.
+        # A search that needs more work than this is taken to be on a degenerate likelihood.
         effort = run.by_level(0.25, 0.25 if len(self.given["y"]) < LONG else 1.0, 2.0)
         cases = [{"start": s, "fixed": list(self.fixed), "effort": effort} for s in starts]
         self._carry_out(run, "exact", climb, cases)
@@ -123,11 +142,13 @@ class Multistart:
         return record
 
     def explore(self, box: Box, searches: int) -> None:
+        """Run IF2 with large perturbations, from ``searches`` random starts in ``box``."""
         long, _, short = _steps(len(self.given["y"]))
         case = self._if2_case(box, self.effort.explore, long, 2 * short)
         self._carry_out(self.run, "explore", explore, [case] * searches)
 
     def refine(self, starts: Iterable[Mapping[str, float]]) -> None:
+        """Run IF2 with smaller perturbations and more particles, once from each start."""
         stage = self.effort.refine
         _, middling, short = _steps(len(self.given["y"]))
         self._carry_out(
@@ -135,11 +156,12 @@ class Multistart:
         )
 
     def best(self, stage: str) -> list[dict[str, Any]]:
+        """The rows of the searches that finished in this stage, highest likelihood first."""
         rows = [row for row in self.rows if row["stage"] == stage and "params" in row]
         return sorted(rows, key=lambda row: -row["loglik"])
 
     def exact_estimate(self) -> BestFit:
-        """The highest exact climb, or one as high that reached a peak."""
+        """The best exact search. Among searches that tie, one that reached a peak is preferred."""
         rows = self.best("exact")
         level = (row for row in rows if row["peak"] and row["loglik"] > rows[0]["loglik"] - 0.001)
         top = next(level, rows[0])
@@ -151,10 +173,10 @@ class Multistart:
     def particle_estimate(
         self, start: Mapping[str, float] | None = None, spread: bool = False
     ) -> BestFit:
-        """The best search's estimate, polished while its standard errors are measured.
+        """Return the best IF2 estimate, as adjusted by :meth:`Run.standard_errors`.
 
-        IF2 can wander off from a good ``start``, which is then polished in its place. ``spread``
-        says whether the searches began at different points.
+        IF2 can wander away from a good ``start``, so ``start`` is used instead if its likelihood is
+        higher. ``spread`` says whether the searches began at different points.
         """
         if not (rows := self.best("refine") or self.best("explore")):
             nothing = self.outcome(dict.fromkeys(self.model.params, math.nan), math.nan, math.nan)
@@ -169,15 +191,15 @@ class Multistart:
                 reasons = dict.fromkeys(self.free, "not measured at level 1")
                 return replace(self.evaluated(theta), reasons=reasons)
             shape = self.run.standard_errors(self.model, theta=theta, fixed=held, **self.given)
-            # Afresh, as the best of several noisy evaluations is biased upward.
+            # Evaluate again, as the best of several noisy evaluations is biased upward.
             found = self.evaluated(shape.params, shape.covariance.to_numpy())
         except FilterError as error:
             return self.outcome(theta, math.nan, math.nan).failed(str(error))
         # A peak confirms the estimate if no search has seen a higher point.
         noise = 2 * math.hypot(found.se, top["se"])
         peak = shape.converged and found.loglik > top["loglik"] - 1 - noise
-        # The filters held any parameter without curvature, so a higher point may lie along it.
-        # Only searches that came from elsewhere and ended here speak against that.
+        # A parameter with no measurable curvature was held fixed, so a higher point may lie along
+        # it. The estimate then counts as a peak only if searches from different starts agree on it.
         reasons = dict(shape.reasons)
         if held_back := set(reasons.values()) - {BOUND}:
             peak = peak and NOISY not in held_back and spread and found.agreeing >= 2
@@ -195,6 +217,7 @@ class Multistart:
         return [{"params": dict(theta), "loglik": found.loglik, "se": found.se}]
 
     def evaluated(self, theta: Mapping[str, float], covariance: Any = math.nan) -> BestFit:
+        """An estimate at ``theta``, with its log-likelihood from new particle filters."""
         particles = self.effort.final_particles
         fresh = self.run.evaluate(self.model, theta=theta, particles=particles, **self.given)
         return self.outcome(theta, fresh.loglik, fresh.se, covariance)
@@ -207,7 +230,7 @@ class Multistart:
         covariance: Any = math.nan,
         more: Any = (),
     ) -> BestFit:
-        """An estimate at ``theta``, with the searches so far and any ``more``."""
+        """Make a :class:`BestFit` at ``theta``, with the searches so far and ``more`` rows."""
         names = list(self.model.params)
         table = [{**row.get("params", {}), **row} for row in [*self.rows, *more]]
         covariance = np.where(np.isfinite(covariance), covariance, math.nan)
@@ -225,12 +248,13 @@ class Multistart:
         )
 
     def _quick_run(self, saved: bool) -> Run:
+        """``self.run`` if ``saved``, and otherwise a like run with no cache and no cluster."""
         return (
             self.run if saved else Run(self.run.level, self.run.seed, scheduler=False, cache=False)
         )
 
     def _if2_case(self, box: Box, stage: Stage, first: float, last: float) -> dict[str, Any]:
-        """The arguments of one search whose steps shrink from ``first`` to ``last``."""
+        """The arguments of an IF2 search whose perturbations cool from ``first`` to ``last``."""
         model, guide = self.model, guide_of(self.model)
         bounds = bounds_of(model, box)
         scales = step_scales(model, observations(model, **self.given), bounds)
@@ -251,6 +275,7 @@ class Multistart:
         }
 
     def _carry_out(self, run: Run, stage: str, task: Any, cases: Sequence[Any]) -> None:
+        """Run ``task`` on each case, and add the results to ``rows`` and ``traces``."""
         names = list(self.model.params)
         for record in run.map(task, cases, model=self.model, **self.given):
             if "diverged" in record:

@@ -74,7 +74,7 @@ class Profile(Result):
 
 
 def profile_point(seed: int, **arguments: Any) -> dict[str, Any]:
-    """One search, without its start and trace, which a profile does not show."""
+    """Task: run one IF2 search. Its start and trace are dropped, as a profile shows neither."""
     record = search_once(seed, **arguments)
     kept: dict[str, Any] = {
         name: record[name] for name in ("diverged", "loss", "collapse") if name in record

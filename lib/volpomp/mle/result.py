@@ -1,4 +1,4 @@
-"""A fitted model of any kind, and what it says about the past and the future."""
+"""``Fit``, the result of ``fit``: estimates, volatility, diagnostics, forecasts and updates."""
 
 import contextlib
 import math
@@ -32,12 +32,12 @@ from volpomp.risk.forecast_table import Forecast, Request, shifted
 from volpomp.risk.forecasting import PARTICLES, forecast_at
 from volpomp.runs.run import Run
 
-#: The fields that a file holds as they are.
+#: The fields that ``save`` writes directly as JSON, with their types.
 _PLAIN = {
     **{"name": str, "method": str, "reasons": dict, "loglik": float, "loglik_se": float},
     **{"converged": bool, "estimated_on": int, "level": int, "seed": int},
 }
-#: Doubts about standard errors, which a forecast from a converged fit does not use.
+#: Codes of the cautions about standard errors, which do not affect a converged fit's forecast.
 _OF_ERRORS = ("bound", "errors")
 
 
@@ -63,7 +63,7 @@ class Fit:
     converged : bool
         Whether the estimate is a confirmed maximum, and no model that it contains does better.
     cautions : list
-        The :attr:`warnings`, each with a ``code`` beside its ``text``.
+        The :attr:`warnings`, each with a ``code`` and a ``text``.
     estimated_on : int
         How many of the observations the parameters were fitted to; :meth:`update` adds others.
     level, seed : int
@@ -221,7 +221,7 @@ class Fit:
         return {}
 
     def _by_date(self, make: Callable[[int], pd.DataFrame], particles: int | None) -> pd.DataFrame:
-        """Compute a table once. It has no place for doubts, so those are issued at each call."""
+        """Return ``make(particles)``, computed once. Its cautions are issued at every call."""
         self._require_estimates()
         key = make.__name__, paths.PARTICLES if particles is None else count("particles", particles)
         if key not in self._tables:

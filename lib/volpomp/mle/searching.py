@@ -1,7 +1,16 @@
-"""Maximum likelihood for any model: exact where the grid applies, and staged IF2 otherwise.
+"""The search behind ``fit``: choose a method for one model, and check it against simpler models.
 
-The simpler models that a model contains give it a start, and a floor below which no estimate is
-passed as a maximum.
+:meth:`_Search.outcome` takes these steps:
+
+1. If the grid filter applies, maximise its exact likelihood from one or more starts.
+2. Fit the simpler models nested in this one, which its guide lists. Their estimates serve as
+   starts, and their likelihoods are lower bounds on this model's maximum.
+3. If step 1 gave no estimate, use :mod:`volpomp.mle.drift` where the model only adds a drifting
+   parameter to a simpler one, and otherwise IF2 in two stages. At level 3, or if the caller gave a
+   start, IF2 runs even after ``drift`` has succeeded.
+4. If a simpler model lies on a bound of this one (an *edge*, such as ``sigma_nu = 0``) and no
+   search clearly beat it, take the simpler model's fit as the estimate.
+5. Report a failure if the estimate lies far below a nested model and is not an exact peak.
 """
 
 import math
@@ -34,14 +43,17 @@ _WELL_KNOWN = 0.2
 
 
 def iid_loglik(y: Any, log_variance: float | None = None) -> tuple[Theta, float]:
-    """Fit independent normal returns with mean zero."""
+    """Fit independent normal returns with mean zero, or hold them at ``log_variance``.
+
+    Returns the log-variance as ``{"mu": ...}``, and the log-likelihood.
+    """
     square = float(np.mean(y**2))
     mu = math.log(square) if log_variance is None else log_variance
     return {"mu": mu}, -len(y) / 2 * (math.log(2 * math.pi) + mu + square * math.exp(-mu))
 
 
 def centre(model: Model, box: Bounds) -> Theta:
-    """The middle of a box, on the scale of the search unless a side lies on a bound."""
+    """The middle of a box: on the unconstrained scale, unless a range starts on a bound."""
     middle = {}
     for name, (low, high) in box.items():
         support = model.supports[name]
@@ -57,9 +69,9 @@ class Plan:
     Attributes
     ----------
     save_exact
-        Whether exact climbs, which take about a second, go through the cache of ``run``.
+        Whether exact searches, which take about a second, go through the cache of ``run``.
     every_floor
-        Whether to fit a contained model even where the estimate lies far from it.
+        Whether to fit every nested model, even one that the estimate clearly rules out.
     """
 
     run: Run
@@ -80,7 +92,10 @@ class Searcher:
     def estimate(
         self, model: Model, own: Bounds, fixed: Mapping[str, float], method: str = "auto"
     ) -> BestFit:
-        """``own`` is the part of the starting box that the caller, and not the guide, gives."""
+        """Search for the model's maximum, or return the result of the same search made earlier.
+
+        ``own`` holds the starting ranges that the caller gave; the guide supplies the others.
+        """
         code = *model.programs.values(), model.programs.get("log_density") or model.log_density
         draw = None if is_built_in(model, "draw") else model.draw
         form = model.name, code, draw, *model.supports.items(), model.initial_params, model.lag
@@ -93,7 +108,19 @@ class Searcher:
 
 
 class _Search:
-    """The search for one model."""
+    """The search for one model, by the steps in the module's docstring.
+
+    Attributes
+    ----------
+    box, middle
+        The starting range of each parameter, and the centre of those ranges.
+    contained
+        The log-likelihood of each nested model, less twice its Monte Carlo error.
+    within
+        The nested models' estimates, as parameter values of this model.
+    edge
+        The nested model that lies on a bound of this one, if any, and its fit.
+    """
 
     def __init__(
         self, searcher: Searcher, model: Model, own: Bounds, fixed: Mapping[str, float]
@@ -106,7 +133,7 @@ class _Search:
         self.middle = centre(model, self.box)
         self.ledger = Multistart(self.run, model, self.given, fixed)
         self.contained: dict[str, float] = {}
-        self.within: list[Theta] = []  # The contained models' estimates, as points of this one.
+        self.within: list[Theta] = []
         self.edge: tuple[Nested, BestFit] | None = None
 
     def outcome(self, method: str) -> BestFit:
@@ -133,7 +160,7 @@ class _Search:
         if self.ledger.best("exact"):
             found = self.ledger.exact_estimate()
         elif method == "exact":
-            found = self.ledger.particle_estimate()  # With no search to finish, a failure.
+            found = self.ledger.particle_estimate()  # Reports that every search diverged.
         else:
             found = self._without_grid(method)
         if self.edge and not found.loglik - found.se > self.edge[1].loglik + LEVEL_WITH:
@@ -147,6 +174,7 @@ class _Search:
         return found
 
     def _evaluated(self, exact: bool, method: str) -> BestFit:
+        """Only evaluate the likelihood, for a model whose parameters are all fixed."""
         if exact:
             likelihood = GridLikelihood(self.model, observations(self.model, **self.given))
             # As after a search, particles take over from a grid that cannot resolve the state.
@@ -156,6 +184,7 @@ class _Search:
         return replace(self.ledger.evaluated(self.middle), peak=True)
 
     def _fit_simpler(self, nested: Nested) -> None:
+        """Fit a nested model, and record it in ``contained``, ``within`` and ``edge``."""
         simpler = nested.build() if nested.build else None
         names, held = simpler.params if simpler else ["mu"], {}
         for name, value in self.fixed.items():
@@ -182,17 +211,21 @@ class _Search:
         self.within.append(self._placed(nested, params))
 
     def _placed(self, nested: Nested, params: Mapping[str, float]) -> Theta:
+        """The parameter values at which this model matches the nested one at ``params``."""
         return self.middle | nested.shared(self.model, params) | dict(nested.at) | self.fixed
 
     def _draws(self, count: int) -> list[Theta]:
+        """Draw starts uniformly from the box, or none if the box is a single point."""
         rng = np.random.default_rng([self.run.seed, len(self.ledger.rows)])
         draws = [{n: rng.uniform(*side) for n, side in self.box.items()} for _ in range(count)]
         return draws if any(low < high for low, high in self.box.values()) else []
 
     def _top(self) -> dict[str, Any]:
+        """The row of the best exact search so far, or a placeholder if none has finished."""
         return next(iter(self.ledger.best("exact")), {"loglik": -math.inf, "peak": False})
 
     def _climb(self) -> None:
+        """Maximise the exact likelihood from the centre, the guide's starts and random starts."""
         starts = [self.middle]
         if self.guide:
             c = float(returns_in(self.model, self.given["y"]).std())
@@ -203,21 +236,24 @@ class _Search:
         top, short = self._top(), len(self.given["y"]) < LONG
         if "params" not in top:
             more = 2
-        elif not top["peak"]:  # It used up its allowance of work, and so will others.
+        elif not top["peak"]:  # It ran out of its work budget, as further searches probably would.
             more = self.run.by_level(0, 0 if short else 1, 2)
         else:
             more = self.run.by_level(0, 2 if short or not self.guide else 0, 5)
         self.ledger.climb(self._draws(more), self.plan.save_exact)
 
     def _far_from(self, nested: Nested) -> bool:
-        """Whether a clean exact peak, above iid returns, rules out the simpler model by itself."""
+        """Whether a Wald test at the exact estimate rejects the nested model, which needs no fit.
+
+        The test is used only at a peak that has all its standard errors and beats iid returns.
+        """
         if nested.edge or nested.build is None or not self._top()["peak"]:
             return False
         found = self.ledger.exact_estimate()
         if found.reasons or found.loglik < iid_loglik(returns_in(self.model, self.given["y"]))[1]:
             return False
 
-        # Leverage or skew, say, four standard errors from nothing.
+        # The parameters that are 0 in the nested model, such as leverage or skew.
         zeros = (name for name in found.covariance if nested.at.get(name) == 0)
         return any(found.params[n] ** 2 > 16 * found.covariance.loc[n, n] for n in zeros)
 
@@ -226,7 +262,7 @@ class _Search:
         if self.edge is None or (name := self.edge[0].drifting) is None:
             return None
         nested, simpler = self.edge
-        if simpler.exact and not simpler.peak:  # Particles will not climb what the grid could not.
+        if simpler.exact and not simpler.peak:  # IF2 will not succeed where the grid failed.
             return self._on_edge(nested, simpler)
         errors = simpler.errors if simpler.exact and simpler.converged else None
         if errors is None or not errors["se"].get(name, math.inf) < _WELL_KNOWN:
@@ -242,6 +278,7 @@ class _Search:
         return replace(found, peak=True)
 
     def _without_grid(self, method: str) -> BestFit:
+        """Estimate by ``drift``, by IF2 or by both. With both, IF2 must clearly win to be taken."""
         quick = None if method == "particle" else self._by_drift()
         if quick and not self.own and self.run.level < 3:
             return quick
@@ -255,6 +292,7 @@ class _Search:
         return found
 
     def _by_particles(self) -> BestFit:
+        """Explore the box by IF2, then refine the best results and the nested models' estimates."""
         ledger, effort, starts = self.ledger, self.ledger.effort, self.within
         if self.edge:  # No search can start on the bound itself.
             nested, simpler = self.edge
@@ -267,11 +305,11 @@ class _Search:
         ledger.refine([*(row["params"] for row in best + ledger.best("drift")), *starts])
         hopes = [row["loglik"] + 2 * row["se"] + 1 for row in ledger.best("refine")]
         if self.edge and max(hopes, default=-math.inf) < self.edge[1].loglik:
-            return self._on_edge(*self.edge)  # Too far short for polishing to matter.
+            return self._on_edge(*self.edge)  # Too far below for a last adjustment to help.
         return ledger.particle_estimate(self.middle if self.own else None, spread)
 
     def _on_edge(self, nested: Nested, simpler: BestFit) -> BestFit:
-        """The simpler model's fit, as an estimate of this one."""
+        """Restate the simpler model's fit as an estimate of this model, on its bound."""
         free, theta = self.ledger.free, self._placed(nested, simpler.params)
         origins = [nested.source.get(name, name) for name in free]
         covariance = simpler.covariance.reindex(index=origins, columns=origins).to_numpy()

@@ -21,7 +21,7 @@ from volpomp.mle.inputs import Sample
 from volpomp.models import Model
 from volpomp.runs.keys import BUILDERS, built_in_call
 
-#: Raised when an entry is removed or changes its meaning.
+#: The version of the file format. Increase it when an entry is removed or changes its meaning.
 FORMAT = 1
 FIT, POSTERIOR = "volpomp fit", "volpomp posterior"
 
@@ -39,7 +39,7 @@ def _outline(model: Model) -> str:
 
 
 def _behaviour(model: Model, params: dict[str, float], data: Observations) -> Any:
-    """What the functions that are not traced give at the estimate."""
+    """Seeded draws and log-densities at ``params``, to recognise functions that are not traced."""
     if np.isnan(list(params.values())).any():
         return np.zeros(0)
     row = int(np.argmin(np.isnan(data.values).sum(axis=1)))
@@ -55,7 +55,7 @@ def _agree(first: Any, second: Any) -> bool:
 
 
 def _stated_variance(model: Model, params: dict[str, float], data: Observations) -> Any:
-    """The log-variances that the guide gives at the estimate, on which ``volatility`` rests."""
+    """The guide's ``log_variance`` at seeded states, to recognise that function on loading."""
     if (guide := guide_of(model)) is None or guide.log_variance is None:
         return np.zeros(0)
     x = np.random.default_rng(0).normal(size=(len(model.states), 16))
@@ -71,13 +71,16 @@ def _recipe(model: Model) -> dict[str, Any] | None:
 
 
 def _stored(index: pd.Index) -> tuple[dict[str, Any], Any]:
-    """Describe an index. Labels that are neither times nor numbers become text."""
+    """Split an index into a JSON description and an array of labels.
+
+    Labels that are neither times nor numbers become text.
+    """
     about: dict[str, Any] = {"name": None if index.name is None else str(index.name)}
     if isinstance(index, pd.DatetimeIndex):
         about |= {"kind": "times", "zone": index.tz and str(index.tz)}
         try:
             index[:1].tz_localize(None).tz_localize("UTC").tz_convert(about["zone"])
-        except (KeyError, ValueError):  # A zone that its name does not give back.
+        except (KeyError, ValueError):  # The time zone cannot be rebuilt from its name.
             about["zone"] = "UTC"
         return about, (index.tz_convert(None) if index.tz else index).to_numpy()
     if isinstance(index, pd.PeriodIndex):
@@ -89,6 +92,7 @@ def _stored(index: pd.Index) -> tuple[dict[str, Any], Any]:
 
 
 def _restored(about: dict[str, Any], labels: Any) -> pd.Index:
+    """Rebuild the index that :func:`_stored` took apart."""
     index: Any = pd.Index(labels)
     if about["kind"] == "times" and about["zone"]:
         index = index.tz_localize("UTC").tz_convert(about["zone"])

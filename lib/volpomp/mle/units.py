@@ -1,4 +1,4 @@
-"""Search in standard units, so that the units of the data cannot affect the result."""
+"""Fit returns rescaled to variance 1, so that the units of the data cannot affect the search."""
 
 import math
 from collections.abc import Mapping
@@ -18,12 +18,16 @@ from volpomp.models.guide import starting_box
 
 
 def standardised(values: Any, scale: float) -> Any:
-    """Rounded, so that a series gives the same searches and cache entries in any units."""
-    return (values / scale).round(7) + 0.0
+    """Divide by ``scale`` and round, so that any units give the same searches and cache keys."""
+    return (values / scale).round(7) + 0.0  # Adding 0 turns -0.0 into 0.0.
 
 
 def follows_scale(model: Model, data: Observations) -> bool:
-    """Whether the model scales as its guide says, which one that a reader has altered may not."""
+    """Whether the model is scale-equivariant in the way that its guide states.
+
+    A user who alters a model may leave its guide out of date. So the model is simulated at two
+    scales with the same random numbers, and the draws and densities are compared.
+    """
     if (guide := guide_of(model)) is None or model.covariates:
         return False
     theta, found = centre(model, starting_box(model, data.values)), []
@@ -47,6 +51,7 @@ class Fitter:
     def estimate(
         self, model: Model, own: Bounds, fixed: Mapping[str, float], method: str = "auto"
     ) -> BestFit:
+        """As :meth:`Searcher.estimate`, but on standardised data if the model allows that."""
         values, guide = self.data.values, guide_of(model)
         if guide is None or not follows_scale(model, self.data):
             return self._searcher(0.0, values).estimate(model, own, fixed, method)
@@ -59,5 +64,6 @@ class Fitter:
         return found if found.failure else replace(found, params=found.params | dict(fixed))
 
     def _searcher(self, scale: float, values: Any) -> Searcher:
+        """The one searcher for data divided by ``scale``; 0 stands for the data as given."""
         y = values[:, 0] if values.shape[1] == 1 else values
         return self._searchers.setdefault(scale, Searcher(self.plan, {"y": y, **self.data.options}))

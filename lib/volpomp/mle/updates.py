@@ -76,14 +76,19 @@ def require_later(before: pd.DatetimeIndex, after: pd.DatetimeIndex, relabelled:
 
 
 def _are_levels(y: Array) -> bool:
-    """Whether the values lie closer together than returns do, as prices and gross returns would."""
-    # Returns lie within a share r of each other with a chance of about k (r / 4)^(k - 1).
+    """Whether the values look like prices or gross returns: too close together for returns."""
+    # The range of k returns is under r times their mean with a chance of roughly k (r / 4)^(k - 1).
+    # Solve for the r at which false alarms are rare.
     share = min(4 * (3 * _FALSE_ALARM / len(y)) ** (1 / (len(y) - 1)), _MOST_RANGE)
     return bool(np.ptp(y) < share * y.mean() or np.abs(y - 1).max() < _GROSS)
 
 
 def _about_units(y: Array, fitted: int, start: int, data: Observations) -> Iterator[Caution]:
-    """Judge the returns from ``start`` on, with any that earlier updates added just before."""
+    """Warn if the returns from ``start`` on seem to be prices, or in other units.
+
+    They are compared, a stretch at a time, with the first ``fitted`` returns. The last few values
+    are also checked together, even if earlier updates added some of them.
+    """
     old = y[:fitted][~np.isnan(y[:fitted])]
     usual = [np.median(np.abs(part[part != 0])) for part in (old, old[-_YEAR:]) if part.any()]
     stretches = [slice(n, n + _STRETCH) for n in range(start, len(y), _STRETCH)]
@@ -113,14 +118,15 @@ def _about_units(y: Array, fitted: int, start: int, data: Observations) -> Itera
 
 
 def _about_holes(index: pd.Index, fitted: int, start: int) -> Iterator[Caution]:
+    """Warn of a gap in the labels from ``start`` on, longer than those in the first ``fitted``."""
     dated = isinstance(index, pd.DatetimeIndex)
     if not (dated or index.dtype.kind in "iuf") or fitted < _STRETCH:
         return
     steps = np.diff(((index - index[0]) / pd.Timedelta(days=1) if dated else index).to_numpy(float))
-    # The third longest, since the old data may have had a closure or two.
+
     usual = np.sort(steps[: fitted - 1])[-3]
     if dated and usual > 2:
-        usual = max(usual, 4)  # Where weekends are left out, so is Easter.
+        usual = max(usual, 4)
     if (holes := np.flatnonzero(steps[start - 1 :] > _LONGER_GAP * usual) + start).size:
         ends = (str(label).removesuffix(" 00:00:00") for label in index[[holes[0] - 1, holes[0]]])
         yield Caution(
@@ -134,6 +140,6 @@ def _about_holes(index: pd.Index, fitted: int, start: int) -> Iterator[Caution]:
 def about_update(
     data: Observations, dates: pd.DatetimeIndex | None, column: int, fitted: int, start: int
 ) -> Iterator[Caution]:
-    """Doubts about the rows of ``data`` from ``start`` on; the first ``fitted`` were fitted."""
+    """Check the units and dates of the rows from ``start`` on, against the first ``fitted``."""
     yield from _about_units(data.values[:, column], fitted, start, data)
     yield from _about_holes(data.index if dates is None else dates, fitted, start)

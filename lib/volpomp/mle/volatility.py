@@ -1,4 +1,9 @@
-"""Volatility by date, for any model with hidden states: predicted, filtered and smoothed."""
+"""Volatility by date, for any model with hidden states: predicted, filtered and smoothed.
+
+:func:`volatility_points` finds quantiles of the filtered and smoothed states, on the grid or by
+particles, and :func:`volatility_at` turns states into standard deviations of the return.
+:func:`one_step` gives the predicted volatility, from the one-step predictive distributions.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -42,7 +47,11 @@ Theta = Mapping[str, Any]
 
 
 def _spread(model: Model, x: Array, p: Theta, rng: np.random.Generator, sample: int) -> Array:
-    """The measurement's standard deviation at ``x``, which is shaped (states, ..., 1)."""
+    """The return's standard deviation given the states ``x``, shaped (states, ..., 1).
+
+    It is found by numerical integration of the measurement density, on nodes placed by a small
+    pilot sample. Where that is not possible, it is the standard deviation of ``sample`` draws.
+    """
 
     def draws(count: int) -> Array:
         return arrays.draw(model, np.broadcast_to(x, (*x.shape[:-1], count)), p, rng)[
@@ -74,7 +83,10 @@ def _stated(model: Model, x: Any, p: Theta) -> Any:
 
 
 def _on_grid(model: Model, data: Observations, theta: Theta) -> list[Array] | None:
-    """The filtered and the smoothed states at each of the ``LEVELS``, if the grid is exact."""
+    """The filtered and the smoothed states at the quantiles ``LEVELS``, by the grid filter.
+
+    Both arrays are shaped (states, dates, levels). Returns None unless the grid is exact.
+    """
     if not grid_applies(model, theta, data=data):
         return None
     found, options = [], {"quantiles": list(LEVELS), **keywords(model, data)}
@@ -93,7 +105,10 @@ def _on_grid(model: Model, data: Observations, theta: Theta) -> list[Array] | No
 
 
 def _descendants(ancestors: Sequence[Any]) -> Iterator[Array]:
-    """Going back from the last day, how many of its particles descend from each of a day's."""
+    """For each day from the last backwards, count each particle's descendants on the last day.
+
+    These counts are the particles' smoothing weights.
+    """
     counts: Any = np.ones(len(ancestors[-1]))
     for links in reversed(ancestors):
         yield counts
@@ -112,9 +127,11 @@ def _by_particles(
     probes = [extreme, extreme * np.where(np.arange(len(extreme)) == return_column(model), -1, 1)]
 
     def quantiles(n: int, x: Array, weights: Array) -> Array:
+        """The particles at the weighted quantiles ``LEVELS``, when ranked by volatility."""
         p, x = {**theta, **data.given(n)}, x.astype(float)
         with np.errstate(all="ignore"):
-            if (risk := _stated(model, x, p)) is None:  # Wider laws make an extreme more likely.
+            if (risk := _stated(model, x, p)) is None:
+                # Rank by the density of an extreme return, which rises with volatility.
                 sides = probes[: 1 + (np.nanmin(column) < 0 and len(extreme) == 1)]
                 risk = sum(arrays.log_density(model, y, x, p) for y in sides)
         order = np.argsort(np.broadcast_to(risk, weights.shape))
@@ -139,13 +156,16 @@ def _by_particles(
 def volatility_points(
     model: Model, data: Observations, theta: Theta, seed: int, particles: int = PARTICLES
 ) -> list[Array]:
-    """Equally likely volatilities, shaped (dates, 39): filtered, and then given all the data."""
+    """The filtered and the smoothed volatility at the quantiles ``LEVELS``, each (dates, 39)."""
     states = _on_grid(model, data, theta) or _by_particles(model, data, theta, seed, particles)
     return [volatility_at(model, data, theta, seed, x) for x in states]
 
 
 def _agrees(model: Model, data: Observations, theta: Theta, x: Array, stated: Array) -> bool:
-    """Whether the guide's volatility is the measurement's, as after ``replace`` it may not be."""
+    """Whether the guide's volatility matches the measurement model's. Warns if it does not.
+
+    The two can differ after a user has replaced the model's density and kept its guide.
+    """
     p, rng = {**theta, **data.given(-1)}, np.random.default_rng(0)
     gap = np.median(np.log(_spread(model, x[:, -1, :, None], p, rng, _TABLE_DRAWS) / stated[-1]))
     if differs := abs(gap) > _DISAGREEMENT:
@@ -166,7 +186,7 @@ def volatility_at(model: Model, data: Observations, theta: Theta, seed: int, x: 
         if is_built_in(model, "log_density", "draw") or _agrees(model, data, theta, x, stated):
             return stated
     rng, moving = np.random.default_rng(seed), np.flatnonzero(np.ptp(x, axis=(1, 2)))
-    if len(moving) <= 1 and not given:  # A function of one number, which a table can hold.
+    if len(moving) <= 1 and not given:  # Only one state varies, so interpolate in a table.
         values = x[moving.sum()]
         distinct, first = np.unique(values, return_index=True)
         even = np.searchsorted(distinct, np.linspace(distinct[0], distinct[-1], _KNOTS))
@@ -182,7 +202,8 @@ def volatility_at(model: Model, data: Observations, theta: Theta, seed: int, x: 
 
 def volatility_frame(filtered: Array, smoothed: Array, index: pd.Index) -> pd.DataFrame:
     """Summarise points shaped (dates, any): both medians, and the smoothed 95% band."""
-    # One set of points ends at the band; several pooled each lack their outer 1.25%.
+    # Hazen's rule puts point k of n at (k - 0.5) / n. So these are the first, middle and last of
+    # the 39 ``LEVELS`` (2.5%, 50% and 97.5%), and they also serve when several sets are pooled.
     ends = (np.array([1, 20, 39]) - 0.5) / len(LEVELS)
     low, middle, high = np.quantile(smoothed, ends, axis=1, method="hazen")
     columns = {
@@ -218,7 +239,7 @@ def one_step(
             if law.drawn:  # A count ties with many draws, so its rank among those is drawn too.
                 low, high = (np.searchsorted(law.y, value, side) for side in ("left", "right"))
                 table[day.n, 2] = measure.rng.uniform(low, high + 1) / (len(law.y) + 1)
-    # Draws serve as well here, so only a density that is wrong on most days is worth a doubt.
+    # Draws replace a density that does not integrate to 1, so warn only if that is the usual case.
     wrong = abs(np.median(found) - 1) > MISLAID
     report_rough_days(model.name, data, np.isnan(table[:, 1]), found if wrong else np.ones(1))
     table[np.isnan(y), 2] = np.nan
