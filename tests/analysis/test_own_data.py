@@ -85,14 +85,14 @@ def test_the_outlook_is_in_the_units_of_the_returns(study, returns):
     standard = fixed.params | {
         n: fixed.params[n] - 2 * np.log(study.scale) for n in ("mu_h", "H_0")
     }
-    outlook = look_ahead(replace(study, choice="fixed-leverage", standard_params=standard))
+    report = look_ahead(replace(study, choice="fixed-leverage", standard_params=standard))
     exact = vp.grid_filter(fixed.model, y, fixed.params, smooth=True, quantiles=[0.5])
     # A missing factor of the scale, 1.4, would be far outside these tolerances.
-    ratio = outlook.volatility["middle"].to_numpy() / np.exp(exact.quantiles.iloc[:, 0] / 2)
+    ratio = report.volatility["middle"].to_numpy() / np.exp(exact.quantiles.iloc[:, 0] / 2)
     assert ratio.mean() == pytest.approx(1, abs=0.03)
-    assert outlook.predictions["cond_loglik"].sum() == pytest.approx(exact.loglik, abs=2)
+    assert report.predictions["cond_loglik"].sum() == pytest.approx(exact.loglik, abs=2)
     direct = vp.forecast(fixed.model, y, fixed.params, seed=1, horizon=1).daily.loc[1]
-    assert outlook.daily.loc[1, "VaR 5%"] == pytest.approx(direct["VaR 5%"], rel=0.05)
+    assert report.daily.loc[1, "VaR 5%"] == pytest.approx(direct["VaR 5%"], rel=0.05)
 
 
 def test_rescaling_moves_only_the_log_variances_and_the_likelihood(fit, returns, tmp_path):

@@ -130,7 +130,7 @@ def test_the_true_model_is_calibrated_and_a_constant_variance_is_found_out():
 
 
 def test_an_interrupted_evaluation_resumes_and_another_model_reuses_it(tmp_path, monkeypatch):
-    real, calls = refits.outlooks, []
+    real, calls = refits.out_of_sample_forecasts, []
 
     def counted(*arguments):
         calls.append(len(arguments[1]))
@@ -143,7 +143,7 @@ def test_an_interrupted_evaluation_resumes_and_another_model_reuses_it(tmp_path,
         return vp.rolling(Y, models, refits=30, window=300, paths=1000, run=run)
 
     whole = roll(refits=30)
-    monkeypatch.setattr(refits, "outlooks", counted)
+    monkeypatch.setattr(refits, "out_of_sample_forecasts", counted)
     with pytest.raises(KeyboardInterrupt):
         resume("garch")
     pd.testing.assert_frame_equal(resume("garch").daily["garch"], whole.daily["garch"])

@@ -18,7 +18,7 @@ from volpomp.risk.diagnosis import TAILS
 from volpomp.risk.forecasting import forecast
 from volpomp.risk.predictive import predictive
 
-_ASTRAY = 100  # Log units; a crash costs even a small filter only tens.
+_MAX_FILTER_GAP = 100  # Log units; a crash costs even a small filter only tens.
 _BAND = {"low": 0.025, "middle": 0.5, "high": 0.975}
 _RISKS = ["volatility", "VaR 1%", "VaR 5%", "ES 1%", "ES 5%"]
 
@@ -116,7 +116,7 @@ def look_ahead(study: Study) -> ReportData:
     predictions = frame("predictions", dates, columns, [1, 1, scale, scale])
     if predictions is not None:
         predictions["cond_loglik"] -= np.log(scale)
-        if (gap := study.best.loglik - predictions["cond_loglik"].sum()) > _ASTRAY:
+        if (gap := study.best.loglik - predictions["cond_loglik"].sum()) > _MAX_FILTER_GAP:
             failure = (
                 f"The particle filter cannot follow these returns: it ends {gap:,.0f} log units "
                 "below the fit, so its predictions and forecast are left out."

@@ -27,7 +27,7 @@ MOST = 100_000
 HORIZON = 20
 FILTER_PARTICLES = 2000
 #: These have one state, so exact likelihoods, and are always fitted for comparison.
-YARDSTICKS = ("basic-sv", "fixed-leverage", "heavy-tails")
+BENCHMARKS = ("basic-sv", "fixed-leverage", "heavy-tails")
 NO_FIELD = "The only GARCH models tried were of first order; at level 2 the commands add more."
 
 
@@ -96,7 +96,7 @@ def effective_sizes(seed: int, **arguments: Any) -> dict[str, Any]:
 
 
 def conduct(returns: pd.Series, model: str, run: Run, *, with_field: bool = False) -> Study:
-    """Fit ``model``, the yardstick models and the GARCH rivals to the demeaned returns.
+    """Fit ``model``, the benchmark models and the GARCH rivals to the demeaned returns.
 
     ``"best"`` stands for the first stochastic volatility model in :func:`volpomp.compare`.
     ``with_field`` adds the stronger rivals of :func:`volpomp.garch.field`, from level 2 up.
@@ -108,7 +108,7 @@ def conduct(returns: pd.Series, model: str, run: Run, *, with_field: bool = Fals
         model = next(name for name, fit in comparison.fits.items() if fit.model)
     else:
         model = name_of(named_model(model))
-        comparison = compare(returns, [*YARDSTICKS, model, FAMILY, *field], run=run)
+        comparison = compare(returns, [*BENCHMARKS, model, FAMILY, *field], run=run)
     fits, fit = comparison.fits, comparison[model]
     assert fit.model is not None and fit.model.guide is not None
     scale, guide = float(returns.std()), fit.model.guide

@@ -105,7 +105,9 @@ def _by_states(found: Fit, model: Model, y: Array, first: int, terms: Terms, see
     return daily, periods
 
 
-def outlooks(found: Fit | None, y: Array, first: int, terms: Terms, seed: int) -> Tables:
+def out_of_sample_forecasts(
+    found: Fit | None, y: Array, first: int, terms: Terms, seed: int
+) -> Tables:
     """The daily and the period forecasts of ``y[first:]``, with NaN where there is none."""
     if found is None or found.failed:
         return terms.blank(first, len(y))

@@ -12,7 +12,7 @@ from volpomp import doubts
 from volpomp.core.guide import guide_of
 from volpomp.core.model import Array, Model
 from volpomp.errors import FilterError
-from volpomp.evaluation.out_of_sample import PIT, RISK, SCORE, Terms, outlooks
+from volpomp.evaluation.out_of_sample import PIT, RISK, SCORE, Terms, out_of_sample_forecasts
 from volpomp.mle.comparison import FAMILY, FIELD, compare
 from volpomp.mle.fitter import fit, garch_settings
 from volpomp.mle.result import Fit
@@ -76,15 +76,17 @@ def refit(seed: int, recipe: Recipe, y: pd.Series, first: int, terms: Terms) -> 
         except FilterError as error:
             found, remark = None, f"The fit failed: {error}"
     with doubts.collected() as raised:
-        tables = outlooks(found, values, first, terms, seed)
+        tables = out_of_sample_forecasts(found, values, first, terms, seed)
     needed = slice(PIT, terms.shortfalls.start)
     absent = [~np.isfinite(t[:, needed]).all(axis=1) | np.isnan(t[:, SCORE]) for t in tables]
     if any(rows.any() for rows in absent):
-        spares = outlooks(_fitted(STAND_IN, past, 1, seed), values, first, terms, seed)
-        for table, spare, rows in zip(tables, spares, absent, strict=True):
-            table[rows, PIT:] = spare[rows, PIT:]
+        fallbacks = out_of_sample_forecasts(
+            _fitted(STAND_IN, past, 1, seed), values, first, terms, seed
+        )
+        for table, fallback, rows in zip(tables, fallbacks, absent, strict=True):
+            table[rows, PIT:] = fallback[rows, PIT:]
             # A score that the model did earn stands, however low.
-            np.copyto(table[:, SCORE], spare[:, SCORE], where=np.isnan(table[:, SCORE]))
+            np.copyto(table[:, SCORE], fallback[:, SCORE], where=np.isnan(table[:, SCORE]))
     if not all(np.isfinite(table[:, needed]).all() for table in tables):
         raise FilterError(f"even {STAND_IN} gives no forecast after {past.index[-1]}")
     unknown: list[Any] = [~np.isfinite(table[:, terms.shortfalls]).all(axis=1) for table in tables]
@@ -126,8 +128,8 @@ def _packed(table: Array, unit: float, terms: Terms) -> Any:
     free = np.vstack([table[:, SCORE] + math.log(unit), 10 * depth, 10 * table[:, RISK].T / unit])
     codes = np.rint(np.arcsinh(free).clip(-_INFINITE, _INFINITE) / _STEP).astype(np.int64)
     codes[RISK] = np.diff(np.diff(codes[RISK], axis=0, prepend=0), axis=1, prepend=0)
-    folded = 2 * np.abs(codes) - (codes < 0)
-    return np.array([folded >> shift for shift in (0, 8, 16)]).astype(np.uint8)
+    zigzag = 2 * np.abs(codes) - (codes < 0)
+    return np.array([zigzag >> shift for shift in (0, 8, 16)]).astype(np.uint8)
 
 
 def unpacked(record: Mapping[str, Any], terms: Terms) -> tuple[Array, Array, dict[str, Any]]:
@@ -141,8 +143,8 @@ def unpacked(record: Mapping[str, Any], terms: Terms) -> tuple[Array, Array, dic
     early: list[Any] = [[], slice(None) if infinite and terms.horizon > 1 else []]
     unknown = about.pop("unknown shortfalls", early)
     for planes, rows in zip((record["daily"], record["periods"]), unknown, strict=True):
-        folded = np.tensordot([1, 1 << 8, 1 << 16], planes.astype(np.int64), 1)
-        codes = np.where(folded % 2, -(folded + 1) // 2, folded // 2)
+        zigzag = np.tensordot([1, 1 << 8, 1 << 16], planes.astype(np.int64), 1)
+        codes = np.where(zigzag % 2, -(zigzag + 1) // 2, zigzag // 2)
         codes[RISK] = codes[RISK].cumsum(axis=0).cumsum(axis=1)
         with np.errstate(over="ignore"):
             table = np.sinh(codes.T * _STEP)

@@ -32,9 +32,9 @@ _PATH, _SHIFT, _ROUNDS = "drifting_value", 0.1, 30
 #: Walks, by how many standard errors of the constant they cover over the whole series.
 _SPANS, _SPACING = 1.2 ** np.arange(32), math.log(1.2)
 #: A peak this far below the constant's likelihood is beyond the approximation's error.
-_HOPELESS = 0.5
+_MAX_DEFICIT = 0.5
 #: The approximation is believed if sampling agrees with it, and has a small error.
-_AGREEMENT, _PRECISE = 1.5, 0.35
+_MAX_DISAGREEMENT, _MAX_SE = 1.5, 0.35
 
 
 class _Walk(NamedTuple):
@@ -50,7 +50,7 @@ class _Walk(NamedTuple):
         The walk's best starting value, and the observed information about that value.
     path : array, shape (N,)
         The most likely path, given the data.
-    root : array, shape (2, N)
+    cholesky : array, shape (2, N)
         The upper Cholesky factor, in banded form, of ``step**2`` times the path's precision matrix.
     """
 
@@ -59,7 +59,7 @@ class _Walk(NamedTuple):
     start: float
     information: float
     path: Array
-    root: Array
+    cholesky: Array
 
 
 class _Expansion:
@@ -72,13 +72,15 @@ class _Expansion:
 
     def __init__(self, likelihood: GridLikelihood, theta: Any, name: str, path: Array) -> None:
         down, level, up = (likelihood.terms(theta | {name: by}) for by in (-_SHIFT, 0.0, _SHIFT))
-        scores, bends = (up - down) / (2 * _SHIFT), (2 * level - up - down) / _SHIFT**2
-        if not bends.sum() > 0:
+        scores, curvatures = (up - down) / (2 * _SHIFT), (2 * level - up - down) / _SHIFT**2
+        if not curvatures.sum() > 0:
             raise FilterError(f"the likelihood has no peak in {name}")
         # One day's curvature is mostly noise, so take a moving average.
-        reach, total = len(path) // 10, np.append(0, np.cumsum(bends))
-        low, high = (np.clip(np.arange(len(path)) + k, 0, len(path)) for k in (-reach, reach + 1))
-        self.h = np.fmax((total[high] - total[low]) / (high - low), bends.mean() / 4)
+        half_width, total = len(path) // 10, np.append(0, np.cumsum(curvatures))
+        low, high = (
+            np.clip(np.arange(len(path)) + k, 0, len(path)) for k in (-half_width, half_width + 1)
+        )
+        self.h = np.fmax((total[high] - total[low]) / (high - low), curvatures.mean() / 4)
         self.b, self.loglik = scores + self.h * path, level.sum()
         self.constant = self.loglik - scores @ path - self.h @ path**2 / 2
 
@@ -91,12 +93,12 @@ class _Expansion:
         h, b = self.h, self.b
         bands = np.array([np.full(len(h), -1.0), 2 + step**2 * h])
         bands[1, -1] -= 1
-        root = cholesky_banded(bands)
-        from_b, from_h = step**2 * cho_solve_banded((root, False), np.c_[b, h]).T
+        cholesky = cholesky_banded(bands)
+        from_b, from_h = step**2 * cho_solve_banded((cholesky, False), np.c_[b, h]).T
         slope, information = b.sum() - h @ from_b, h.sum() - h @ from_h
         start = slope / information
-        loglik = self.constant + (b @ from_b + slope * start) / 2 - np.log(root[1]).sum()
-        return _Walk(loglik, step, start, information, start + from_b - start * from_h, root)
+        loglik = self.constant + (b @ from_b + slope * start) / 2 - np.log(cholesky[1]).sum()
+        return _Walk(loglik, step, start, information, start + from_b - start * from_h, cholesky)
 
     def peak(self) -> tuple[_Walk, Array] | None:
         """Maximise over the step size. Return None if no positive step is a local maximum.
@@ -144,7 +146,7 @@ class _Paths:
     def expansion(self) -> _Expansion:
         return _Expansion(self.likelihood(self.path), self.theta, self.name, self.path)
 
-    def settle(self, step: float | None) -> tuple[_Walk, Array] | None:
+    def find_mode(self, step: float | None) -> tuple[_Walk, Array] | None:
         """Find the most likely path by damped Newton steps, and keep it in ``self.path``.
 
         With ``step`` None, the step size is estimated too. Returns as :meth:`_Expansion.peak` does;
@@ -174,9 +176,9 @@ class _Paths:
         means = []
         for _ in range(pairs):
             z = rng.standard_normal(len(walk.path))
-            shift = walk.step * solve_banded((0, 1), walk.root, z)
+            shift = walk.step * solve_banded((0, 1), walk.cholesky, z)
             both = np.logaddexp(log_weight(walk.path + shift), log_weight(walk.path - shift))
-            means.append(both - math.log(2) + z @ z / 2 - np.log(walk.root[1]).sum())
+            means.append(both - math.log(2) + z @ z / 2 - np.log(walk.cholesky[1]).sum())
         return logmeanexp(means)
 
 
@@ -205,9 +207,9 @@ def drift(
     try:
         if step is None:
             first = paths.expansion()
-            if (found := first.peak()) is None or found[0].loglik < first.loglik - _HOPELESS:
+            if (found := first.peak()) is None or found[0].loglik < first.loglik - _MAX_DEFICIT:
                 return {}
-        if paths.settle(step) is None:
+        if paths.find_mode(step) is None:
             return {}
         covariance = np.zeros([len(names) + 1] * 2)
         if others := [1 + k for k, each in enumerate(names) if each not in (*fixed, name)]:
@@ -216,7 +218,7 @@ def drift(
             if not fit.converged:
                 raise FilterError("the other parameters have no peak along the likeliest path")
             paths.theta, covariance[np.ix_(others, others)] = fit.params, fit.covariance
-        if (found := paths.settle(step)) is None:
+        if (found := paths.find_mode(step)) is None:
             return {}
         walk, own = found[0], [0, 1 + names.index(name)]
         covariance[np.ix_(own, own)] = found[1]
@@ -228,7 +230,7 @@ def drift(
         "covariance": covariance,
         "loglik": loglik,
         "se": se,
-        "peak": abs(loglik - walk.loglik) < _AGREEMENT and se < _PRECISE,
+        "peak": abs(loglik - walk.loglik) < _MAX_DISAGREEMENT and se < _MAX_SE,
         "approximation": walk.loglik,
     }
 

@@ -208,7 +208,7 @@ def fit(
     """
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-    plan = Plan(make_run(level, seed, run), save_exact=run is not None, every_floor=False)
+    plan = Plan(make_run(level, seed, run), save_exact=run is not None, every_nested=False)
     run = plan.run
     if (settings := garch_settings(model)) is not None:
         unused = {"start": start, "box": box, "covariates": covariates}

@@ -66,14 +66,14 @@ class MCAPResult(Result):
         return self.curve.to_frame()
 
 
-def _quadratics(offsets: Array, y: Array, reach: Array) -> tuple[Array, Array, Array]:
+def _quadratics(offsets: Array, y: Array, bandwidth: Array) -> tuple[Array, Array, Array]:
     """Fit local quadratics to ``y`` by weighted least squares, with tricube weights.
 
-    ``offsets``, shaped (centres, points), is each point less each centre, and ``reach`` has an
-    entry per centre. Returns the coefficients of 1, u and u**2 for ``u = offsets / reach``,
+    ``offsets``, shaped (centres, points), is each point less each centre, and ``bandwidth`` has an
+    entry per centre. Returns the coefficients of 1, u and u**2 for ``u = offsets / bandwidth``,
     shaped (centres, 3), the matrices of the normal equations, and the weights.
     """
-    u = offsets / reach[:, None]
+    u = offsets / bandwidth[:, None]
     weights = np.clip(1 - np.abs(u) ** 3, 0, None) ** 3
     powers = u[..., None] ** np.arange(3)
     normal = np.einsum("cn,cni,cnj->cij", weights, powers, powers)
@@ -92,10 +92,10 @@ def _too_few() -> ValueError:
 def _loess(x: Array, y: Array, at: Array, neighbours: int) -> Array:
     """Local quadratic regression, as R's ``loess`` defines it; statsmodels has only lines."""
     offsets = x - at[:, None]
-    reach = np.sort(np.abs(offsets), axis=1)[:, neighbours - 1]
-    if not reach.all():
+    bandwidth = np.sort(np.abs(offsets), axis=1)[:, neighbours - 1]
+    if not bandwidth.all():
         raise _too_few()
-    return _quadratics(offsets, y, reach)[0][:, 0]
+    return _quadratics(offsets, y, bandwidth)[0][:, 0]
 
 
 def _variances(x: Array, y: Array, peak: float, neighbours: int) -> tuple[float, float]:
@@ -105,19 +105,19 @@ def _variances(x: Array, y: Array, peak: float, neighbours: int) -> tuple[float,
     is that of the quadratic's vertex, by the delta method.
     """
     distance = np.abs(x - peak)
-    if not (reach := distance[distance < np.sort(distance)[neighbours - 1]].max(initial=0)):
+    if not (bandwidth := distance[distance < np.sort(distance)[neighbours - 1]].max(initial=0)):
         raise _too_few()
-    fit = _quadratics((x - peak)[None], y, np.array([reach]))
-    (height, slope, bend), normal, weights = (part[0] for part in fit)
-    if (spare := np.count_nonzero(weights) - 3) < 1:
+    fit = _quadratics((x - peak)[None], y, np.array([bandwidth]))
+    (height, slope, curvature), normal, weights = (part[0] for part in fit)
+    if (degrees_of_freedom := np.count_nonzero(weights) - 3) < 1:
         raise _too_few()
-    if not bend < -1e-9:
+    if not curvature < -1e-9:
         return math.inf, math.inf
-    u = (x - peak) / reach
-    noise = weights @ (y - height - slope * u - bend * u**2) ** 2 / spare
-    vertex_gradient = np.array([0, -1, slope / bend]) / (2 * bend)
-    wobble = noise * vertex_gradient @ np.linalg.solve(normal, vertex_gradient)
-    return -(reach**2) / (2 * bend), reach**2 * wobble
+    u = (x - peak) / bandwidth
+    noise = weights @ (y - height - slope * u - curvature * u**2) ** 2 / degrees_of_freedom
+    vertex_gradient = np.array([0, -1, slope / curvature]) / (2 * curvature)
+    vertex_variance = noise * vertex_gradient @ np.linalg.solve(normal, vertex_gradient)
+    return -(bandwidth**2) / (2 * curvature), bandwidth**2 * vertex_variance
 
 
 def _points(parameter: Any, loglik: Any, scale: str) -> tuple[Array, Array]:

@@ -91,7 +91,7 @@ def climb(seed: int, **arguments: Any) -> dict[str, Any]:
     }
 
 
-def _steps(count: int) -> tuple[float, float, float]:
+def _perturbation_sizes(count: int) -> tuple[float, float, float]:
     """Large, medium and small standard deviations for IF2's perturbations, for N = ``count``.
 
     Over N observations a random walk with steps of size s moves by about s * sqrt(N), while
@@ -126,7 +126,7 @@ class Multistart:
         # A search that needs more work than this is taken to be on a degenerate likelihood.
         effort = run.by_level(0.25, 0.25 if len(self.given["y"]) < LONG else 1.0, 2.0)
         cases = [{"start": s, "fixed": list(self.fixed), "effort": effort} for s in starts]
-        self._carry_out(run, "exact", climb, cases)
+        self._run_stage(run, "exact", climb, cases)
 
     def drift(self, nested: Nested, simpler: BestFit, saved: bool) -> dict[str, Any]:
         """Return the record of :func:`drift`, with this model's parameters by name."""
@@ -143,16 +143,16 @@ class Multistart:
 
     def explore(self, box: Box, searches: int) -> None:
         """Run IF2 with large perturbations, from ``searches`` random starts in ``box``."""
-        long, _, short = _steps(len(self.given["y"]))
-        case = self._if2_case(box, self.effort.explore, long, 2 * short)
-        self._carry_out(self.run, "explore", explore, [case] * searches)
+        large, _, small = _perturbation_sizes(len(self.given["y"]))
+        case = self._if2_case(box, self.effort.explore, large, 2 * small)
+        self._run_stage(self.run, "explore", explore, [case] * searches)
 
     def refine(self, starts: Iterable[Mapping[str, float]]) -> None:
         """Run IF2 with smaller perturbations and more particles, once from each start."""
         stage = self.effort.refine
-        _, middling, short = _steps(len(self.given["y"]))
-        self._carry_out(
-            self.run, "refine", refine, [self._if2_case(s, stage, middling, short) for s in starts]
+        _, medium, small = _perturbation_sizes(len(self.given["y"]))
+        self._run_stage(
+            self.run, "refine", refine, [self._if2_case(s, stage, medium, small) for s in starts]
         )
 
     def best(self, stage: str) -> list[dict[str, Any]]:
@@ -201,8 +201,8 @@ class Multistart:
         # A parameter with no measurable curvature was held fixed, so a higher point may lie along
         # it. The estimate then counts as a peak only if searches from different starts agree on it.
         reasons = dict(shape.reasons)
-        if held_back := set(reasons.values()) - {BOUND}:
-            peak = peak and NOISY not in held_back and spread and found.agreeing >= 2
+        if unmeasured := set(reasons.values()) - {BOUND}:
+            peak = peak and NOISY not in unmeasured and spread and found.agreeing >= 2
         return replace(found, peak=peak, reasons=reasons, collapse=top.get("collapse", ""))
 
     def _at(self, theta: Mapping[str, float] | None) -> list[dict[str, Any]]:
@@ -274,7 +274,7 @@ class Multistart:
             "cooling_fraction_50": float(f"{(last / first) ** (50 / stage.iterations):.2g}"),
         }
 
-    def _carry_out(self, run: Run, stage: str, task: Any, cases: Sequence[Any]) -> None:
+    def _run_stage(self, run: Run, stage: str, task: Any, cases: Sequence[Any]) -> None:
         """Run ``task`` on each case, and add the results to ``rows`` and ``traces``."""
         names = list(self.model.params)
         for record in run.map(task, cases, model=self.model, **self.given):

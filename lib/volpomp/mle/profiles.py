@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.core import arguments as inputs
+from volpomp.core import arguments
 from volpomp.core.if2 import RandomWalk, noted, walk_sizes
 from volpomp.core.model import Model
 from volpomp.core.particles import memory_needed
@@ -73,9 +73,9 @@ class Profile(Result):
         return pd.Series({**figures, **highest, **noted(self.warnings)}, dtype=object, name=name)
 
 
-def profile_point(seed: int, **arguments: Any) -> dict[str, Any]:
+def profile_point(seed: int, **options: Any) -> dict[str, Any]:
     """Task: run one IF2 search. Its start and trace are dropped, as a profile shows neither."""
-    record = search_once(seed, **arguments)
+    record = search_once(seed, **options)
     kept: dict[str, Any] = {
         name: record[name] for name in ("diverged", "loss", "collapse") if name in record
     }
@@ -138,12 +138,15 @@ def profile(
     """
     if not isinstance(run, Run):
         raise ValueError(f"profile takes a Run first, such as volpomp.Run(level=2), not {run!r}")
-    data = inputs.observations(model, y, covariates, missing)
-    start, held = inputs.held(start, fixed)
+    data = arguments.observations(model, y, covariates, missing)
+    start, held = arguments.held(start, fixed)
     model.require_known([parameter])
     if np.ndim(values) != 1 or not len(values):
         raise ValueError(f"values must be a flat, non-empty list of values of {parameter}")
-    searches, averaged = inputs.count("searches", searches), inputs.count("averaged", averaged)
+    searches, averaged = (
+        arguments.count("searches", searches),
+        arguments.count("averaged", averaged),
+    )
     particles, iterations = run.size("particles", particles), run.size("iterations", iterations)
     if averaged > iterations:
         raise ValueError(f"cannot average the last {averaged} of {iterations} iterations")

@@ -20,11 +20,18 @@ from volpomp.doubts import Caution
 from volpomp.errors import FilterError
 from volpomp.grid.filter import GridLikelihood, grid_applies
 from volpomp.mle import display, storage, updates
-from volpomp.mle import volatility as paths
 from volpomp.mle.cautions import about_noise
 from volpomp.mle.estimate import BestFit, intervals
 from volpomp.mle.inputs import Sample, as_table, keywords
 from volpomp.mle.multistart import EFFORT
+from volpomp.mle.volatility import (
+    SMOOTHER_PARTICLES,
+    one_step,
+    volatility_at,
+    volatility_frame,
+    volatility_points,
+    with_predicted,
+)
 from volpomp.models import Model, basic_sv
 from volpomp.risk import diagnosis
 from volpomp.risk.figures import checked_periods, tail_probabilities
@@ -223,10 +230,11 @@ class Fit:
     def _by_date(self, make: Callable[[int], pd.DataFrame], particles: int | None) -> pd.DataFrame:
         """Return ``make(particles)``, computed once. Its cautions are issued at every call."""
         self._require_estimates()
-        key = make.__name__, paths.PARTICLES if particles is None else count("particles", particles)
+        particles = SMOOTHER_PARTICLES if particles is None else count("particles", particles)
+        key = make.__name__, particles
         if key not in self._tables:
             with doubts.collected() as raised:
-                self._tables[key] = make(key[1]), raised
+                self._tables[key] = make(particles), raised
         table, raised = self._tables[key]
         doubts.report_all(raised, stacklevel=3)
         return table
@@ -235,18 +243,16 @@ class Fit:
         if self.model is None:
             columns = {"mean": 0.0, "volatility": self.garch.volatility, "pit": self.garch.pit()}
             return pd.DataFrame(columns).set_axis(self.sample.raw.index)
-        return paths.one_step(self.model, self.sample.data, self.params, self.seed, particles)
+        return one_step(self.model, self.sample.data, self.params, self.seed, particles)
 
     def _volatility(self, particles: int) -> pd.DataFrame:
         data, steps = self.sample.data, self._by_date(self._one_step, particles)
         if self.model is None:
             known = steps[["volatility"]].to_numpy()
-            return paths.volatility_frame(known, known, data.index).assign(predicted=known[:, 0])
-        filtered, smoothed = paths.volatility_points(
-            self.model, data, self.params, self.seed, particles
-        )
-        frame = paths.volatility_frame(filtered, smoothed, data.index)
-        return paths.with_predicted(frame, steps, self.model, data.values)
+            return volatility_frame(known, known, data.index).assign(predicted=known[:, 0])
+        filtered, smoothed = volatility_points(self.model, data, self.params, self.seed, particles)
+        frame = volatility_frame(filtered, smoothed, data.index)
+        return with_predicted(frame, steps, self.model, data.values)
 
     def plot(self) -> Any:
         """Draw the returns above their :meth:`volatility`, and return the matplotlib figure."""
@@ -284,7 +290,7 @@ class Fit:
             given = covariate_columns(self.model, covariates, index, by_label=False)
             states, y = simulate_paths(self.model, self.params, len(index), 1, rng, given)
             x, drawn = np.moveaxis(states, 0, 1), Observations(y[..., 0], index, given)
-            volatility = paths.volatility_at(self.model, drawn, self.params, self.seed, x)[:, 0]
+            volatility = volatility_at(self.model, drawn, self.params, self.seed, x)[:, 0]
             others = dict(zip(self.model.observed, drawn.values.T, strict=True))
             errors = others.pop(self.model.observed[self._column])
         columns = {"data": errors + self.mean, "volatility": volatility, "errors": errors}
@@ -333,8 +339,8 @@ class Fit:
             found, _ = forecast_at(
                 self.model, data, self.params, request, ahead, particles, own_seed
             )
-        bearing = (c for c in self.cautions if c.code not in _OF_ERRORS or not self.converged)
-        return shifted(found, self.mean, bearing)
+        relevant = (c for c in self.cautions if c.code not in _OF_ERRORS or not self.converged)
+        return shifted(found, self.mean, relevant)
 
     def _require_covariates(self, covariates: Any, task: str, values: str) -> None:
         names = self.model.covariates if self.model else ()

@@ -37,9 +37,9 @@ Bounds = Mapping[str, tuple[float, float]]
 Theta = dict[str, float]
 
 #: An unfinished search that ends this far below a contained model has told us nothing.
-_LOST = 10
+_FAILURE_GAP = 10
 #: The expansion in ``drift`` needs the constant to be known at least this well.
-_WELL_KNOWN = 0.2
+_MAX_SE_FOR_DRIFT = 0.2
 
 
 def iid_loglik(y: Any, log_variance: float | None = None) -> tuple[Theta, float]:
@@ -70,13 +70,13 @@ class Plan:
     ----------
     save_exact
         Whether exact searches, which take about a second, go through the cache of ``run``.
-    every_floor
+    every_nested
         Whether to fit every nested model, even one that the estimate clearly rules out.
     """
 
     run: Run
     save_exact: bool = True
-    every_floor: bool = True
+    every_nested: bool = True
 
 
 class Searcher:
@@ -116,7 +116,7 @@ class _Search:
         The starting range of each parameter, and the centre of those ranges.
     contained
         The log-likelihood of each nested model, less twice its Monte Carlo error.
-    within
+    nested_starts
         The nested models' estimates, as parameter values of this model.
     edge
         The nested model that lies on a bound of this one, if any, and its fit.
@@ -131,13 +131,13 @@ class _Search:
         box = {**(starting_box(model, self.given["y"]) if self.guide else {}), **own}
         self.box = {n: (fixed[n], fixed[n]) if n in fixed else box[n] for n in model.params}
         self.middle = centre(model, self.box)
-        self.ledger = Multistart(self.run, model, self.given, fixed)
+        self.multistart = Multistart(self.run, model, self.given, fixed)
         self.contained: dict[str, float] = {}
-        self.within: list[Theta] = []
+        self.nested_starts: list[Theta] = []
         self.edge: tuple[Nested, BestFit] | None = None
 
     def outcome(self, method: str) -> BestFit:
-        data, free = observations(self.model, **self.given), self.ledger.free
+        data, free = observations(self.model, **self.given), self.multistart.free
         exact = method != "particle" and grid_applies(self.model, self.middle, free, data)
         if method == "exact" and not exact:
             raise ValueError(
@@ -149,24 +149,28 @@ class _Search:
         if exact:
             self._climb()
         for nested in self.guide.contains if self.guide else ():
-            if self.plan.every_floor or not self._far_from(nested):
+            if self.plan.every_nested or not self._rules_out(nested):
                 self._fit_simpler(nested)
         if (
             exact
             and not self.edge
-            and self._top()["loglik"] < max(self.contained.values(), default=-math.inf)
+            and self._best_exact()["loglik"] < max(self.contained.values(), default=-math.inf)
         ):
-            self.ledger.climb(self.within, self.plan.save_exact)
-        if self.ledger.best("exact"):
-            found = self.ledger.exact_estimate()
+            self.multistart.climb(self.nested_starts, self.plan.save_exact)
+        if self.multistart.best("exact"):
+            found = self.multistart.exact_estimate()
         elif method == "exact":
-            found = self.ledger.particle_estimate()  # Reports that every search diverged.
+            found = self.multistart.particle_estimate()  # Reports that every search diverged.
         else:
             found = self._without_grid(method)
         if self.edge and not found.loglik - found.se > self.edge[1].loglik + LEVEL_WITH:
             found = self._on_edge(*self.edge)
         found = replace(found, contained=self.contained)
-        if (below := found.shortfall) and below[1] > _LOST and not (found.exact and found.peak):
+        if (
+            (below := found.shortfall)
+            and below[1] > _FAILURE_GAP
+            and not (found.exact and found.peak)
+        ):
             return found.failed(
                 f"its best search ended {below[1]:,.1f} log units below {below[0]}, "
                 "which it contains"
@@ -179,12 +183,12 @@ class _Search:
             likelihood = GridLikelihood(self.model, observations(self.model, **self.given))
             # As after a search, particles take over from a grid that cannot resolve the state.
             with suppress(*[FilterError] * (method == "auto")):
-                found = self.ledger.outcome(self.middle, likelihood.loglik(self.middle), 0.0)
+                found = self.multistart.outcome(self.middle, likelihood.loglik(self.middle), 0.0)
                 return replace(found, exact=True, peak=True)
-        return replace(self.ledger.evaluated(self.middle), peak=True)
+        return replace(self.multistart.evaluated(self.middle), peak=True)
 
     def _fit_simpler(self, nested: Nested) -> None:
-        """Fit a nested model, and record it in ``contained``, ``within`` and ``edge``."""
+        """Fit a nested model, and record it in ``contained``, ``nested_starts`` and ``edge``."""
         simpler = nested.build() if nested.build else None
         names, held = simpler.params if simpler else ["mu"], {}
         for name, value in self.fixed.items():
@@ -206,23 +210,23 @@ class _Search:
             if found.failure:
                 return
             params, self.contained[name_of(simpler)] = found.params, found.loglik - 2 * found.se
-            if nested.edge in self.ledger.free:
+            if nested.edge in self.multistart.free:
                 self.edge = nested, found
-        self.within.append(self._placed(nested, params))
+        self.nested_starts.append(self._embedded(nested, params))
 
-    def _placed(self, nested: Nested, params: Mapping[str, float]) -> Theta:
+    def _embedded(self, nested: Nested, params: Mapping[str, float]) -> Theta:
         """The parameter values at which this model matches the nested one at ``params``."""
         return self.middle | nested.shared(self.model, params) | dict(nested.at) | self.fixed
 
-    def _draws(self, count: int) -> list[Theta]:
+    def _random_starts(self, count: int) -> list[Theta]:
         """Draw starts uniformly from the box, or none if the box is a single point."""
-        rng = np.random.default_rng([self.run.seed, len(self.ledger.rows)])
+        rng = np.random.default_rng([self.run.seed, len(self.multistart.rows)])
         draws = [{n: rng.uniform(*side) for n, side in self.box.items()} for _ in range(count)]
         return draws if any(low < high for low, high in self.box.values()) else []
 
-    def _top(self) -> dict[str, Any]:
+    def _best_exact(self) -> dict[str, Any]:
         """The row of the best exact search so far, or a placeholder if none has finished."""
-        return next(iter(self.ledger.best("exact")), {"loglik": -math.inf, "peak": False})
+        return next(iter(self.multistart.best("exact")), {"loglik": -math.inf, "peak": False})
 
     def _climb(self) -> None:
         """Maximise the exact likelihood from the centre, the guide's starts and random starts."""
@@ -232,24 +236,24 @@ class _Search:
             for other in self.guide.starts:
                 moved = {n: float(f"{v:.6g}") for n, v in self.guide.rescaled(other, c).items()}
                 starts.append(self.middle | moved | self.fixed)
-        self.ledger.climb(starts, self.plan.save_exact)
-        top, short = self._top(), len(self.given["y"]) < LONG
+        self.multistart.climb(starts, self.plan.save_exact)
+        top, short = self._best_exact(), len(self.given["y"]) < LONG
         if "params" not in top:
             more = 2
         elif not top["peak"]:  # It ran out of its work budget, as further searches probably would.
             more = self.run.by_level(0, 0 if short else 1, 2)
         else:
             more = self.run.by_level(0, 2 if short or not self.guide else 0, 5)
-        self.ledger.climb(self._draws(more), self.plan.save_exact)
+        self.multistart.climb(self._random_starts(more), self.plan.save_exact)
 
-    def _far_from(self, nested: Nested) -> bool:
+    def _rules_out(self, nested: Nested) -> bool:
         """Whether a Wald test at the exact estimate rejects the nested model, which needs no fit.
 
         The test is used only at a peak that has all its standard errors and beats iid returns.
         """
-        if nested.edge or nested.build is None or not self._top()["peak"]:
+        if nested.edge or nested.build is None or not self._best_exact()["peak"]:
             return False
-        found = self.ledger.exact_estimate()
+        found = self.multistart.exact_estimate()
         if found.reasons or found.loglik < iid_loglik(returns_in(self.model, self.given["y"]))[1]:
             return False
 
@@ -265,52 +269,52 @@ class _Search:
         if simpler.exact and not simpler.peak:  # IF2 will not succeed where the grid failed.
             return self._on_edge(nested, simpler)
         errors = simpler.errors if simpler.exact and simpler.converged else None
-        if errors is None or not errors["se"].get(name, math.inf) < _WELL_KNOWN:
+        if errors is None or not errors["se"].get(name, math.inf) < _MAX_SE_FOR_DRIFT:
             return None
-        record = self.ledger.drift(nested, simpler, self.plan.save_exact)
+        record = self.multistart.drift(nested, simpler, self.plan.save_exact)
         if not record:
             return self._on_edge(nested, simpler)
         if not record.get("peak"):
             return None
-        found = self.ledger.outcome(
+        found = self.multistart.outcome(
             record["params"], record["loglik"], record["se"], record["covariance"]
         )
         return replace(found, peak=True)
 
     def _without_grid(self, method: str) -> BestFit:
         """Estimate by ``drift``, by IF2 or by both. With both, IF2 must clearly win to be taken."""
-        quick = None if method == "particle" else self._by_drift()
-        if quick and not self.own and self.run.level < 3:
-            return quick
+        by_drift = None if method == "particle" else self._by_drift()
+        if by_drift and not self.own and self.run.level < 3:
+            return by_drift
         found = self._by_particles()
-        if quick and not found.loglik - 2 * math.hypot(found.se, quick.se) > quick.loglik:
+        if by_drift and not found.loglik - 2 * math.hypot(found.se, by_drift.se) > by_drift.loglik:
             return (
                 self._on_edge(*self.edge)
-                if self.edge and quick.exact
-                else replace(quick, searches=found.searches)
+                if self.edge and by_drift.exact
+                else replace(by_drift, searches=found.searches)
             )
         return found
 
     def _by_particles(self) -> BestFit:
         """Explore the box by IF2, then refine the best results and the nested models' estimates."""
-        ledger, effort, starts = self.ledger, self.ledger.effort, self.within
+        multistart, effort, starts = self.multistart, self.multistart.effort, self.nested_starts
         if self.edge:  # No search can start on the bound itself.
             nested, simpler = self.edge
             starts = [self.middle | nested.shared(self.model, simpler.params) | self.fixed]
         # From a single start there is less to explore.
         spread = any(low < high for low, high in self.box.values())
         share = 1 if spread else 2
-        ledger.explore(self.box, max(2, effort.explore.searches // share))
-        best = ledger.best("explore")[: max(2, effort.refine.searches // share)]
-        ledger.refine([*(row["params"] for row in best + ledger.best("drift")), *starts])
-        hopes = [row["loglik"] + 2 * row["se"] + 1 for row in ledger.best("refine")]
-        if self.edge and max(hopes, default=-math.inf) < self.edge[1].loglik:
+        multistart.explore(self.box, max(2, effort.explore.searches // share))
+        best = multistart.best("explore")[: max(2, effort.refine.searches // share)]
+        multistart.refine([*(row["params"] for row in best + multistart.best("drift")), *starts])
+        upper_bounds = [row["loglik"] + 2 * row["se"] + 1 for row in multistart.best("refine")]
+        if self.edge and max(upper_bounds, default=-math.inf) < self.edge[1].loglik:
             return self._on_edge(*self.edge)  # Too far below for a last adjustment to help.
-        return ledger.particle_estimate(self.middle if self.own else None, spread)
+        return multistart.particle_estimate(self.middle if self.own else None, spread)
 
     def _on_edge(self, nested: Nested, simpler: BestFit) -> BestFit:
         """Restate the simpler model's fit as an estimate of this model, on its bound."""
-        free, theta = self.ledger.free, self._placed(nested, simpler.params)
+        free, theta = self.multistart.free, self._embedded(nested, simpler.params)
         origins = [nested.source.get(name, name) for name in free]
         covariance = simpler.covariance.reindex(index=origins, columns=origins).to_numpy()
         unused = f"without effect, as {nested.edge} is on its bound"
@@ -321,7 +325,7 @@ class _Search:
         row: dict[str, Any] = {"stage": "exact" if simpler.exact else "refine", "params": theta}
         row |= {"loglik": simpler.loglik, "se": simpler.se}
         return replace(
-            self.ledger.outcome(theta, simpler.loglik, simpler.se, covariance, [row]),
+            self.multistart.outcome(theta, simpler.loglik, simpler.se, covariance, [row]),
             exact=simpler.exact,
             peak=simpler.converged,
             reasons={name: why for name, why in reasons.items() if why},

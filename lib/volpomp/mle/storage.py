@@ -26,7 +26,7 @@ FORMAT = 1
 FIT, POSTERIOR = "volpomp fit", "volpomp posterior"
 
 
-def _outline(model: Model) -> str:
+def _structure_digest(model: Model) -> str:
     """A digest of the model's declarations and traced code, whatever its names or layout."""
 
     def rounded(node: Any) -> Any:
@@ -54,7 +54,7 @@ def _agree(first: Any, second: Any) -> bool:
     return first.shape == second.shape and np.allclose(first, second, 1e-6, 0, equal_nan=True)
 
 
-def _stated_variance(model: Model, params: dict[str, float], data: Observations) -> Any:
+def _guide_log_variances(model: Model, params: dict[str, float], data: Observations) -> Any:
     """The guide's ``log_variance`` at seeded states, to recognise that function on loading."""
     if (guide := guide_of(model)) is None or guide.log_variance is None:
         return np.zeros(0)
@@ -121,9 +121,9 @@ def write(
     if sample.column_dates is not None:
         entries["dates"] = sample.column_dates.to_numpy()
     if model is not None:
-        about["model"] = {"built_in": _recipe(model), "outline": _outline(model)}
+        about["model"] = {"built_in": _recipe(model), "outline": _structure_digest(model)}
         entries["behaviour"] = _behaviour(model, about["params"], sample.data)
-        entries["log variance"] = _stated_variance(model, about["params"], sample.data)
+        entries["log variance"] = _guide_log_variances(model, about["params"], sample.data)
     with replacing(Path(path).expanduser()) as file:
         np.savez_compressed(file, about=json.dumps(about), **entries)
 
@@ -187,11 +187,13 @@ def saved_model(
     if not (
         saved
         and isinstance(given, Model)
-        and _outline(given) == saved[0]
+        and _structure_digest(given) == saved[0]
         and _agree(_behaviour(given, about["params"], data), saved[1])
     ):
         raise ValueError(f"{refusal}: its parameters or its functions differ")
     stated = entries.get("log variance")  # The earliest files have none.
-    if stated is not None and not _agree(_stated_variance(given, about["params"], data), stated):
+    if stated is not None and not _agree(
+        _guide_log_variances(given, about["params"], data), stated
+    ):
         raise ValueError(f"{refusal}: the log_variance of its guide differs")
     return given

@@ -30,7 +30,7 @@ from volpomp.runs.keys import built_in_call
 #: A distribution is held as these quantiles, whose ends make a 95% band.
 LEVELS = np.arange(1, 40) / 40
 #: Enough for an error of about 1% in the smoothed volatility.
-PARTICLES = 10_000
+SMOOTHER_PARTICLES = 10_000
 _NODES = np.linspace(-7, 7, 113)  # Through sinh, they reach some 500 quartile distances.
 # If the last of them carry a tenth of the variance, it is infinite or unknown.
 _OUTER, _MOST_OUTER_SHARE = 6, 0.1
@@ -46,7 +46,9 @@ _MONTH = 20
 Theta = Mapping[str, Any]
 
 
-def _spread(model: Model, x: Array, p: Theta, rng: np.random.Generator, sample: int) -> Array:
+def _conditional_sd(
+    model: Model, x: Array, p: Theta, rng: np.random.Generator, sample: int
+) -> Array:
     """The return's standard deviation given the states ``x``, shaped (states, ..., 1).
 
     It is found by numerical integration of the measurement density, on nodes placed by a small
@@ -75,7 +77,7 @@ def _spread(model: Model, x: Array, p: Theta, rng: np.random.Generator, sample: 
     return sd if proper.all() else np.where(proper, sd, draws(sample).std(axis=-1))
 
 
-def _stated(model: Model, x: Any, p: Theta) -> Any:
+def _guide_log_variance(model: Model, x: Any, p: Theta) -> Any:
     """The log-variance by the model's guide, or None."""
     if (guide := guide_of(model)) is None or guide.log_variance is None:
         return None
@@ -130,7 +132,7 @@ def _by_particles(
         """The particles at the weighted quantiles ``LEVELS``, when ranked by volatility."""
         p, x = {**theta, **data.given(n)}, x.astype(float)
         with np.errstate(all="ignore"):
-            if (risk := _stated(model, x, p)) is None:
+            if (risk := _guide_log_variance(model, x, p)) is None:
                 # Rank by the density of an extreme return, which rises with volatility.
                 sides = probes[: 1 + (np.nanmin(column) < 0 and len(extreme) == 1)]
                 risk = sum(arrays.log_density(model, y, x, p) for y in sides)
@@ -154,7 +156,7 @@ def _by_particles(
 
 
 def volatility_points(
-    model: Model, data: Observations, theta: Theta, seed: int, particles: int = PARTICLES
+    model: Model, data: Observations, theta: Theta, seed: int, particles: int = SMOOTHER_PARTICLES
 ) -> list[Array]:
     """The filtered and the smoothed volatility at the quantiles ``LEVELS``, each (dates, 39)."""
     states = _on_grid(model, data, theta) or _by_particles(model, data, theta, seed, particles)
@@ -167,7 +169,9 @@ def _agrees(model: Model, data: Observations, theta: Theta, x: Array, stated: Ar
     The two can differ after a user has replaced the model's density and kept its guide.
     """
     p, rng = {**theta, **data.given(-1)}, np.random.default_rng(0)
-    gap = np.median(np.log(_spread(model, x[:, -1, :, None], p, rng, _TABLE_DRAWS) / stated[-1]))
+    gap = np.median(
+        np.log(_conditional_sd(model, x[:, -1, :, None], p, rng, _TABLE_DRAWS) / stated[-1])
+    )
     if differs := abs(gap) > _DISAGREEMENT:
         doubts.report(
             "guide",
@@ -181,7 +185,7 @@ def _agrees(model: Model, data: Observations, theta: Theta, x: Array, stated: Ar
 def volatility_at(model: Model, data: Observations, theta: Theta, seed: int, x: Array) -> Array:
     """The return's standard deviation at states shaped (states, dates, points)."""
     given = {name: values[:, None] for name, values in data.covariates.items()}
-    if (log_variance := _stated(model, x, {**theta, **given})) is not None:
+    if (log_variance := _guide_log_variance(model, x, {**theta, **given})) is not None:
         stated = np.exp(log_variance / 2) * np.ones(x.shape[1:])
         if is_built_in(model, "log_density", "draw") or _agrees(model, data, theta, x, stated):
             return stated
@@ -192,11 +196,13 @@ def volatility_at(model: Model, data: Observations, theta: Theta, seed: int, x: 
         even = np.searchsorted(distinct, np.linspace(distinct[0], distinct[-1], _KNOTS))
         knots = np.union1d(even, np.linspace(0, len(distinct) - 1, _KNOTS).astype(int))
         at = x.reshape(len(x), -1)[:, first[knots], None]
-        return np.interp(values, distinct[knots], _spread(model, at, theta, rng, _TABLE_DRAWS))
+        return np.interp(
+            values, distinct[knots], _conditional_sd(model, at, theta, rng, _TABLE_DRAWS)
+        )
     parts = []
     for rows in (slice(n, n + _BLOCK) for n in range(0, len(data), _BLOCK)):
         p = {**theta, **{name: values[rows, None] for name, values in given.items()}}
-        parts.append(_spread(model, x[:, rows, :, None], p, rng, _DRAWS))
+        parts.append(_conditional_sd(model, x[:, rows, :, None], p, rng, _DRAWS))
     return np.concatenate(parts)
 
 
@@ -216,7 +222,7 @@ def volatility_frame(filtered: Array, smoothed: Array, index: pd.Index) -> pd.Da
 
 
 def one_step(
-    model: Model, data: Observations, theta: Theta, seed: int, particles: int = PARTICLES
+    model: Model, data: Observations, theta: Theta, seed: int, particles: int = SMOOTHER_PARTICLES
 ) -> pd.DataFrame:
     """By date, given the earlier observations: the return's ``mean``, ``volatility`` and ``pit``.
 
@@ -228,7 +234,7 @@ def one_step(
     stated = measure.law is None and len(model.observed) == 1 and built_in_call(model)
     for day in predictions(model, data, theta, 0, particles, seed):
         if stated and day.n and day.weights is not None:
-            variance = day.weights @ np.exp(_stated(model, day.states, theta))
+            variance = day.weights @ np.exp(_guide_log_variance(model, day.states, theta))
             pit = day.weights @ arrays.cdf(model, [y[day.n]], day.states, theta)
             table[day.n, :3] = table[0, 0], variance**0.5, pit
             continue
