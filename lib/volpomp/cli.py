@@ -19,6 +19,7 @@ COMMANDS = {
     "fit": "fit the models to a price file",
     "report": "write a one-page analysis of a price file",
 }
+#: Exit statuses. 130 is the shell's convention for Ctrl-C: 128 plus the number of SIGINT.
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 

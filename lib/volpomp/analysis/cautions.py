@@ -10,12 +10,14 @@ from volpomp.data.problems import counted
 from volpomp.mle.cautions import SHORT, Caution
 from volpomp.mle.comparison import Comparison
 
-__all__ = ["COLLAPSE", "SHORT", "Caution", "about_filter", "about_rank"]
+__all__ = ["AIC_NOISE", "COLLAPSE", "SHORT", "Caution", "about_filter", "about_rank"]
 
 #: The filter has collapsed where its effective sample size is under this share of its particles.
 COLLAPSE = 0.005
 #: By the usual rule (Burnham and Anderson, 2002), a model this far behind in AIC has no support.
 BEATEN = 10
+#: Allow this many standard errors of a gap in log-likelihood: two, doubled because AIC doubles it.
+AIC_NOISE = 4
 
 
 def about_filter(ess: pd.Series, particles: int, heavy_tails: bool) -> Iterator[Caution]:
@@ -40,7 +42,7 @@ def about_rank(comparison: Comparison, choice: str) -> Iterator[Caution]:
         for fit in comparison.fits.values()
         if chosen.converged
         and fit.converged
-        and chosen.aic - fit.aic > BEATEN + 4 * np.hypot(chosen.loglik_se, fit.loglik_se)
+        and chosen.aic - fit.aic > BEATEN + AIC_NOISE * np.hypot(chosen.loglik_se, fit.loglik_se)
     ]
     hidden = [fit for fit in ahead if fit.model is not None]
     leads = [

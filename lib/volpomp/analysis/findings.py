@@ -6,16 +6,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from volpomp.analysis.cautions import AIC_NOISE
 from volpomp.analysis.report_data import ReportData
 from volpomp.analysis.study import NO_FIELD, Study
-from volpomp.mle.cautions import half_life
+from volpomp.mle.cautions import RUNAWAY_SIGMA_NU, half_life
 from volpomp.mle.searching import IID
 from volpomp.risk.diagnosis import diagnose, ljung_box
 
 #: Half of 2.706, the 5% point of the even mixture of chi-squared laws that applies on a boundary.
 _BOUNDARY_GAIN = 1.353
+#: By the usual rule, models within 2 of each other in AIC are about equally well supported.
 _AIC_MARGIN = 2
-_STRICT = 0.01  # Several checks are made at once.
+#: The significance level of the checks. It is below 5% because several are made at once.
+_STRICT = 0.01
+#: Risk is called low or high if it lies outside the quartiles of its past values.
+_LOW_RISK, _HIGH_RISK = 0.25, 0.75
 #: What the report calls each check of ``Fit.diagnose``.
 _CHECKED = {
     "PIT": "shape of the residuals",
@@ -53,7 +58,9 @@ def p_text(p: float) -> str:
 def _gain(study: Study, first: str, second: str) -> tuple[float, float]:
     """Return AIC(second) - AIC(first), and the margin within which the two models tie."""
     rows = study.benchmarks.loc[[first, second]]
-    return rows["aic"].iloc[1] - rows["aic"].iloc[0], _AIC_MARGIN + 4 * math.hypot(*rows["se"])
+    return rows["aic"].iloc[1] - rows["aic"].iloc[0], _AIC_MARGIN + AIC_NOISE * math.hypot(
+        *rows["se"]
+    )
 
 
 def _clustering(study: Study) -> Finding:
@@ -111,7 +118,7 @@ def _drift(study: Study) -> Finding:
         f"Letting it drift gains {gain:.1f} log units, and a test at the 5% level needs "
         f"{_BOUNDARY_GAIN:.2f}."
     )
-    if gain - noise > _BOUNDARY_GAIN and free.params["sigma_nu"] <= 0.5:
+    if gain - noise > _BOUNDARY_GAIN and free.params["sigma_nu"] <= RUNAWAY_SIGMA_NU:
         return Finding("Leverage varies in time", evidence)
     if gain > 0 and gain + noise > _BOUNDARY_GAIN:
         why = (
@@ -175,7 +182,7 @@ def _next_step(study: Study, daily: pd.DataFrame, predictions: pd.DataFrame) -> 
     risk, unit = daily.iloc[0], unit_name(study)
     rank = float((predictions["VaR 5%"] < risk["VaR 5%"]).mean())
     volatility = "unknown" if math.isnan(risk["volatility"]) else f"{risk['volatility']:.3g} {unit}"
-    verdict = "high" if rank > 0.75 else "low" if rank < 0.25 else "near its usual level"
+    verdict = "high" if rank > _HIGH_RISK else "low" if rank < _LOW_RISK else "near its usual level"
     return Finding(
         f"Risk at the end of the data is {verdict}",
         f"The next {step_name(study)}'s volatility is {volatility}, and a loss "

@@ -23,11 +23,28 @@ from volpomp.filters.liu_west import liu_west
 from volpomp.models.bivariate import bivariate_sv
 from volpomp.runs.run import Run
 
+#: The model's ``wild``: a small share of bars may be outliers, so that one cannot dominate the fit.
 _WILD = 0.01
+#: Fewer common dates than this, about a month, are refused as too few for so many parameters.
 _FEWEST = 20
-_COARSE = 30  # With fewer steps, a fifth of all opens and closes lie at an extreme.
+#: Bars are too coarse if they look like a walk of fewer steps than this. A fifth of all opens and
+#: closes then lie at an extreme.
+_COARSE = 30
+#: Bars are also too coarse if more than this share have no range, which the model cannot produce.
+_MOST_FLAT = 0.05
+#: Closes correlated above the first number are one asset twice. Above the second, they come near
+#: the largest correlation that the model allows.
+_SAME_ASSET, _HIGH_CORRELATION = 0.9999, 0.9
+#: About this many parameter draws are kept from a Liu-West run: enough for a 95% interval.
 _KEPT_DRAWS = 1000
-_ROUGH = 0.7  # The standard error of a log mean is about this when two terms make up the sum.
+#: A log marginal likelihood with this standard error is unreliable. The standard error of a log
+#: mean is about this when two terms make up the sum.
+_ROUGH = 0.7
+#: By run level: the number of chains, and the particles that filter at their draws.
+_MCMC_SIZES = (2, 128), (4, 1000), (4, 4000)
+#: By run level: the particles and the number of runs. With eleven parameters, a few thousand
+#: particles degenerate within a few years of data.
+_LIU_WEST_SIZES = (500, 2), (20_000, 2), (50_000, 4)
 
 
 @dataclass(frozen=True)
@@ -63,7 +80,7 @@ def on_common_dates(x: pd.DataFrame, y: pd.DataFrame) -> pd.DataFrame:
     for which, of in {"first": "x", "second": "y"}.items():
         if bars[f"close_{of}"].nunique() == 1:
             raise ValueError(f"the {which} asset has the same open-to-close return in every bar")
-    if abs(bars["close_x"].corr(bars["close_y"])) > 0.9999:
+    if abs(bars["close_x"].corr(bars["close_y"])) > _SAME_ASSET:
         raise ValueError("the two assets move as one; give the files of two different assets")
     return bars
 
@@ -84,14 +101,14 @@ def screen(bars: pd.DataFrame, sources: Iterable[Source] = ()) -> Iterator[Cauti
     for which, of in {"first": "x", "second": "y"}.items():
         asset = _asset(bars, of)
         flat = (asset["high"] == asset["low"]).mean()
-        if flat > 0.05 or ohlc.effective_steps(asset) < _COARSE:
+        if flat > _MOST_FLAT or ohlc.effective_steps(asset) < _COARSE:
             yield Caution(
                 "coarse",
                 f"Many bars of the {which} asset have no range, or open or close at an extreme. "
                 "Its opens may be stale, as an index's are, or its trading thin; either way, its "
                 "highs and lows mislead a model of continuous prices.",
             )
-    if abs(sample := bars["close_x"].corr(bars["close_y"])) > 0.9:
+    if abs(sample := bars["close_x"].corr(bars["close_y"])) > _HIGH_CORRELATION:
         yield Caution(
             "correlation",
             f"The closes have correlation {sample:.3f}, and the model's cannot pass "
@@ -129,7 +146,7 @@ def fit_pair(
 
 
 def _by_mcmc(bars: pd.DataFrame, run: Run, settings: dict[str, Any]) -> PairFit:
-    chains, particles = run.by_level((2, 128), (4, 1000), (4, 4000))
+    chains, particles = run.by_level(*_MCMC_SIZES)
     post = pair_posterior(bars, **settings, chains=chains, run=run, warn=False)
     if not post.converged and run.level > 1:  # The first chains come back from the cache.
         post = pair_posterior(bars, **settings, chains=2 * chains, run=run, warn=False)
@@ -154,8 +171,7 @@ def _by_mcmc(bars: pd.DataFrame, run: Run, settings: dict[str, Any]) -> PairFit:
 def _by_liu_west(bars: pd.DataFrame, run: Run, settings: dict[str, Any]) -> PairFit:
     model = bivariate_sv(**settings)
     prior = default_prior(bars[list(model.observed)].to_numpy(), True, settings["shocks"])
-    # With eleven parameters, a few thousand particles degenerate within a few years of data.
-    particles, runs = run.by_level((500, 2), (20_000, 2), (50_000, 4))
+    particles, runs = run.by_level(*_LIU_WEST_SIZES)
     with doubts.collected() as raised:
         records = run.replicate(
             learn_pair, runs, model=model, bars=bars, prior=prior, particles=particles

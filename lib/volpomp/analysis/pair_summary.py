@@ -14,7 +14,9 @@ from volpomp.runs.run import Run
 _MEANINGS = {"alpha": "mean", "theta": "persistence", "tau": "shocks"}
 _SUBJECTS = {"x": "log-volatility of x", "y": "log-volatility of y", "rho": "logit correlation"}
 _HEADINGS = {"median": "median", "low": "2.5%", "high": "97.5%"}
-_DECISIVE = 5  # Log units of evidence: odds of about 150 to 1.
+#: A gain in log marginal likelihood is decisive at 5, odds of about 150 to 1. It must pass that by
+#: 3 standard errors, since those errors are themselves rough.
+_DECISIVE, _DECISIVE_Z = 5, 3
 
 
 def _dates(index: pd.Index) -> list[str]:
@@ -143,7 +145,7 @@ def conclude(fit: PairFit, plain: PairFit | None = None) -> dict[str, Finding]:
     if plain:
         gain, se = fit.loglik - plain.loglik, np.hypot(fit.se, plain.se)
         verdict = "The data do not decide whether one-day shocks are needed"
-        if abs(gain) > _DECISIVE + 3 * se:
+        if abs(gain) > _DECISIVE + _DECISIVE_Z * se:
             verdict = f"One-day shocks to volatility are {'not ' * bool(gain < 0)}needed"
         found["shocks"] = Finding(
             verdict,

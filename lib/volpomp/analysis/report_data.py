@@ -18,7 +18,16 @@ from volpomp.risk.diagnosis import TAILS
 from volpomp.risk.forecasting import forecast
 from volpomp.risk.predictive import predictive
 
-_MAX_FILTER_GAP = 100  # Log units; a crash costs even a small filter only tens.
+#: A filter this many log units below the fit has lost the state. A crash costs even a small filter
+#: only tens.
+_MAX_FILTER_GAP = 100
+#: The particles by run level. More cost time and lower the Monte Carlo error.
+_PARTICLES = 300, 2000, 4000
+#: Multiples of that number: for the smoother, which keeps few distinct ancestors, and for the
+#: forecast, which rests on the last day's particles alone.
+_SMOOTHER_FACTOR, _FORECAST_FACTOR = 5, 10
+#: The independent filters behind the band for leverage. The paths of one filter share ancestors.
+_LEVERAGE_FILTERS = 40
 _BAND = {"low": 0.025, "middle": 0.5, "high": 0.975}
 _RISKS = ["volatility", "VaR 1%", "VaR 5%", "ES 1%", "ES 5%"]
 
@@ -50,13 +59,13 @@ class ReportData:
 
 def _paths(seed: int, model: Model, y: Any, theta: Any, particles: int) -> Any:
     """Smoothed volatility and, if it varies, leverage: the ``_BAND`` quantiles, as (dates, 3)."""
-    series = {
-        "volatility": volatility_points(model, observations(model, y), theta, seed, 5 * particles)[
-            1
-        ]
-    }
+    data = observations(model, y)
+    _, smoothed = volatility_points(model, data, theta, seed, _SMOOTHER_FACTOR * particles)
+    series = {"volatility": smoothed}
     if theta.get("sigma_nu"):
-        paths = smooth(model, y, theta, particles, seed, filters=40, quantiles=()).paths
+        paths = smooth(
+            model, y, theta, particles, seed, filters=_LEVERAGE_FILTERS, quantiles=()
+        ).paths
         series["leverage"] = np.tanh(paths["G"])
     ends = list(_BAND.values())
     return {name: np.quantile(v, ends, axis=1, method="weibull").T for name, v in series.items()}
@@ -68,7 +77,9 @@ def _predictions(seed: int, **arguments: Any) -> Any:
 
 
 def _forecast(seed: int, particles: int, **arguments: Any) -> Any:
-    found = forecast(seed=seed, particles=10 * particles, horizon=HORIZON, **arguments)
+    found = forecast(
+        seed=seed, particles=_FORECAST_FACTOR * particles, horizon=HORIZON, **arguments
+    )
     doubts.report_all(found.cautions)
     return {"daily": found.daily[_RISKS], "cumulative": found.cumulative[_RISKS]}
 
@@ -103,7 +114,7 @@ def look_ahead(study: Study) -> ReportData:
             model=study.best.model,
             y=study.standard,
             theta=study.standard_params,
-            particles=study.run.by_level(300, 2000, 4000),
+            particles=study.run.by_level(*_PARTICLES),
         )
     found = {name: value for record in records for name, value in record.items()}
     dates, ahead = study.returns.index, pd.RangeIndex(1, HORIZON + 1, name="horizon")

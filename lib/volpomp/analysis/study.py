@@ -17,14 +17,18 @@ from volpomp.mle.cautions import about_edge, about_returns
 from volpomp.mle.comparison import FAMILY, FIELD, Comparison, compare
 from volpomp.mle.estimate import BestFit
 from volpomp.mle.fitter import LEVEL_ONE
-from volpomp.mle.inputs import FEWEST, named_model
+from volpomp.mle.inputs import CONSTANT_BELOW, FEWEST, named_model
 from volpomp.mle.result import Fit
 from volpomp.mle.searching import IID
 from volpomp.mle.units import standardised
 from volpomp.runs.run import Run
 
+#: The commands refuse a longer series, since time and memory grow with its length.
 MOST = 100_000
+#: The steps ahead that the commands forecast: about a month of trading days.
 HORIZON = 20
+#: The particles of the filter whose effective sample size is checked. With this many, a collapse
+#: means fewer than 10 effective particles.
 FILTER_PARTICLES = 2000
 #: These have one state, so exact likelihoods, and are always fitted for comparison.
 BENCHMARKS = ("basic-sv", "fixed-leverage", "heavy-tails")
@@ -81,7 +85,7 @@ def screen(returns: pd.Series) -> list[Caution]:
             f"a fit takes {FEWEST} to {MOST:,} returns, and with {len(returns):,} the series is "
             f"too {problem}"
         )
-    if not 1e-6 * returns.abs().max() < returns.std() < math.inf:
+    if not CONSTANT_BELOW * returns.abs().max() < returns.std() < math.inf:
         raise ValueError(f"the returns are constant at {returns.iloc[0]:g}, or too large to square")
     found = [*(Caution("file", text) for text in source.warnings), *about_returns(returns)]
     return found + ([Caution("split", source.split)] if source.split else [])

@@ -27,6 +27,7 @@ from volpomp.risk.forecasting import simulated_steps
 from volpomp.risk.measurement import Measurement
 from volpomp.risk.prediction import predictions
 
+#: The columns of a table of forecasts.
 SCORE, PIT, RISK = 0, 1, slice(2, None)
 Tables = tuple[Array, Array]
 

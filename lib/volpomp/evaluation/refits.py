@@ -37,9 +37,15 @@ _OF_FORECASTS = (
     "runaway",
     "collapse",
 )
+#: Models whose log-variance is linear in the errors. With t errors, their expected shortfall over
+#: several days is infinite.
 _LINEAR_IN_ERRORS = ("EGARCH", "two-component EGARCH")
-_STEP = 1e-3  # Of the stored inverse hyperbolic sines: an error of at most 0.05 %.
-_INFINITE = 711  # Where sinh overflows.
+#: Stored inverse hyperbolic sines are multiples of this: an error of about 0.05% in a large value.
+_STEP = 1e-3
+#: Values are multiplied by this first, into the range where that error is relative, not absolute.
+_GAIN = 10
+#: sinh overflows at this value, which therefore stands for infinity.
+_INFINITE = 711
 
 
 def _fitted(recipe: Recipe, past: pd.Series, level: int, seed: int) -> Fit:
@@ -125,7 +131,9 @@ def _packed(table: Array, unit: float, terms: Terms) -> Any:
     The result is shaped (3, columns, rows).
     """
     depth = np.maximum(1 - table[:, PIT] / max(terms.probabilities), 0)
-    free = np.vstack([table[:, SCORE] + math.log(unit), 10 * depth, 10 * table[:, RISK].T / unit])
+    free = np.vstack(
+        [table[:, SCORE] + math.log(unit), _GAIN * depth, _GAIN * table[:, RISK].T / unit]
+    )
     codes = np.rint(np.arcsinh(free).clip(-_INFINITE, _INFINITE) / _STEP).astype(np.int64)
     codes[RISK] = np.diff(np.diff(codes[RISK], axis=0, prepend=0), axis=1, prepend=0)
     zigzag = 2 * np.abs(codes) - (codes < 0)
@@ -149,8 +157,8 @@ def unpacked(record: Mapping[str, Any], terms: Terms) -> tuple[Array, Array, dic
         with np.errstate(over="ignore"):
             table = np.sinh(codes.T * _STEP)
         table[:, SCORE] -= math.log(unit)
-        table[:, PIT] = np.maximum(1 - table[:, PIT] / 10, 0) * max(terms.probabilities)
-        table[:, RISK] *= unit / 10
+        table[:, PIT] = np.maximum(1 - table[:, PIT] / _GAIN, 0) * max(terms.probabilities)
+        table[:, RISK] *= unit / _GAIN
         table[rows, terms.shortfalls] = math.nan
         tables.append(table)
     return tables[0], tables[1], about

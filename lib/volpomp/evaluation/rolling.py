@@ -26,9 +26,15 @@ from volpomp.risk.figures import require_paths, risk_columns, tail_probabilities
 from volpomp.risk.prediction import MEMORY
 from volpomp.runs.run import Run
 
+#: The models that are evaluated by default.
 USUAL = ("garch", "garch-t", "tarch-skew-t", "heavy-tails")
 #: The fewest returns for any refit, and the number before the first of evenly spaced ones.
 FEWEST, FIRST = 250, 1000
+#: Refits are many, so none searches harder than at this run level.
+_MAX_FIT_LEVEL = 2
+#: By run level: the particles behind the forecasts, and the bootstrap resamples behind the model
+#: confidence set. More of either cost time and lower the Monte Carlo error.
+_PARTICLES, _RESAMPLES = (200, 2000, 4000), (200, 2000, 5000)
 
 
 def _returns(y: Any) -> pd.Series:
@@ -209,8 +215,8 @@ def rolling(
     terms = Terms(
         probabilities=tuple(levels.tolist()),
         horizon=count("horizon", horizon),
-        level=min(run.level, 2),
-        particles=run.by_level(200, 2000, 4000),
+        level=min(run.level, _MAX_FIT_LEVEL),
+        particles=run.by_level(*_PARTICLES),
         paths=require_paths(paths, levels),
     )
     with doubts.collected() as cautions:
@@ -246,7 +252,7 @@ def rolling(
         fragile += [name] * (not table["robust"].all())
     # Rounded, since these enter a key and their last bits differ between processors.
     scores = np.column_stack([table["log score"] for table in daily.values()]).round(5) + 0.0
-    p = run.once(confidence_set, scores=scores, resamples=run.by_level(200, 2000, 5000))["p"]
+    p = run.once(confidence_set, scores=scores, resamples=run.by_level(*_RESAMPLES))["p"]
     return TrackRecord(
         daily=daily,
         periods=periods,

@@ -13,6 +13,9 @@ from volpomp.evaluation.refits import STAND_IN
 from volpomp.mle import display
 from volpomp.risk.backtesting import backtest, compare_scores
 
+#: The size of the test behind the model confidence set: 0.1 gives the customary 90% set.
+_MCS_SIZE = 0.1
+
 
 def confidence_set(seed: int, scores: Array, resamples: int) -> dict[str, Any]:
     """Task: each model's p-value in the model confidence set of Hansen, Lunde and Nason (2011).
@@ -29,7 +32,7 @@ def confidence_set(seed: int, scores: Array, resamples: int) -> dict[str, Any]:
         p[finite] = 1
         if distinct.shape[1] > 1:
             block = math.isqrt(len(scores))
-            test = MCS(-distinct, 0.1, reps=resamples, block_size=block, seed=seed)
+            test = MCS(-distinct, _MCS_SIZE, reps=resamples, block_size=block, seed=seed)
             test.compute()
             p[finite] = test.pvalues.sort_index().to_numpy().ravel()[which.ravel()]
     return {"p": p}
@@ -126,7 +129,7 @@ class TrackRecord:
         refits = len(self.fits) // len(table)
         parts: list[Any] = [f"{len(dates):,} forecasts from {first} to {last}; {refits} refit(s)."]
         ranking = table[["log score", "behind", "se"]].map(display.number, form=".1f")
-        ranking["in 90% set"] = np.where(table["confidence p"] > 0.1, "yes", "no")
+        ranking["in 90% set"] = np.where(table["confidence p"] > _MCS_SIZE, "yes", "no")
         parts.append(ranking)
         low, high = min(self.probabilities), max(self.probabilities)
         for days in sorted({1, self.horizon}):

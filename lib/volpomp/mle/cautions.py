@@ -17,9 +17,22 @@ from volpomp.data.problems import listing
 from volpomp.doubts import Caution
 from volpomp.mle.estimate import ON_BOUND, BestFit
 
+#: Fewer returns than this, about two years of days, say little about persistence and leverage.
 SHORT = 500
+#: The share of exact zeros that draws a caution. A few arise in any series of rounded prices.
 MANY_ZEROS = 0.05
-_OUTLIER = 60  # Times the root mean square of the other returns; the crash of 1987 is about 25.
+#: Above this ``sigma_nu``, leverage crosses most of its range in days, and cannot be interpreted.
+RUNAWAY_SIGMA_NU = 0.5
+#: An outlier is this many times the root mean square of the rest; the crash of 1987 is about 25.
+_OUTLIER = 60
+#: That root mean square leaves out the largest 3 returns, or 1 in 200 if that is more.
+_FEWEST_TRIMMED, _TRIM_ONE_IN = 3, 200
+#: A log-likelihood's Monte Carlo error above 1 outweighs AIC's penalty for a parameter.
+_NOISY_SE = 1
+#: A persistence above this cannot be told from a unit root in a series of any usual length.
+_UNIT_ROOT = 0.999
+#: Above this lower persistence, the series must span this many half-lives to show mean reversion.
+_PERSISTENT, _FEWEST_HALF_LIVES = 0.99, 10
 
 
 def about_returns(y: Any) -> Iterator[Caution]:
@@ -39,7 +52,7 @@ def about_returns(y: Any) -> Iterator[Caution]:
             "with more digits, or take longer steps.",
         )
     # Leave out the largest few returns, or an outlier would inflate the scale it is judged by.
-    rest = np.sort(sizes := np.abs(np.asarray(y)))[: -max(3, len(y) // 200)]
+    rest = np.sort(sizes := np.abs(np.asarray(y)))[: -max(_FEWEST_TRIMMED, len(y) // _TRIM_ONE_IN)]
     if rest.any() and (times := sizes.max() / np.sqrt(np.mean(rest**2))) > _OUTLIER:
         yield Caution(
             "outlier",
@@ -64,7 +77,7 @@ def about_autocorrelation(y: Any) -> Iterator[Caution]:
 
 def about_noise(se: float) -> Iterator[Caution]:
     """Check the Monte Carlo error of a log-likelihood."""
-    if not se <= 1:
+    if not se <= _NOISY_SE:
         yield Caution(
             "noisy",
             f"The log-likelihood has a Monte Carlo error of {se:.1f} and is probably too "
@@ -150,14 +163,14 @@ def about_estimate(best: BestFit, count: int) -> Iterator[Caution]:
     estimates = {name: best.params[name] for name in best.covariance if guide_of(best.model)}
     # Two factors may change places in a search, so check the more persistent one.
     phi, name = max(((v, n) for n, v in estimates.items() if n.startswith("phi")), default=(0, ""))
-    if phi > 0.999 or (phi > 0.99 and half_life(phi) > count / 10):
+    if phi > _UNIT_ROOT or (phi > _PERSISTENT and half_life(phi) > count / _FEWEST_HALF_LIVES):
         yield Caution(
             "phi",
             f"{name} runs to 1 ({phi:.5f}): volatility does not return to a mean within "
             "this sample, so its mean and spread are poorly known, as are long forecasts. "
             "Look for a break or a trend in volatility, and try a shorter range of dates.",
         )
-    if estimates.get("sigma_nu", 0) > 0.5:
+    if estimates.get("sigma_nu", 0) > RUNAWAY_SIGMA_NU:
         yield Caution(
             "runaway",
             f"sigma_nu has run away ({best.params['sigma_nu']:.3g}): leverage flips between its "

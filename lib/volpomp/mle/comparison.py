@@ -38,6 +38,8 @@ SLOW = ("two-factor", "news-impact")
 FAMILY = "garch-family"
 #: Stands for the strongest form of each model in :func:`volpomp.garch.field`.
 FIELD = "garch-field"
+#: Returns that differ by less than this many standard deviations are the same, but for rounding.
+_SAME_RETURNS = 1e-4
 _NARROW = (
     "Stronger GARCH models were not tried: "
     f'extra=["{FIELD}"] adds more lags and more kinds of equation.'
@@ -135,7 +137,7 @@ def _require_same_returns(fit: Fit, sample: Sample) -> None:
     ours, theirs = sample.raw.values, fit.sample.raw.values
     if ours.shape == theirs.shape:
         a, b = (values - np.nanmean(values) for values in (ours, theirs))
-        if np.allclose(a, b, rtol=0, atol=1e-4 * np.nanstd(ours), equal_nan=True):
+        if np.allclose(a, b, rtol=0, atol=_SAME_RETURNS * np.nanstd(ours), equal_nan=True):
             return
     raise ValueError(
         f"the fit of {fit.name!r} is to other returns, or other units, so its likelihood does "

@@ -8,7 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+#: The columns that hold words and not numbers.
 _WORDS = ("meaning", "remark")
+#: Paragraphs wrap at this many characters, to fit a terminal or a notebook's cell.
+_WIDTH = 88
 
 
 def printable(text: str) -> str:
@@ -62,7 +65,7 @@ class Summary(str):
     def of(cls, parts: Sequence[str | pd.DataFrame]) -> "Summary":
         """Build a summary from paragraphs (strings) and tables (DataFrames of text)."""
         wrapped = (
-            textwrap.fill(printable(p), 88, break_on_hyphens=False)
+            textwrap.fill(printable(p), _WIDTH, break_on_hyphens=False)
             if isinstance(p, str)
             else aligned(p)
             for p in parts

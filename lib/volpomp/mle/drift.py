@@ -28,13 +28,31 @@ from volpomp.grid.filter import GridLikelihood
 from volpomp.grid.fit import grid_fit
 from volpomp.runs.run import Run
 
-_PATH, _SHIFT, _ROUNDS = "drifting_value", 0.1, 30
-#: Walks, by how many standard errors of the constant they cover over the whole series.
+#: The name of the covariate that carries the parameter's path.
+_PATH = "drifting_value"
+#: The step of the central differences: a smaller one has less bias, but magnifies the grid's error.
+_SHIFT = 0.1
+#: Curvature is averaged over 1/10 of the series on each side: wider is smoother, but less local.
+_WINDOW_DIVISOR = 10
+#: No day's curvature is below 1/4 of the mean, which keeps the precision matrix positive definite.
+_FLOOR_DIVISOR = 4
+#: The share of each Newton step that is taken, since a whole step can overshoot.
+_DAMPING = 0.8
+#: Newton's method stops when no day's value changes by this much, or fails after this many rounds.
+#: Each round costs three passes of the grid filter.
+_PATH_TOLERANCE, _ROUNDS = 0.02, 30
+#: The step sizes to try, as the walk's standard deviation over the whole series, in standard errors
+#: of the constant parameter. They are close enough for a parabola in the log step to fit a peak.
 _SPANS, _SPACING = 1.2 ** np.arange(32), math.log(1.2)
-#: A peak this far below the constant's likelihood is beyond the approximation's error.
+#: A walk this many log units below the constant's likelihood is not pursued, as the approximation
+#: is unlikely to be so far out.
 _MAX_DEFICIT = 0.5
-#: The approximation is believed if sampling agrees with it, and has a small error.
+#: The result is trusted if importance sampling agrees with the approximation to within the first of
+#: these, in log units, and has a Monte Carlo error below the second. Tighter limits would send more
+#: fits to the slower IF2.
 _MAX_DISAGREEMENT, _MAX_SE = 1.5, 0.35
+#: The default number of pairs of paths in a profile, by run level. Each path costs a grid filter.
+_PROFILE_PAIRS = 10, 50, 100
 
 
 class _Walk(NamedTuple):
@@ -76,11 +94,13 @@ class _Expansion:
         if not curvatures.sum() > 0:
             raise FilterError(f"the likelihood has no peak in {name}")
         # One day's curvature is mostly noise, so take a moving average.
-        half_width, total = len(path) // 10, np.append(0, np.cumsum(curvatures))
+        half_width, total = len(path) // _WINDOW_DIVISOR, np.append(0, np.cumsum(curvatures))
         low, high = (
             np.clip(np.arange(len(path)) + k, 0, len(path)) for k in (-half_width, half_width + 1)
         )
-        self.h = np.fmax((total[high] - total[low]) / (high - low), curvatures.mean() / 4)
+        self.h = np.fmax(
+            (total[high] - total[low]) / (high - low), curvatures.mean() / _FLOOR_DIVISOR
+        )
         self.b, self.loglik = scores + self.h * path, level.sum()
         self.constant = self.loglik - scores @ path - self.h @ path**2 / 2
 
@@ -158,8 +178,8 @@ class _Paths:
             if found is None:
                 return None
             change = found[0].path - self.path
-            self.path = self.path + 0.8 * change  # A whole step can overshoot.
-            if abs(change).max() < 0.02:
+            self.path = self.path + _DAMPING * change
+            if abs(change).max() < _PATH_TOLERANCE:
                 return found
         raise FilterError(f"the path of {self.name} does not settle")
 
@@ -321,7 +341,7 @@ def drift_profile(
     sizes = np.asarray(steps, float)
     if sizes.ndim != 1 or not sizes.size or not (np.isfinite(sizes) & (sizes >= 0)).all():
         raise ValueError(f"steps must be a flat list of numbers from 0 up, not {steps!r}")
-    pairs = arguments.count("pairs", run.by_level(10, 50, 100) if pairs is None else pairs)
+    pairs = arguments.count("pairs", run.by_level(*_PROFILE_PAIRS) if pairs is None else pairs)
     constant = run.grid_fit(model, start=start, fixed=held, **given)
     # Rounded, so that an optimiser's last digits cannot change a cache key.
     near = {n: v if n in held else float(f"{v:.6g}") for n, v in constant.params.items()}

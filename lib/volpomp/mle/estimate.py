@@ -12,8 +12,14 @@ from volpomp.core.guide import Guide
 from volpomp.core.model import Model
 
 ON_BOUND = "on its bound"
-#: Exact log-likelihoods closer than this are level.
+#: Exact log-likelihoods closer than this count as equal, since no optimiser ends exactly at a peak.
 LEVEL_WITH = 0.01
+#: Searches agree if they end this close, in log units: about the 1.92 of a 95% likelihood interval.
+_AGREEMENT = 2
+#: The most, in log units, that is allowed for Monte Carlo error when searches are compared, and
+#: when a fit is compared with a nested model. With no cap, a very noisy fit would pass both tests.
+_MAX_SEARCH_NOISE, _MAX_NESTED_NOISE = 2, 1
+#: The 97.5% point of the standard normal distribution.
 _Z = 1.959964
 
 
@@ -72,14 +78,16 @@ class BestFit:
     def agreeing(self) -> int:
         """How many refined searches end within 2 log units, plus noise, of ``loglik``."""
         rows = self.refined
-        noise = np.minimum(2 * np.hypot(rows["se"], self.se), 2)
-        return int((abs(rows["loglik"] - self.loglik) <= 2 + noise).sum())
+        noise = np.minimum(2 * np.hypot(rows["se"], self.se), _MAX_SEARCH_NOISE)
+        return int((abs(rows["loglik"] - self.loglik) <= _AGREEMENT + noise).sum())
 
     @property
     def shortfall(self) -> tuple[str, float] | None:
         """The name and lead of the nested model that most clearly beats this fit, or None."""
         gaps = [(name, loglik - self.loglik) for name, loglik in self.contained.items()]
-        above = [pair for pair in gaps if pair[1] > LEVEL_WITH + min(2 * self.se, 1)]
+        above = [
+            pair for pair in gaps if pair[1] > LEVEL_WITH + min(2 * self.se, _MAX_NESTED_NOISE)
+        ]
         return max(above, key=lambda pair: pair[1], default=None)
 
     @property

@@ -30,7 +30,12 @@ from volpomp.models import Model, basic_sv
 from volpomp.runs.run import Run
 
 METHODS = ("auto", "exact", "particle")
-_PROBE_STEPS, _PROBE_PATHS = 10, 10_000  # Enough to see an autocorrelation of 0.06.
+#: The simulation that looks for autocorrelation in a user's model, and the standard errors at which
+#: it counts as found: enough to see an autocorrelation of 0.06, with few false alarms.
+_PROBE_STEPS, _PROBE_PATHS, _PROBE_Z = 10, 10_000, 4
+#: A fit draws a caution if it lies this many log units, beyond its noise, below iid normal returns.
+#: A smaller gap is of no practical importance.
+_IID_MARGIN = 1
 LEVEL_ONE = Caution(
     "level", "Run level 1 only checks that the code runs. Use level 2 or 3 for results."
 )
@@ -48,7 +53,7 @@ def _may_be_autocorrelated(found: BestFit) -> bool:
     except FilterError:
         return True
     signs = np.sign(y - np.median(y))  # Signs, since heavy tails would make a correlation noisy.
-    return abs(signs.prod(axis=0).mean()) > 4 / math.sqrt(_PROBE_PATHS)
+    return abs(signs.prod(axis=0).mean()) > _PROBE_Z / math.sqrt(_PROBE_PATHS)
 
 
 def _about_filter(found: BestFit, sample: Sample, run: Run) -> Sequence[Caution]:
@@ -83,7 +88,7 @@ def _about_sample(found: BestFit, sample: Sample) -> Iterator[Caution]:
     if not _may_be_autocorrelated(found):
         yield from about_autocorrelation(y)
     gap = iid_loglik(y - sample.mean)[1] - found.loglik
-    if not found.contained and len(found.covariance) and gap > 1 + 2 * found.se:
+    if not found.contained and len(found.covariance) and gap > _IID_MARGIN + 2 * found.se:
         yield Caution(
             "iid",
             f"The fit lies {gap:,.1f} log units below independent normal returns. Check the "

@@ -17,7 +17,11 @@ from volpomp.models.guide import starting_box
 from volpomp.runs.run import Run
 from volpomp.runs.searches import bounds_of
 
+#: Fewer returns are refused, as they barely outnumber the parameters. ``SHORT`` draws a caution.
 FEWEST = 10
+#: A series is constant if its standard deviation is below this share of its largest value, which is
+#: near the rounding error of the filter's single precision.
+CONSTANT_BELOW = 1e-6
 
 
 def usual_spelling(name: str) -> str:
@@ -128,7 +132,7 @@ class Sample:
         seen = returns_in(model, raw.values)
         if guide and len(seen) < FEWEST:
             raise ValueError(f"a fit takes at least {FEWEST} observations, not {len(seen)}")
-        if guide and not seen.std() > 1e-6 * np.abs(seen).max():
+        if guide and not seen.std() > CONSTANT_BELOW * np.abs(seen).max():
             raise ValueError("the returns are constant, so they have no volatility to model")
         demean = guide and guide.demean and len(model.observed) == 1
         table = as_frame(y)

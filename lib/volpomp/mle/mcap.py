@@ -12,7 +12,13 @@ from scipy.special import chdtri
 from volpomp.core.model import Array
 from volpomp.core.results import Result
 
-_CURVE_POINTS = 1000  # As in pomp.
+#: The number of points at which the smoothed profile is evaluated, as in pomp.
+_CURVE_POINTS = 1000
+#: The quadratic at the peak gives its two furthest neighbours no weight, and needs four points:
+#: three for its coefficients and one for the residual variance.
+_FEWEST_NEIGHBOURS = 6
+#: Allows for rounding error, where a curvature is compared with 0 or a count is rounded down.
+_ROUNDING = 1e-9
 # For each scale: the map to it, the map back, and the lowest value on it.
 _SCALES: dict[str, tuple[Any, Any, float]] = {
     "linear": (np.positive, np.positive, -math.inf),
@@ -111,7 +117,7 @@ def _variances(x: Array, y: Array, peak: float, neighbours: int) -> tuple[float,
     (height, slope, curvature), normal, weights = (part[0] for part in fit)
     if (degrees_of_freedom := np.count_nonzero(weights) - 3) < 1:
         raise _too_few()
-    if not curvature < -1e-9:
+    if not curvature < -_ROUNDING:
         return math.inf, math.inf
     u = (x - peak) / bandwidth
     noise = weights @ (y - height - slope * u - curvature * u**2) ** 2 / degrees_of_freedom
@@ -180,7 +186,7 @@ def mcap(
         raise ValueError(f"level must lie between 0 and 1, not {level!r}")
     if not (isinstance(span, Real) and 0 < span <= 1):
         raise ValueError(f"span must be in (0, 1], not {span!r}")
-    if (neighbours := math.floor(span * len(x) + 1e-9)) < 6:
+    if (neighbours := math.floor(span * len(x) + _ROUNDING)) < _FEWEST_NEIGHBOURS:
         raise _too_few()
     top, at = y.max(), np.linspace(x.min(), x.max(), _CURVE_POINTS)
     curve = _loess(x, y - top, at, neighbours)

@@ -33,6 +33,28 @@ from volpomp.runs.searches import Box, bounds_of, search_once
 
 #: The likelihood of a shorter series often has several peaks, and is quick to climb again.
 LONG = 1000
+#: The ``effort`` of :func:`volpomp.grid_fit`, by run level, for a short series and a long one. A
+#: search that needs more work is taken to be on a degenerate likelihood.
+_SHORT_GRID_EFFORT, _LONG_GRID_EFFORT = (0.25, 0.25, 2.0), (0.25, 1.0, 2.0)
+#: Exact searches this close, in log units, have found the same maximum.
+_TIE = 0.001
+#: The pairs of paths that :func:`drift` draws, by run level. Each path costs a grid filter.
+_DRIFT_PAIRS = 60, 100, 400
+#: IF2's perturbations for a series of the reference length. Large ones travel far, and small ones
+#: end close to the maximum. 0.02 is the customary size on a log or logit scale.
+_LARGE_SD, _MEDIUM_SD, _SMALL_SD, _REFERENCE_LENGTH = 0.02, 0.005, 0.001, 2500
+#: The perturbations stop growing once the series is this many times shorter than the reference.
+_MAX_LENGTH_RATIO = 4
+#: An initial value is perturbed once in a pass, not at every observation, so by this much more.
+_INITIAL_STRIDE = 15
+#: The cap on a perturbation, before scaling. Larger ones would waste most of the particles.
+_MAX_SD = 0.3
+#: A refining search averages the last 1/3 of its iterates. The earlier ones may still be climbing.
+_AVERAGED_DIVISOR = 3
+#: The filters that evaluate the caller's start: few, as they only rank it against the best search.
+_START_EVALUATIONS = 4
+#: A peak is confirmed only if no search ended this many log units, beyond the noise, above it.
+_PEAK_MARGIN = 1
 
 
 class Stage(NamedTuple):
@@ -52,6 +74,7 @@ class Effort(NamedTuple):
     final_particles: int
 
 
+#: By run level. Exploring uses many cheap searches, and refining a few precise ones.
 EFFORT = {
     1: Effort(Stage(3, 100, 10, 2), Stage(2, 200, 5, 4), 1000),
     2: Effort(Stage(8, 1000, 50, 4), Stage(4, 2000, 60, 10), 5000),
@@ -66,7 +89,9 @@ def explore(seed: int, **arguments: Any) -> dict[str, Any]:
 
 def refine(seed: int, **arguments: Any) -> dict[str, Any]:
     """Task: run one IF2 search, and average its last iterates, which wander about the maximum."""
-    return search_once(seed, averaged=max(1, arguments["iterations"] // 3), **arguments)
+    return search_once(
+        seed, averaged=max(1, arguments["iterations"] // _AVERAGED_DIVISOR), **arguments
+    )
 
 
 def climb(seed: int, **arguments: Any) -> dict[str, Any]:
@@ -98,8 +123,9 @@ def _perturbation_sizes(count: int) -> tuple[float, float, float]:
     standard errors fall as 1 / sqrt(N). So the smallest size falls as 1 / N, or the estimate would
     depend mostly on the latest data.
     """
-    ratio = min(2500 / count, 4)
-    return 0.02 * math.sqrt(ratio), 0.005 * ratio**0.75, 0.001 * ratio
+    ratio = min(_REFERENCE_LENGTH / count, _MAX_LENGTH_RATIO)
+    # The medium size's exponent lies halfway between those of the other two.
+    return _LARGE_SD * math.sqrt(ratio), _MEDIUM_SD * ratio**0.75, _SMALL_SD * ratio
 
 
 class Multistart:
@@ -123,15 +149,15 @@ class Multistart:
     def climb(self, starts: Iterable[Mapping[str, float]], saved: bool) -> None:
         """Maximise the exact likelihood from each start."""
         run = self._quick_run(saved)
-        # A search that needs more work than this is taken to be on a degenerate likelihood.
-        effort = run.by_level(0.25, 0.25 if len(self.given["y"]) < LONG else 1.0, 2.0)
+        efforts = _SHORT_GRID_EFFORT if len(self.given["y"]) < LONG else _LONG_GRID_EFFORT
+        effort = run.by_level(*efforts)
         cases = [{"start": s, "fixed": list(self.fixed), "effort": effort} for s in starts]
         self._run_stage(run, "exact", climb, cases)
 
     def drift(self, nested: Nested, simpler: BestFit, saved: bool) -> dict[str, Any]:
         """Return the record of :func:`drift`, with this model's parameters by name."""
         options = {"model": simpler.model, "start": simpler.params, "name": nested.drifting}
-        options |= {"fixed": list(self.fixed), "pairs": self.run.by_level(60, 100, 400)}
+        options |= {"fixed": list(self.fixed), "pairs": self.run.by_level(*_DRIFT_PAIRS)}
         (record,) = self._quick_run(saved).replicate(drift, 1, **options, **self.given)
         if "params" in record:
             names = [nested.edge, *simpler.params]
@@ -163,7 +189,7 @@ class Multistart:
     def exact_estimate(self) -> BestFit:
         """The best exact search. Among searches that tie, one that reached a peak is preferred."""
         rows = self.best("exact")
-        level = (row for row in rows if row["peak"] and row["loglik"] > rows[0]["loglik"] - 0.001)
+        level = (row for row in rows if row["peak"] and row["loglik"] > rows[0]["loglik"] - _TIE)
         top = next(level, rows[0])
         reasons = {n: str(why) for n, why in zip(self.free, top["reasons"], strict=True) if why}
         reasons = worded(reasons, self.model, top["params"])
@@ -197,7 +223,7 @@ class Multistart:
             return self.outcome(theta, math.nan, math.nan).failed(str(error))
         # A peak confirms the estimate if no search has seen a higher point.
         noise = 2 * math.hypot(found.se, top["se"])
-        peak = shape.converged and found.loglik > top["loglik"] - 1 - noise
+        peak = shape.converged and found.loglik > top["loglik"] - _PEAK_MARGIN - noise
         # A parameter with no measurable curvature was held fixed, so a higher point may lie along
         # it. The estimate then counts as a peak only if searches from different starts agree on it.
         reasons = dict(shape.reasons)
@@ -209,7 +235,10 @@ class Multistart:
         """A row for the log-likelihood at ``theta``, unless there is none or its filter fails."""
         if theta is None:
             return []
-        sizes: dict[str, Any] = {"particles": self.effort.refine.particles, "evaluations": 4}
+        sizes: dict[str, Any] = {
+            "particles": self.effort.refine.particles,
+            "evaluations": _START_EVALUATIONS,
+        }
         try:
             found = self._quick_run(False).evaluate(self.model, theta=theta, **sizes, **self.given)
         except FilterError:
@@ -260,11 +289,9 @@ class Multistart:
         scales = step_scales(model, observations(model, **self.given), bounds)
         sizes = dict.fromkeys(model.params, 0.0)
         for name in self.free:
-            # An initial value moves once in a pass, and not at every observation.
-            stride = (
-                15 if name in model.initial_params else guide.hints[name].stride if guide else 1
-            )
-            sizes[name] = round(min(first * stride, 0.3), 5) * scales[name]
+            usual = guide.hints[name].stride if guide else 1
+            stride = _INITIAL_STRIDE if name in model.initial_params else usual
+            sizes[name] = round(min(first * stride, _MAX_SD), 5) * scales[name]
         return {
             "box": bounds,
             "particles": stage.particles,

@@ -46,6 +46,8 @@ _PLAIN = {
 }
 #: Codes of the cautions about standard errors, which do not affect a converged fit's forecast.
 _OF_ERRORS = ("bound", "errors")
+#: A mean under this many standard deviations is rounding error, which the summary leaves out.
+_NEGLIGIBLE_MEAN = 1e-9
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -160,7 +162,7 @@ class Fit:
         """Return the estimates, the likelihood and the warnings: text, or tables in a notebook."""
         data = self.sample.raw
         opening = f"Model {self.name}, fitted to {self.estimated_on:,} observations"
-        if abs(self.mean) > 1e-9 * np.nanstd(data.values):
+        if abs(self.mean) > _NEGLIGIBLE_MEAN * np.nanstd(data.values):
             opening += f" less their mean, {self.mean:.4g}"
         parts: list[Any] = [opening + "."]
         if self.model and len(self.model.observed) > 1:

@@ -36,10 +36,30 @@ IID = "iid normal"
 Bounds = Mapping[str, tuple[float, float]]
 Theta = dict[str, float]
 
-#: An unfinished search that ends this far below a contained model has told us nothing.
+#: A fit this many log units below a nested model has failed, unless it is an exact peak. A smaller
+#: gap only draws a caution.
 _FAILURE_GAP = 10
-#: The expansion in ``drift`` needs the constant to be known at least this well.
+#: ``drift`` needs a nearly quadratic likelihood, so the constant's standard error must be small.
 _MAX_SE_FOR_DRIFT = 0.2
+#: An estimate this many standard errors from a nested model rules that model out. The test is
+#: strict, because it replaces a comparison of likelihoods.
+_RULED_OUT_Z = 4
+#: IF2's result is abandoned for a simpler model on the edge if it lies this many log units, beyond
+#: its noise, below that model. The margin stands for what a last adjustment might gain.
+_ADJUSTMENT_GAIN = 1
+#: The fewest IF2 searches in a stage, so that one search can check another.
+_FEWEST_SEARCHES = 2
+
+# The numbers of further exact searches from random starts. Each takes time, and lowers the risk of
+# missing a higher peak.
+#: If every search so far diverged.
+_RESTARTS_AFTER_FAILURE = 2
+#: By run level, if no peak was reached, for a short series and a long one. These are few, since the
+#: search probably ran out of its work budget, as others would.
+_RESTARTS_NO_PEAK_SHORT, _RESTARTS_NO_PEAK_LONG = (0, 0, 2), (0, 1, 2)
+#: By run level, after a peak. The first applies where a higher peak is more likely: with a short
+#: series, or a model that has no guide.
+_RESTARTS_DOUBTFUL_PEAK, _RESTARTS_PEAK = (0, 2, 5), (0, 0, 5)
 
 
 def iid_loglik(y: Any, log_variance: float | None = None) -> tuple[Theta, float]:
@@ -239,11 +259,14 @@ class _Search:
         self.multistart.climb(starts, self.plan.save_exact)
         top, short = self._best_exact(), len(self.given["y"]) < LONG
         if "params" not in top:
-            more = 2
-        elif not top["peak"]:  # It ran out of its work budget, as further searches probably would.
-            more = self.run.by_level(0, 0 if short else 1, 2)
+            more = _RESTARTS_AFTER_FAILURE
+        elif not top["peak"]:
+            more = self.run.by_level(
+                *(_RESTARTS_NO_PEAK_SHORT if short else _RESTARTS_NO_PEAK_LONG)
+            )
         else:
-            more = self.run.by_level(0, 2 if short or not self.guide else 0, 5)
+            doubtful = short or not self.guide
+            more = self.run.by_level(*(_RESTARTS_DOUBTFUL_PEAK if doubtful else _RESTARTS_PEAK))
         self.multistart.climb(self._random_starts(more), self.plan.save_exact)
 
     def _rules_out(self, nested: Nested) -> bool:
@@ -259,7 +282,9 @@ class _Search:
 
         # The parameters that are 0 in the nested model, such as leverage or skew.
         zeros = (name for name in found.covariance if nested.at.get(name) == 0)
-        return any(found.params[n] ** 2 > 16 * found.covariance.loc[n, n] for n in zeros)
+        return any(
+            found.params[n] ** 2 > _RULED_OUT_Z**2 * found.covariance.loc[n, n] for n in zeros
+        )
 
     def _by_drift(self) -> BestFit | None:
         """The estimate by :func:`drift`, if this model lets a simpler one's parameter wander."""
@@ -304,10 +329,12 @@ class _Search:
         # From a single start there is less to explore.
         spread = any(low < high for low, high in self.box.values())
         share = 1 if spread else 2
-        multistart.explore(self.box, max(2, effort.explore.searches // share))
-        best = multistart.best("explore")[: max(2, effort.refine.searches // share)]
+        multistart.explore(self.box, max(_FEWEST_SEARCHES, effort.explore.searches // share))
+        best = multistart.best("explore")[: max(_FEWEST_SEARCHES, effort.refine.searches // share)]
         multistart.refine([*(row["params"] for row in best + multistart.best("drift")), *starts])
-        upper_bounds = [row["loglik"] + 2 * row["se"] + 1 for row in multistart.best("refine")]
+        upper_bounds = [
+            row["loglik"] + 2 * row["se"] + _ADJUSTMENT_GAIN for row in multistart.best("refine")
+        ]
         if self.edge and max(upper_bounds, default=-math.inf) < self.edge[1].loglik:
             return self._on_edge(*self.edge)  # Too far below for a last adjustment to help.
         return multistart.particle_estimate(self.middle if self.own else None, spread)

@@ -24,6 +24,11 @@ from volpomp.runs.keys import BUILDERS, built_in_call
 #: The version of the file format. Increase it when an entry is removed or changes its meaning.
 FORMAT = 1
 FIT, POSTERIOR = "volpomp fit", "volpomp posterior"
+#: How many states a model's functions, and its guide, are tried on. Files hold the results, so
+#: these numbers are part of the format.
+_TRIAL_STATES, _GUIDE_TRIAL_STATES = 256, 16
+#: The relative tolerance for those results, whose last digits differ between processors.
+_TOLERANCE = 1e-6
 
 
 def _structure_digest(model: Model) -> str:
@@ -44,21 +49,21 @@ def _behaviour(model: Model, params: dict[str, float], data: Observations) -> An
         return np.zeros(0)
     row = int(np.argmin(np.isnan(data.values).sum(axis=1)))
     rng, p = np.random.default_rng(0), params | data.given(row)
-    x = arrays.initial(model, params, rng, 256)
+    x = arrays.initial(model, params, rng, _TRIAL_STATES)
     with np.errstate(all="ignore"):
         density = arrays.log_density(model, data.values[row], x, p)
         return np.append(arrays.draw(model, x, p, rng), density)
 
 
 def _agree(first: Any, second: Any) -> bool:
-    return first.shape == second.shape and np.allclose(first, second, 1e-6, 0, equal_nan=True)
+    return first.shape == second.shape and np.allclose(first, second, _TOLERANCE, 0, equal_nan=True)
 
 
 def _guide_log_variances(model: Model, params: dict[str, float], data: Observations) -> Any:
     """The guide's ``log_variance`` at seeded states, to recognise that function on loading."""
     if (guide := guide_of(model)) is None or guide.log_variance is None:
         return np.zeros(0)
-    x = np.random.default_rng(0).normal(size=(len(model.states), 16))
+    x = np.random.default_rng(0).normal(size=(len(model.states), _GUIDE_TRIAL_STATES))
     states = Named(**dict(zip(model.states, x, strict=True)))
     with np.errstate(all="ignore"):
         return np.array(guide.log_variance(states, Named(**params | data.given(0))), float, ndmin=1)

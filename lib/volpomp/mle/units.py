@@ -16,10 +16,17 @@ from volpomp.mle.estimate import BestFit
 from volpomp.mle.searching import Bounds, Plan, Searcher, centre
 from volpomp.models.guide import starting_box
 
+#: Standardised returns keep this many decimals, about as many as single precision holds.
+_DECIMALS = 7
+#: The scale at which a model is compared with itself. A power of 2 adds no rounding error.
+_TEST_SCALE = 4
+#: That comparison has no Monte Carlo error, so a tiny simulation and a tight tolerance serve.
+_TEST_STEPS, _TEST_PATHS, _TEST_TOLERANCE = 2, 4, 1e-6
+
 
 def standardised(values: Any, scale: float) -> Any:
     """Divide by ``scale`` and round, so that any units give the same searches and cache keys."""
-    return (values / scale).round(7) + 0.0  # Adding 0 turns -0.0 into 0.0.
+    return (values / scale).round(_DECIMALS) + 0.0  # Adding 0 turns -0.0 into 0.0.
 
 
 def follows_scale(model: Model, data: Observations) -> bool:
@@ -31,14 +38,14 @@ def follows_scale(model: Model, data: Observations) -> bool:
     if (guide := guide_of(model)) is None or model.covariates:
         return False
     theta, found = centre(model, starting_box(model, data.values)), []
-    for c in (1, 4):
+    for c in (1, _TEST_SCALE):
         p = guide.rescaled(theta, c)
         if not all(p[name] in support for name, support in model.supports.items()):
             return False
-        x, y = simulate_paths(model, p, 2, 4, np.random.default_rng(0), {})
+        x, y = simulate_paths(model, p, _TEST_STEPS, _TEST_PATHS, np.random.default_rng(0), {})
         density = arrays.log_density(model, y[-1, :, 0], x[-1], p) + y.shape[1] * math.log(c)
         found.append(np.append(y / c, density))
-    return np.allclose(found[0], found[1], rtol=1e-6, atol=0)
+    return np.allclose(found[0], found[1], rtol=_TEST_TOLERANCE, atol=0)
 
 
 class Fitter:

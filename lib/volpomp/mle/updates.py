@@ -11,26 +11,35 @@ from volpomp.core.arguments import Observations
 from volpomp.core.model import Array
 from volpomp.doubts import Caution
 
-# Values that agree this many times in a row are the same returns: three at the join, or ten
-# anywhere. Whole numbers agree by chance, so they need thirty.
+#: New values repeat old ones if this many in a row agree: three where old and new join, or ten
+#: anywhere. Whole numbers often agree by chance, so they need thirty.
 _AT_THE_JOIN, _ANYWHERE, _WHOLE_NUMBERS = 3, 10, 30
-# Percent and fractions differ by a factor of 100. A market's typical return changes by under 15
-# from one year to the next, and no single return of a liquid market has reached 60 times it.
+#: Values agree if they are within this many standard deviations, as a file may have rounded them.
+_ROUNDING = 1e-4
+#: Percent and fractions differ by a factor of 100. A market's typical return changes by under 15
+#: from one year to the next, and no single return of a liquid market has reached 60 times it.
 _OTHER_UNITS, _IMPOSSIBLE = 15, 60
-# Units are judged on a month of new returns at a time, and on the last few, against the last year.
+#: Units are judged on a month of new returns at a time, and on the last few. They are compared with
+#: all the fitted returns, and with the last year of those.
 _STRETCH, _LAST_FEW, _YEAR = 20, (3, 5), 250
-_FEWEST = 3  # Two returns can both be near zero, or near each other.
-# A normal return is below r times its median size with a chance of about 0.54 r. A few small
-# returns must be small enough to keep the chance of a false alarm to this.
+#: The fewest returns to judge as too small or too alike. Two can be either by chance.
+_FEWEST = 3
+#: A normal return is below r times its median size with a chance of about 0.54 r. A few small
+#: returns must be small enough to keep the chance of a false alarm to the second number.
 _SLOPE, _FALSE_ALARM = 0.54, 1e-5
-# A month of prices spans under a third of their level, and gross returns lie within 3% of 1.
+#: A month of prices spans under a third of their level, and gross returns lie within 3% of 1.
 _MOST_RANGE, _GROSS = 0.3, 0.03
-_LONGER_GAP = 1.5  # Times the longest usual step between dates.
+#: A step between dates is a hole if it is this many times the longest usual step.
+_LONGER_GAP = 1.5
+#: The longest usual step is the third longest, since the old data may have had a closure or two.
+_USUAL_RANK = 3
+#: Steps of over 2 days show that weekends are left out. Then Easter's step of 4 days is usual too.
+_WEEKEND, _EASTER = 2, 4
 
 
 def _same_rows(old: Array, new: Array) -> int | None:
     """The position in ``new`` of a run of values that ``old`` already holds."""
-    close = 1e-4 * np.nanstd(old)  # A file may have rounded them.
+    close = _ROUNDING * np.nanstd(old)
     whole = not np.nansum(old % 1)
 
     def starts(series: Array, run: Array) -> Any:
@@ -97,6 +106,7 @@ def _about_units(y: Array, fitted: int, start: int, data: Observations) -> Itera
         if not (new := y[rows][np.nan_to_num(y[rows]) != 0]).size:
             continue
         sizes = np.sort(np.abs(new))
+        # The lower quartile, the median and the 90% point, so that no single return decides.
         low, typical, high = sizes[len(new) // 4], np.median(sizes), sizes[len(new) * 9 // 10]
         times, enough = np.abs(new).max() / old.std(), len(new) >= _FEWEST
         small = min(1 / _OTHER_UNITS, _FALSE_ALARM ** (1 / len(new)) / _SLOPE)
@@ -124,9 +134,9 @@ def _about_holes(index: pd.Index, fitted: int, start: int) -> Iterator[Caution]:
         return
     steps = np.diff(((index - index[0]) / pd.Timedelta(days=1) if dated else index).to_numpy(float))
 
-    usual = np.sort(steps[: fitted - 1])[-3]
-    if dated and usual > 2:
-        usual = max(usual, 4)
+    usual = np.sort(steps[: fitted - 1])[-_USUAL_RANK]
+    if dated and usual > _WEEKEND:
+        usual = max(usual, _EASTER)
     if (holes := np.flatnonzero(steps[start - 1 :] > _LONGER_GAP * usual) + start).size:
         ends = (str(label).removesuffix(" 00:00:00") for label in index[[holes[0] - 1, holes[0]]])
         yield Caution(

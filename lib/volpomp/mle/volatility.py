@@ -31,17 +31,31 @@ from volpomp.runs.keys import built_in_call
 LEVELS = np.arange(1, 40) / 40
 #: Enough for an error of about 1% in the smoothed volatility.
 SMOOTHER_PARTICLES = 10_000
-_NODES = np.linspace(-7, 7, 113)  # Through sinh, they reach some 500 quartile distances.
-# If the last of them carry a tenth of the variance, it is infinite or unknown.
+#: The nodes for integrating the measurement density. They are mapped through sinh, and so are dense
+#: in the centre and reach some 500 half-interquartile ranges.
+_NODES = np.linspace(-7, 7, 113)
+#: If the nodes beyond 6 carry a tenth of the variance, the variance is infinite or unknown.
 _OUTER, _MOST_OUTER_SHARE = 6, 0.1
-_DISAGREEMENT = 0.2  # In log-volatility, between a guide and its model; far above the noise.
+#: The integral is used only if the density sums to 1 within this tolerance.
+_MASS_TOLERANCE = 0.01
+#: The largest gap in log-volatility between a guide and its model; far above the noise.
+_DISAGREEMENT = 0.2
+#: Draws per state: to place the nodes; to estimate a standard deviation on every date; and to
+#: estimate one at a few states only, where more draws are affordable.
 _PILOT_DRAWS, _DRAWS, _TABLE_DRAWS = 32, 400, 10_000
-_KNOTS, _BLOCK = 100, 16
-# The smoother looks 100 to 150 days ahead. Later returns say next to nothing of a day's volatility,
-# and would only thin out the particles' ancestors.
+#: A table of volatility by state has this many knots spaced by value, and as many spaced by rank.
+_KNOTS = 100
+#: Without a table, this many dates are computed at once. More would take more memory.
+_BLOCK = 16
+#: The smoother looks 100 to 150 days ahead. Later returns say little about a day's volatility, and
+#: a longer lag would leave fewer distinct ancestors among the particles.
 _LAG, _LAG_BLOCK = 100, 50
-_MOST_SORTED = 5000  # Particles from which to read the filtered quantiles.
+#: The filtered quantiles are read from at most this many particles, as each day needs a sort.
+_MOST_SORTED = 5000
+#: The share ``moved`` is averaged over a month of days, to smooth out its daily noise.
 _MONTH = 20
+#: That share is capped, since volatility is divided by the square root of 1 less the share.
+_MOST_MOVED = 0.99
 
 Theta = Mapping[str, Any]
 
@@ -73,7 +87,9 @@ def _conditional_sd(
         squares = mass * (y - mean[..., None]) ** 2
         outer = squares[..., np.abs(_NODES) > _OUTER].sum(axis=-1) / squares.sum(axis=-1)
         sd = np.where(outer < _MOST_OUTER_SHARE, np.sqrt(squares.sum(axis=-1) / total), np.nan)
-    proper = (abs(total - 1) < 0.01) & (pilot % 1).any()  # Counts have no density to integrate.
+    proper = (abs(total - 1) < _MASS_TOLERANCE) & (
+        pilot % 1
+    ).any()  # Counts have no density to integrate.
     return sd if proper.all() else np.where(proper, sd, draws(sample).std(axis=-1))
 
 
@@ -262,6 +278,6 @@ def with_predicted(
     In an autocorrelated series the moving mean is a signal and no shock, so there they stand.
     """
     if not clear_autocorrelation(returns_in(model, y)):
-        share = steps["moved"].rolling(_MONTH, 1).mean().clip(0, 0.99).to_numpy()
+        share = steps["moved"].rolling(_MONTH, 1).mean().clip(0, _MOST_MOVED).to_numpy()
         frame = frame.div(np.sqrt(1 - share), axis=0)
     return frame.assign(predicted=steps["volatility"].to_numpy())
