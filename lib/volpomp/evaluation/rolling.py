@@ -17,10 +17,10 @@ from volpomp.evaluation.out_of_sample import Terms
 from volpomp.evaluation.refits import GROUPS, Recipe, refit, unpacked
 from volpomp.evaluation.track_record import TrackRecord, confidence_set
 from volpomp.mle.fitter import garch_settings
-from volpomp.mle.inputs import Sample, make_run, named_model
+from volpomp.mle.inputs import make_run, named_model, read_returns, returns_model
 from volpomp.mle.result import Fit
 from volpomp.mle.updates import about_update
-from volpomp.models import Model, basic_sv
+from volpomp.models import Model
 from volpomp.risk.extremes import extreme_days
 from volpomp.risk.figures import require_paths, risk_columns, tail_probabilities
 from volpomp.risk.prediction import MEMORY
@@ -39,7 +39,7 @@ _PARTICLES, _RESAMPLES = (200, 2000, 4000), (200, 2000, 5000)
 
 def _returns(y: Any) -> pd.Series:
     """Check that ``y`` is one series of returns, with no gaps and no repeated labels."""
-    data = observations(basic_sv(), y, None, "skip")
+    data = observations(returns_model(), y, None, "skip")
     if (gaps := np.flatnonzero(data.skipped)).size:
         raise ValueError(
             f"the return at {data.label(gaps[0])} is missing; drop the {gaps.size} missing "
@@ -210,7 +210,7 @@ def rolling(
     window = len(y) + FIRST if window is None else count("window", window)
     if window < FEWEST:
         raise ValueError(f"window must be at least {FEWEST} returns, not {window}")
-    if not (levels := tail_probabilities(basic_sv(), probabilities)).size:
+    if not (levels := tail_probabilities(returns_model(), probabilities)).size:
         raise ValueError("probabilities is empty; give at least one, such as 0.01")
     terms = Terms(
         probabilities=tuple(levels.tolist()),
@@ -231,7 +231,7 @@ def rolling(
     for at, stop in spans:
         begin = max(at - window, 0)
         try:
-            Sample.read(basic_sv(), y.iloc[begin:at])
+            read_returns(y.iloc[begin:at])
         except ValueError as error:
             raise ValueError(f"before the refit at {describe(y.index, at)}, {error}") from None
         cases.append({"y": y.iloc[begin:stop], "first": (first := at - begin)})

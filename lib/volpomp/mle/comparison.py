@@ -11,6 +11,7 @@ import pandas as pd
 
 from volpomp import doubts
 from volpomp.mle import display
+from volpomp.mle.estimate import ON_BOUND
 from volpomp.mle.fitter import (
     fit_garch,
     from_estimate,
@@ -22,13 +23,13 @@ from volpomp.mle.inputs import (
     keywords,
     make_run,
     named_model,
+    read_returns,
     starting_point,
     usual_spelling,
 )
 from volpomp.mle.result import Fit
 from volpomp.mle.searching import Plan
 from volpomp.mle.units import Fitter
-from volpomp.models import basic_sv
 from volpomp.runs.run import Run
 
 #: The stochastic volatility models that are compared by default, and at level 3.
@@ -117,7 +118,7 @@ def ranking(fits: Mapping[str, Fit], chosen: str | None = None) -> pd.DataFrame:
     rows, lowest = {}, next(iter(fits.values())).aic
     for name, fit in fits.items():
         state = "failed" if fit.failed else "" if fit.converged else "unconfirmed"
-        state = state or ("on a bound" if "on its bound" in fit.reasons.values() else "")
+        state = state or ("on a bound" if ON_BOUND in fit.reasons.values() else "")
         rows[name] = {
             "parameters": str(len(fit.covariance)),
             "log-likelihood": display.number(fit.loglik, ".1f"),
@@ -153,8 +154,7 @@ def garch_field(seed: int, y: Any) -> dict[str, str]:
     """
     from volpomp import garch
 
-    data = Sample.read(basic_sv(), y, None, "skip").data
-    fits = garch.field(**keywords(basic_sv(), data))
+    fits = garch.field(**keywords(None, read_returns(y, "skip").data))
     return {"states": json.dumps([fit.state() for fit in fits.values()])}
 
 
@@ -162,7 +162,7 @@ def _group(name: str, sample: Sample, plan: Plan) -> list[Any]:
     """The GARCH fits that ``FAMILY`` or ``FIELD`` stands for."""
     from volpomp import garch
 
-    given = keywords(basic_sv(), sample.data)
+    given = keywords(None, sample.data)
     if name == FAMILY or not plan.save_exact:
         return list((garch.fit_all(**given) if name == FAMILY else garch.field(**given)).values())
     saved = plan.run.once(garch_field, y=sample.raw.values[:, 0])
@@ -203,7 +203,7 @@ def compare(
     'TARCH(1,1) normal'
     """
     plan = Plan(make_run(level, seed, run), save_exact=run is not None)
-    run, sample = plan.run, Sample.read(basic_sv(), y, None, missing)
+    run, sample = plan.run, read_returns(y, missing)
     if models is None:
         models = [*USUAL, *SLOW * (run.level == 3), FAMILY]
     lists = [

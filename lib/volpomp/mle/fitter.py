@@ -21,12 +21,12 @@ from volpomp.mle.cautions import (
     about_returns,
 )
 from volpomp.mle.estimate import BestFit
-from volpomp.mle.inputs import Sample, keywords, make_run, named_model, starting_point
+from volpomp.mle.inputs import Sample, keywords, make_run, named_model, read_returns, starting_point
 from volpomp.mle.multistart import EFFORT
 from volpomp.mle.result import Fit
 from volpomp.mle.searching import Plan, iid_loglik
 from volpomp.mle.units import Fitter
-from volpomp.models import Model, basic_sv
+from volpomp.models import Model
 from volpomp.runs.run import Run
 
 METHODS = ("auto", "exact", "particle")
@@ -157,7 +157,7 @@ def garch_settings(model: Any) -> Any:
 def fit_garch(settings: Mapping[str, Any], sample: Sample, run: Run, **options: Any) -> Fit:
     from volpomp import garch
 
-    found = garch.fit(**keywords(basic_sv(), sample.data), **settings, **options, warn=False)
+    found = garch.fit(**keywords(None, sample.data), **settings, **options, warn=False)
     return from_garch(found, sample, run)
 
 
@@ -222,7 +222,7 @@ def fit(
         if method == "particle":
             raise ValueError("the GARCH family has no hidden state, and so no particle method")
         options = {} if fixed is None else {"fixed": fixed}
-        return fit_garch(settings, Sample.read(basic_sv(), y, None, missing), run, **options)
+        return fit_garch(settings, read_returns(y, missing), run, **options)
     model = named_model(model)
     sample = Sample.read(model, y, covariates, missing)
     own, held = starting_point(model, sample.data.values, start, box, fixed)

@@ -12,7 +12,7 @@ from volpomp.core.checks.labels import dates_of
 from volpomp.core.guide import guide_of, return_column, returns_in
 from volpomp.core.observations import as_frame
 from volpomp.mle.updates import require_later, require_new
-from volpomp.models import NAMED, Model
+from volpomp.models import NAMED, Model, basic_sv
 from volpomp.models.guide import starting_box
 from volpomp.runs.run import Run
 from volpomp.runs.searches import bounds_of
@@ -172,11 +172,27 @@ class Sample:
         return Sample(joined, self.mean, dates)
 
 
+def returns_model() -> Model:
+    """The model by which one series of returns is checked and labelled, where a fit has no Model.
+
+    GARCH fits have none. Any built-in model of returns would serve, since its dynamics are unused.
+    """
+    return basic_sv()
+
+
+def read_returns(y: Any, missing: str = "raise") -> Sample:
+    """Check one series of returns, and find the mean to subtract from it."""
+    return Sample.read(returns_model(), y, None, missing)
+
+
 def as_table(data: Observations, columns: Any) -> Any:
     """The observations as a Series or, with several columns, a DataFrame."""
     return pd.DataFrame(data.values, data.index, list(columns)).squeeze(axis="columns")
 
 
-def keywords(model: Model, data: Observations) -> Mapping[str, Any]:
-    """Return ``y`` and any ``covariates`` and ``missing``, as keywords for a public function."""
-    return {"y": as_table(data, model.observed), **data.options}
+def keywords(model: Model | None, data: Observations) -> Mapping[str, Any]:
+    """Return ``y`` and any ``covariates`` and ``missing``, as keywords for a public function.
+
+    ``model`` is None for the GARCH family.
+    """
+    return {"y": as_table(data, model.observed if model else ["y"]), **data.options}

@@ -22,7 +22,7 @@ from volpomp.grid.filter import GridLikelihood, grid_applies
 from volpomp.mle import display, storage, updates
 from volpomp.mle.cautions import about_noise
 from volpomp.mle.estimate import BestFit, intervals
-from volpomp.mle.inputs import Sample, as_table, keywords
+from volpomp.mle.inputs import Sample, as_table, keywords, returns_model
 from volpomp.mle.multistart import EFFORT
 from volpomp.mle.volatility import (
     SMOOTHER_PARTICLES,
@@ -32,7 +32,7 @@ from volpomp.mle.volatility import (
     volatility_points,
     with_predicted,
 )
-from volpomp.models import Model, basic_sv
+from volpomp.models import Model
 from volpomp.risk import diagnosis
 from volpomp.risk.figures import checked_periods, tail_probabilities
 from volpomp.risk.forecast_table import Forecast, Request, shifted
@@ -365,7 +365,7 @@ class Fit:
             For the new observations.
         """
         self._require_estimates()
-        model = self.model or basic_sv()
+        model = self.model or returns_model()
         sample = self.sample.extended(model, y, covariates, missing)
         given = keywords(model, sample.data)
         data = observations(model, **given)  # Checks that the dates follow on.
