@@ -58,9 +58,8 @@ def p_text(p: float) -> str:
 def _gain(study: Study, first: str, second: str) -> tuple[float, float]:
     """Return AIC(second) - AIC(first), and the margin within which the two models tie."""
     rows = study.benchmarks.loc[[first, second]]
-    return rows["aic"].iloc[1] - rows["aic"].iloc[0], _AIC_MARGIN + AIC_NOISE * math.hypot(
-        *rows["se"]
-    )
+    margin = _AIC_MARGIN + AIC_NOISE * math.hypot(*rows["se"])
+    return rows["aic"].iloc[1] - rows["aic"].iloc[0], margin
 
 
 def _clustering(study: Study) -> Finding:

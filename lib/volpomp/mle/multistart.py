@@ -89,9 +89,8 @@ def explore(seed: int, **arguments: Any) -> dict[str, Any]:
 
 def refine(seed: int, **arguments: Any) -> dict[str, Any]:
     """Task: run one IF2 search, and average its last iterates, which wander about the maximum."""
-    return search_once(
-        seed, averaged=max(1, arguments["iterations"] // _AVERAGED_DIVISOR), **arguments
-    )
+    averaged = max(1, arguments["iterations"] // _AVERAGED_DIVISOR)
+    return search_once(seed, averaged=averaged, **arguments)
 
 
 def climb(seed: int, **arguments: Any) -> dict[str, Any]:

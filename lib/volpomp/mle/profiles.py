@@ -143,10 +143,8 @@ def profile(
     model.require_known([parameter])
     if np.ndim(values) != 1 or not len(values):
         raise ValueError(f"values must be a flat, non-empty list of values of {parameter}")
-    searches, averaged = (
-        arguments.count("searches", searches),
-        arguments.count("averaged", averaged),
-    )
+    searches = arguments.count("searches", searches)
+    averaged = arguments.count("averaged", averaged)
     particles, iterations = run.size("particles", particles), run.size("iterations", iterations)
     if averaged > iterations:
         raise ValueError(f"cannot average the last {averaged} of {iterations} iterations")

@@ -87,9 +87,8 @@ def _conditional_sd(
         squares = mass * (y - mean[..., None]) ** 2
         outer = squares[..., np.abs(_NODES) > _OUTER].sum(axis=-1) / squares.sum(axis=-1)
         sd = np.where(outer < _MOST_OUTER_SHARE, np.sqrt(squares.sum(axis=-1) / total), np.nan)
-    proper = (abs(total - 1) < _MASS_TOLERANCE) & (
-        pilot % 1
-    ).any()  # Counts have no density to integrate.
+    # Counts have no density to integrate.
+    proper = (abs(total - 1) < _MASS_TOLERANCE) & (pilot % 1).any()
     return sd if proper.all() else np.where(proper, sd, draws(sample).std(axis=-1))
 
 
