@@ -15,9 +15,10 @@ from volpomp.analysis import cautions, findings
 from volpomp.analysis.report_data import ReportData, look_ahead
 from volpomp.analysis.study import conduct, screen
 from volpomp.cli import main
+from volpomp.mle import multistart
 from volpomp.mle.cautions import about_estimate
 
-NO_OUTLOOK = ReportData(None, None, None, None, None, [])
+NO_REPORT_DATA = ReportData(None, None, None, None, None, [])
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +78,7 @@ def test_the_rival_is_the_strongest_of_the_field(study):
     assert {fit.garch.specification["model"] for fit in rivals.values()} >= set(vp.garch.FIELD)
     assert all(name == fit.name for name, fit in rivals.items())  # None is listed twice.
     assert rivals[study.rival].aic == min(fit.aic for fit in rivals.values() if fit.converged)
-    assert "first-order" not in str(findings.conclude(study, NO_OUTLOOK)["ranking"])
+    assert "first-order" not in str(findings.conclude(study, NO_REPORT_DATA)["ranking"])
 
 
 def test_the_outlook_is_in_the_units_of_the_returns(study, returns):
@@ -223,7 +224,7 @@ def test_awkward_series_end_in_warnings_and_finite_numbers(fit, returns, tmp_pat
 
 def test_conclusions_follow_the_results(study):
     def verdict(topic, **changes):
-        return findings.conclude(replace(study, **changes), NO_OUTLOOK)[topic].verdict
+        return findings.conclude(replace(study, **changes), NO_REPORT_DATA)[topic].verdict
 
     def with_leverage(low, high):
         fixed = study.estimates["fixed-leverage"]
