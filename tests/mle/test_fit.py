@@ -10,7 +10,7 @@ from own_models import START, plain_sv, regression
 from scipy import stats
 
 import volpomp as vp
-from volpomp.mle import volatility
+from volpomp.mle import multistart, volatility
 
 pytestmark = pytest.mark.filterwarnings("error")
 Y = vp.datasets.sp500_returns("2007", "2010", demean=False)
