@@ -1,8 +1,9 @@
-"""Read from a model's traced programs whether it is a chain with one state and Gaussian steps.
+"""Decide from a model's traced programs whether it has one state with Gaussian transitions.
 
-Each value is rewritten as a mean plus multiples of the normal draws, with the held parameters
-folded in. What cannot be written so, such as a jump or a clipped draw, is refused, however seldom
-it would show in a simulation.
+The programs are executed symbolically. With the fixed parameters substituted, each value is written
+as an affine function of the standard normal draws: m + s_1 z_1 + ... + s_k z_k. A value that has no
+such form, such as a jump or a clipped draw, is refused, however seldom it would show in a
+simulation.
 """
 
 import functools
@@ -18,19 +19,22 @@ from volpomp.core.model import Model
 
 #: A number, or a symbol that does not depend on any draw.
 Term = Any
-#: The mean (under the key None) and each normal draw's coefficient; None if there is no such form.
+#: An affine function of the normal draws: the mean under the key None, and each draw's coefficient
+#: under the draw's number. The form is None if the value is not affine in the draws.
 Form = dict[int | None, Term] | None
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """A model reduced to its one moving state, which its programs read as state 0."""
+    """A model reduced to its one moving state, which the programs below read as state 0."""
 
+    #: The position of the moving state among the model's states.
     row: int
     #: Gives every state's starting mean, then the moving one's standard deviation.
     start: Program
     #: Gives the next state's mean and standard deviation, the latter perhaps with a sign.
     step: Program
+    #: None if the model's density is not traced.
     log_density: Program | None
 
 
@@ -50,12 +54,13 @@ def _certain(form: Form) -> Term:
 
 
 class _Algebra:
-    """Runs programs on forms."""
+    """Executes traced programs symbolically, and records the resulting expressions on a tape."""
 
     def __init__(self, held: Mapping[str, float]) -> None:
         self.tape, self.held = Tape(), held
 
     def term(self, name: str, *terms: Term) -> Term:
+        """Apply operation ``name``, folding constants and identities such as x * 0 and x + 0."""
         if not any(isinstance(term, Symbol) for term in terms):
             with np.errstate(all="ignore"):
                 return float(arrays.operation(name)(*terms))
@@ -75,6 +80,7 @@ class _Algebra:
         return self.tape.apply(name, *terms)
 
     def form(self, name: str, forms: Sequence[Form]) -> Form:
+        """Apply operation ``name`` to affine forms; None if the result is not affine."""
         sure = [_certain(form) for form in forms]
         if name == "where" and isinstance(sure[0], float):
             return forms[1] if sure[0] else forms[2]
@@ -100,6 +106,7 @@ class _Algebra:
         return result
 
     def run(self, program: Program, states: Sequence[Term] = ()) -> list[Form]:
+        """Return the affine form of each of the program's outputs."""
         forms: list[Form] = []
         for name, *operands in program.nodes:
             if name == "uniform":  # Every draw but the normal starts from one of these.
@@ -122,6 +129,7 @@ class _Algebra:
         return self.tape.record(kind, key)
 
     def spread(self, form: Mapping[int | None, Term]) -> Term:
+        """The standard deviation of a form. With a single draw it keeps the coefficient's sign."""
         sizes = [term for key, term in form.items() if key is not None]
         if len(sizes) == 1:
             return sizes[0]
@@ -138,7 +146,8 @@ def _reduced(
     """Return the chain, or what the grid filter needs and the model lacks."""
     algebra, (initial, step, *density) = _Algebra(dict(held)), programs
     start = algebra.run(initial)
-    # A state rests if a step returns it to its start for as long as the other resting ones rest.
+    # Find the constant states by fixed-point iteration. Assume that every state with a non-random
+    # start is constant, and drop those that a step changes, until none is dropped.
     resting = {row: term for row, form in enumerate(start) if (term := _certain(form)) is not None}
     if len(names) == 1:
         resting = {}
@@ -176,12 +185,15 @@ def _reduced(
 
 
 def chain_of(model: Model, held: Mapping[str, float], *, exactly: bool = False) -> Chain:
-    """Reduce ``model`` for the values ``held`` and any of the others, or raise ``ValueError``.
+    """Reduce ``model`` to one Gaussian state, or raise a ``ValueError`` that says why not.
 
-    The chain may hold for other values too, unless they are folded in ``exactly``.
+    The reduction is valid at the parameter values in ``held``, whatever the other parameters are.
+    As few of those values as possible are substituted into the programs; ``exactly`` substitutes
+    them all.
     """
     programs = [p for role in ("initial", "step", "log_density") if (p := model.programs.get(role))]
-    # Only a zero usually matters, and a reduction that holds less serves more calls.
+    # Usually only zeros matter. With fewer values substituted, a cached reduction serves more
+    # calls.
     zeros = tuple((name, value) for name, value in held.items() if value == 0)
     for folded in dict.fromkeys([*(() if exactly else ((), zeros)), tuple(held.items())]):
         if isinstance(chain := _reduced(tuple(model.states), folded, *programs), Chain):

@@ -11,20 +11,23 @@ from volpomp.grid.kernels import LANES, lane_numbers
 
 
 class Compiled(NamedTuple):
-    """A program as ``kernel(inputs, count, out, stride)``, which fills a row for each output.
+    """A program as ``kernel(inputs, count, out, stride)``, evaluated at ``count`` grid nodes.
 
-    ``inputs`` holds the first node and the spacing, the observation, the covariates, and then the
-    outputs of ``shared``, which depend on the parameters alone.
+    Output k is written to row k of ``out``, whose rows are ``stride`` long. ``inputs`` holds the
+    first node and the spacing, the observation, the covariates, and then the outputs of ``shared``,
+    which depend on the parameters alone.
     """
 
     kernel: Kernel
     shared: Program
-    #: Whether the last output depends on the state, and whether on the state or the data.
+    #: Whether the last output (of a step, the standard deviation) depends on the state.
     by_node: bool
+    #: Whether the last output depends on the state or on the data.
     varies: bool
 
 
 def _dependents(program: Program, sources: set[Node]) -> set[int]:
+    """The positions of ``sources`` in the program, and of all that is computed from them."""
     found: set[int] = set()
     for position, node in enumerate(program.nodes):
         if node in sources or (node[0] not in INPUTS and found.intersection(node[1:])):
@@ -34,7 +37,7 @@ def _dependents(program: Program, sources: set[Node]) -> set[int]:
 
 @functools.lru_cache(maxsize=256)
 def compiled(program: Program, columns: int, covariates: tuple[str, ...]) -> Compiled:
-    """Compile a program of a :class:`Chain`."""
+    """Compile a chain's step or density, for data with ``columns`` observed columns."""
     data: list[Node] = [("observation", k) for k in range(columns)]
     data += [("param", name) for name in covariates]
     by_node = _dependents(program, {("state", 0)})
@@ -44,7 +47,7 @@ def compiled(program: Program, columns: int, covariates: tuple[str, ...]) -> Com
     places = {at: 2 + data.index(node) for at, node in enumerate(program.nodes) if node in data}
     places |= {at: 2 + len(data) + k for k, at in enumerate(shared)}
     nodes = list(enumerate(program.nodes))
-    # With its numbers taken out, a program compiles once for all parameters.
+    # Whatever depends only on parameters becomes an input, so one kernel serves all their values.
     outline = tuple(
         ("input", places[at]) if at in places else node if at in changing else ("unused",)
         for at, node in nodes
@@ -62,6 +65,8 @@ def compiled(program: Program, columns: int, covariates: tuple[str, ...]) -> Com
 def _evaluator(
     nodes: tuple[Node, ...], outputs: tuple[int, ...], by_node: frozenset[int]
 ) -> Kernel:
+    """Generate the kernel. Only the operations in ``by_node`` go inside the loop over the grid."""
+
     def write(inputs: Lanes, count: Lanes, out: Lanes, stride: Lanes) -> None:
         numbers, values = Memory(inputs, F64), {}
         for at, (name, *operands) in enumerate(nodes):

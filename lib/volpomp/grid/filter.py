@@ -52,6 +52,7 @@ class GridResult(Result):
 
     @cached_property
     def _tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame | None]:
+        """The state's distribution, means and quantiles, from a second pass on one even grid."""
         likelihood, solution, theta = self._source
         keep, index = "smoothed" if self.smooth else "filtered", self.cond_loglik.index
         grid, _, mass = likelihood.on_grid(solution, theta, self.nodes, keep)

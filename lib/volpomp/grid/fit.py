@@ -33,7 +33,7 @@ class GridFit(Result):
     loglik : float
     se : dict
         The standard error of each estimated parameter, from the observed information. It is
-        infinite for a parameter in ``reasons``, and for all if the search found no top.
+        infinite for a parameter in ``reasons``, and for all if the search found no maximum.
     covariance : pandas.DataFrame
         The matching covariance matrix.
     intervals : pandas.DataFrame
@@ -45,11 +45,11 @@ class GridFit(Result):
         For each parameter without a peak, ``"on its bound"``, ``"on a flat ridge"`` or
         ``"too uncertain to tell from its bound"``.
     at_supremum : bool
-        Whether nothing more is to be gained nearby, be it at a peak, a bound or a ridge.
+        Whether no nearby point has a higher likelihood. This can hold at a bound or on a ridge.
     exact : bool
         Whether the grid gives ``loglik`` to within 0.001.
     warnings : tuple of str
-        What is amiss, in sentences.
+        A sentence for each problem with the fit.
     model, observations
         The model's name and the length of the data.
     """
@@ -93,13 +93,14 @@ class GridFit(Result):
 
 
 def _slope(support: Support, value: float) -> float:
-    """The derivative of a parameter in its real-line scale."""
+    """The derivative of a parameter with respect to its unconstrained (log or logit) value."""
     if support.low == -math.inf:
         return 1.0
     return (value - support.low) * (1 - (value - support.low) / (support.high - support.low))
 
 
 def _doubts(model: Model, estimate: dict[str, float], reasons: dict[str, str], top: bool) -> str:
+    """The warning for a fit without an interior maximum; ``reached`` is whether it converged."""
     where = ", ".join(f"{name} = {value:.4g}" for name, value in estimate.items())
     causes = [f"{name} is {reason}" for name, reason in reasons.items()]
     if not top:
@@ -166,12 +167,14 @@ def grid_fit(
     if not (free := [name for name in start if name not in names]):
         raise ValueError("every parameter is held fixed, so there is nothing to estimate")
     require_off_bounds(model, start, free)
-    chain_of(model, {name: start[name] for name in names})  # No free parameter may wake a state.
+    # Refuse the model now if a free parameter could make a second state move.
+    chain_of(model, {name: start[name] for name in names})
 
     surface = Surface(model, data, start, free, effort)
     (t, loglik, solution, _), covariance, verdicts, reached = maximise(surface)
     estimate, reasons = surface.natural(t), {free[k]: verdicts[k] for k in sorted(verdicts)}
     reasons = worded(reasons, model, estimate)
+    # The search limits the work at each point, so try the estimate again with the full limit.
     if not solution.error <= ACCURACY:
         with suppress(FilterError):
             solution = surface.thorough.solve(start | estimate)
@@ -183,6 +186,7 @@ def grid_fit(
     for note in notes if warn else ():
         doubts.report("searches", note)
 
+    # Wald intervals on the unconstrained scale, then the delta method for the covariance.
     reach = 1.959963984540054 * np.sqrt(np.diag(covariance))
     ends = {"low": surface.natural(t - reach), "high": surface.natural(t + reach)}
     slopes = np.array([_slope(surface.supports[name], estimate[name]) for name in free])

@@ -1,4 +1,11 @@
-"""Reach the top of an exact likelihood, and judge for each parameter whether it has a peak."""
+"""Find the maximum likelihood estimate, and diagnose which parameters the data identify there.
+
+The inverse of the observed information is a covariance only at an interior maximum. So parameters
+with little curvature are examined by likelihood slices (the others held fixed) and by profile
+likelihoods (the others maximised over). A parameter is on its bound if the log-likelihood falls on
+one side only, and on a ridge if its profile is flat. Everything is on the unconstrained scale of
+``maximise``.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,13 +18,21 @@ from volpomp.core.model import Array
 from volpomp.grid.maximise import TOLERANCE, OutOfWorkError, Point, Surface, climb
 
 BOUND, RIDGE = "on its bound", "on a flat ridge"
+#: The most rounds of search and diagnosis, so that a likelihood that keeps rising cannot loop.
 _ROUNDS = 8
-_FALL = 0.02  # A parameter has a peak if the log-likelihood falls by this on both sides.
-_COLLINEAR = 0.01  # An eigenvalue of the scaled information below which a ridge is looked for.
+#: A parameter has a peak if the log-likelihood falls by this on both sides. It is well above the
+#: grid's error, and far below any significant difference.
+_FALL = 0.02
+#: The eigenvalue of the scaled information below which a ridge is looked for. Raising it costs only
+#: profile likelihoods.
+_COLLINEAR = 0.01
 
 
 class Maximum(NamedTuple):
-    """Where a search ended. The covariance is infinite for the parameters without a peak."""
+    """Where a search ended. The covariance is infinite for the parameters without a peak.
+
+    ``reasons`` says why, by parameter index. ``reached`` is whether the search converged.
+    """
 
     point: Point
     covariance: Array
@@ -26,20 +41,26 @@ class Maximum(NamedTuple):
 
 
 class _HigherError(Exception):
-    """A probe found a higher point, so the climb must go on."""
+    """A diagnostic found a higher point, so the search must resume."""
 
 
 def _distances(surface: Surface, t: float, k: int, side: int, step: float) -> Iterator[float]:
+    """The signed shifts from ``t``, towards ``side``, at which to evaluate the slice of ``k``."""
     if not surface.bounded[k]:
         yield from (side * step * times for times in (2, 7, 20, 60, 400))
         return
-    # Towards the nearer bound a few steps say all. A plateau may stretch far the other way.
+    # For a start such as sigma = 1e-9: the likelihood is flat for a long way on the log scale, so
+    # the slice must come back past 0. Towards the nearer bound a few steps are enough.
     room = min(7, LIMIT - abs(t)) if side * t >= 0 else abs(t) + 5
     yield from (side * d for d in (1, 2, *range(4, 40, 3)) if d <= room)
 
 
 def _alone(surface: Surface, point: Point, k: int, step: float) -> tuple[list[Point], Point]:
-    """Move one parameter far each way. Return where the likelihood fell, and the best point."""
+    """Evaluate the likelihood slice of parameter ``k``, in both directions until it falls.
+
+    Returns the first point on each side at which it fell. If it fell on one side only, the second
+    result is the best point found, which is nearer the bound; otherwise it is ``point``.
+    """
     falls, best, rises = [], point, False
     for side in (-1, 1):
         for distance in _distances(surface, point.t[k], k, side, step):
@@ -49,6 +70,8 @@ def _alone(surface: Surface, point: Point, k: int, step: float) -> tuple[list[Po
                 falls.append(trial)
                 break
             rises |= trial.loglik > point.loglik + 10 * TOLERANCE
+            # For a bound at which the grid grows without limit: approach it only while that is
+            # cheap.
             if trial.loglik > best.loglik + 1e-7 and trial.work < 2 * point.work:
                 best = trial
     if rises:
@@ -57,7 +80,7 @@ def _alone(surface: Surface, point: Point, k: int, step: float) -> tuple[list[Po
 
 
 def _followed(surface: Surface, point: Point, trial: Point, others: list[int]) -> Point:
-    """The best that the ``others`` can make of a move from ``point`` to ``trial``."""
+    """The profile likelihood at ``trial``: maximise over the parameters ``others`` from there."""
     trial = climb(surface, trial, others, point.loglik - _FALL)[0] if others else trial
     if trial.loglik > point.loglik + 10 * TOLERANCE:
         raise _HigherError
@@ -67,24 +90,33 @@ def _followed(surface: Surface, point: Point, trial: Point, others: list[int]) -
 def _judge_weak(
     surface: Surface, point: Point, steps: Array, bends: Array
 ) -> tuple[dict[int, str], list[int], Point]:
-    """Probe the parameters with little curvature. Return verdicts, whom to hold, and where."""
+    """Diagnose by slices the parameters whose conditional standard error is 1 or more.
+
+    Returns the reasons by index, the indices of the parameters to hold fixed from now on, and the
+    point, which may have moved towards a bound.
+    """
     weak = [k for k in range(len(steps)) if not bends[k] > 1]
     falls: dict[int, list[Point]] = {}
-    for turn in range(2):  # With one parameter taken to its bound, another may have become flat.
+    # For one parameter whose bound removes another's effect, as a jump rate of 0 does to the jump
+    # size: if two have no peak, take the slices again from the new point.
+    for turn in range(2):
         for k in weak:
             falls[k], nearer = _alone(surface, point, k, steps[k])
             point = point if turn else nearer
         held = [k for k in weak if len(falls[k]) < 2]
         if turn or len(held) < 2:
             break
-        # One that has drifted to an extreme while it did not matter may hide a way up.
+        # For a parameter with two bounds that drifted to an extreme while it had no effect. There
+        # it may hide a gain in another parameter, so bring it back towards the middle.
         drifted = [k for k in held if not falls[k] and surface.boxed[k]]
         inward = np.where(np.isin(range(len(steps)), drifted), np.clip(point.t, -2, 2), point.t)
         if (trial := surface.at(inward)) and trial.loglik > point.loglik - TOLERANCE:
             point = trial
     reasons = {k: BOUND if falls[k] else RIDGE for k in held}
     others = [k for k in range(len(steps)) if k not in weak]
-    for k in held:  # A bound may be only the end of a ridge.
+    # For a ridge that ends at a bound, such as a + b with both positive and a near 0. The slice
+    # falls on one side, but the profile does not.
+    for k in held:
         if falls[k] and others:
             trial = _followed(surface, point, falls[k][0], others)
             if trial.loglik > point.loglik - 5 * TOLERANCE:
@@ -94,7 +126,11 @@ def _judge_weak(
 
 
 def _on_ridge(surface: Surface, point: Point, k: int, others: list[int], matrix: Array) -> Array:
-    """Move one parameter while the others follow. Return the move if it costs nothing, or zeros."""
+    """Test whether parameter ``k``'s profile is flat; return a move along the ridge, or zeros.
+
+    The move starts in the direction in which, by the information ``matrix``, the ``others`` best
+    compensate for parameter ``k``.
+    """
     rest = matrix[np.ix_(others, others)]
     direction = np.eye(len(point.t))[k]
     direction[others] = -np.linalg.lstsq(rest, matrix[others, k], rcond=1e-12)[0]
@@ -102,7 +138,8 @@ def _on_ridge(surface: Surface, point: Point, k: int, others: list[int], matrix:
     longest = np.where(surface.bounded, 1.5, 300 / np.sqrt(matrix.diagonal()))
     for side in (-1, 1):
         length = min(error, 1 / (abs(direction) / longest).max())
-        for _ in range(6):  # A straight move soon leaves a curved ridge.
+        # For a curved ridge, such as a * b: a straight move soon leaves it, so shorten the move.
+        for _ in range(6):
             trial = surface.at(point.t + side * length * direction)
             if trial is not None and trial.loglik > point.loglik - 20:
                 break
@@ -110,7 +147,8 @@ def _on_ridge(surface: Surface, point: Point, k: int, others: list[int], matrix:
         else:
             continue
         trial = _followed(surface, point, trial, others)
-        # A peak that is only broad loses as much as its curvature says.
+        # For strongly correlated but identified parameters, such as an intercept and the slope on a
+        # calendar year: their profile falls as the curvature predicts, even if by less than _FALL.
         allowed = max(min(_FALL, 0.1 * (length / error) ** 2), 10 * TOLERANCE)
         if trial.loglik > point.loglik - allowed:
             return trial.t - point.t
@@ -118,7 +156,7 @@ def _on_ridge(surface: Surface, point: Point, k: int, others: list[int], matrix:
 
 
 def _inverse(matrix: Array) -> Array | None:
-    """The inverse of a matrix that is positive definite beyond doubt."""
+    """The inverse of a matrix, or None unless it is positive definite by a safe margin."""
     if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
         return None
     scale = np.outer(*2 * [matrix.diagonal() ** -0.5])
@@ -126,7 +164,7 @@ def _inverse(matrix: Array) -> Array | None:
 
 
 def _weakest(matrix: Array) -> tuple[float, int]:
-    """The least eigenvalue with the diagonal scaled to 1, and the parameter that leads it."""
+    """The least eigenvalue at unit diagonal, and the index of its eigenvector's largest entry."""
     if not len(matrix):
         return 1.0, 0
     values, vectors = np.linalg.eigh(matrix * np.outer(*2 * [abs(matrix.diagonal()) ** -0.5]))
@@ -134,7 +172,10 @@ def _weakest(matrix: Array) -> tuple[float, int]:
 
 
 def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Maximum, list[int], Array]:
-    """Examine a top. Also return the parameters with curvature, and Newton's step from there."""
+    """Diagnose a candidate maximum, given a ``rough`` information matrix, and find its covariance.
+
+    Also returns the indices of the parameters that are not held fixed, and Newton's step in them.
+    """
     size = len(point.t)
     steps, effects = surface.differences(point, range(size), rough.diagonal())
     reasons, held, point = _judge_weak(surface, point, steps, -effects.sum(axis=1) / steps**2)
@@ -149,22 +190,29 @@ def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Maximum, list[
     if active:
         expand(np.diag(steps)[active], None if reasons else effects)
     usable = np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()
+    # For parameters that have curvature singly but not jointly, such as a and b in a + b. Hold one
+    # parameter of each ridge fixed, until the information of the rest can be inverted.
     while usable and len(active) > 1:
         least, leader = _weakest(block := matrix[np.ix_(active, active)])
         if least > _COLLINEAR:
+            # For a parameter near its bound whose correlation with the others is only moderate, but
+            # whose variance on the log or logit scale is still huge.
             errors = np.linalg.inv(block).diagonal() * surface.bounded[active]
             if errors[leader := int(np.argmax(errors))] < 25:
                 break
         others = [k for k in active if k != active[leader]]
         if not (move := _on_ridge(surface, point, active[leader], others, matrix)).any():
-            if least < _COLLINEAR / 10:  # Differences along the axes are too blunt for this peak.
+            # For a narrow but real peak, as with the calendar year above. Differences along the
+            # axes cannot resolve it, so take them again along the eigenvectors.
+            if least < _COLLINEAR / 10:
                 scale = block.diagonal() ** -0.5
                 values, vectors = np.linalg.eigh(block * np.outer(scale, scale))
                 shifts = np.zeros((len(active), size))
                 shifts[:, active] = 0.03 * (vectors / np.sqrt(np.fmax(abs(values), 1e-7))).T * scale
                 expand(shifts)
             break
-        # Each parameter that had to follow is as unknown, but still counts in the others' errors.
+        # The parameters that moved along the ridge are unidentified too. They stay in the
+        # information, so that the other parameters' standard errors allow for them.
         shares = abs(move) * np.sqrt(matrix.diagonal())
         reasons |= {k: RIDGE for k in active if shares[k] > max(0.05 * shares.max(), 0.3)}
         reasons[active[leader]], active = RIDGE, others
@@ -174,20 +222,23 @@ def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Maximum, list[
         return Maximum(point, covariance, reasons, False), [], step
     covariance[np.ix_(active, active)], step[active] = inverse, inverse @ gradient[active]
     covariance[list(reasons)] = covariance[:, list(reasons)] = math.inf
-    # A parameter that still matters at the end of its scale has a likelihood without a top.
+    # For an unbounded likelihood, as when returns are exactly 0 and a variance goes to 0: a
+    # parameter then still has an effect at the end of its scale.
     runaway = (surface.bounded & (abs(point.t) > LIMIT - 1))[active].any()
     reached = bool(gradient @ step / 2 < 5 * TOLERANCE and not runaway)
     return Maximum(point, covariance, reasons, reached), active, step
 
 
 def maximise(surface: Surface) -> Maximum:
-    """Climb from the surface's start until nothing is left to gain or the budget is spent."""
+    """Alternate search and diagnosis, until the search converges or the budget is spent."""
     size = len(surface.bounded)
     unknown, everything = np.full((size, size), math.inf), list(range(size))
     point, summit = surface.best, None
     try:
         for _ in range(_ROUNDS):
             point, rough = climb(surface, point, everything)
+            # For a point that failed the test of convergence, but on which a new search cannot
+            # improve.
             if summit is not None and point.loglik < summit.point.loglik + TOLERANCE / 10:
                 return summit
             try:
@@ -199,6 +250,8 @@ def maximise(surface: Surface) -> Maximum:
                 return summit
             point = summit.point
             if active:
+                # For a narrow peak on which BFGS stopped short: take Newton's step by the observed
+                # information.
                 trials = (surface.at(point.t + step / 4**k) for k in range(3))
                 point = next((p for p in trials if p and p.loglik > point.loglik), point)
     except OutOfWorkError:

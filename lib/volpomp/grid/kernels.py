@@ -1,9 +1,14 @@
-"""The grid filter's vector code, in float64.
+"""The two inner loops of the grid filter, prediction and update, as float64 vector code.
 
-Mass travels in up to three channels. The first is probability. The others are marked copies of
-it, which the same steps and densities carry forward, so that their sums tell how much of the final
-likelihood passed through the marks. ``EDGE`` marks the mass beside whatever was cut off. ``PARITY``
-marks nodes with alternating signs, and so gives the error of a grid half as fine.
+The functions here generate machine code: a ``Lanes`` value is a scalar or a vector of ``LANES``
+numbers in the generated kernel. Log-probabilities are in nats, that is, natural logarithms.
+
+The filter carries one or three arrays over the nodes, called channels. ``MASS`` is the probability.
+The other two estimate the filter's error. They go through the same transitions and densities, so
+their sums tell what share of the likelihood came from whatever was added to them. ``EDGE`` receives
+the probability at the ends of each truncated range, and estimates the truncation error. ``PARITY``
+receives the probability with alternating signs. Its sum is the difference between the trapezoidal
+rule on all nodes and on every second node, and estimates the discretisation error.
 """
 
 import functools
@@ -20,23 +25,30 @@ from volpomp.compiler.native import Kernel
 
 LANES = 8
 MASS, EDGE, PARITY = range(3)
-#: A step is given at least this standard deviation, in nodes, so that it sums to 1 within 3e-7.
+#: The least standard deviation of a transition, in nodes. A narrower one is widened to this, so
+#: that its probabilities sum to 1 within 3e-7.
 NARROWEST = 0.9
-# The log of the largest weight. After a crash it falls on a node with next to no mass.
+#: The log of the largest weight in an update, near the top of float64's range. After a crash the
+#: largest weight falls on a node with almost no probability, and the other weights must not
+#: underflow.
 _HEADROOM = 650
 
-# Places in the array of numbers that the kernels share with their caller.
-# For spread: row 0's position, rows per unit, nats to keep, and the mark on too narrow a step.
+# Indices into ``numbers``, the array of scalars that the kernels share with their caller.
+# Inputs of predict: the state's value at row 0; 1 / spacing; the depth d, such that probabilities
+# below exp(-d) are dropped; and the share of a widened transition that counts as error.
 LOW, DENSITY, DEPTH, BLUR = range(4)
-# From spread: the rows written, the mass that fell outside the buffer, and the rows visited.
+# Outputs of predict: the first and last rows written; the probability that fell outside the buffer;
+# and the number of rows visited.
 LOWEST, HIGHEST, LOST, WORK = range(4, 8)
-# For update: the least mass to keep. From it: the log of the weights' unit, each channel's sum, and
-# the first, the number and the mean of the nodes kept.
+# Input of update: the least probability to keep. Its outputs: the log of the factor taken out of
+# the weights; each channel's sum, at TOTAL + channel; and the first index, the number and the mean
+# index of the nodes kept.
 FLOOR, PEAK, TOTAL, _, _, OFFSET, COUNT, CENTRE = range(8, 16)
 NUMBERS = 16
 
 
 def lane_numbers(beside: Lanes) -> Lanes:
+    """The vector 0, 1, ..., LANES - 1, in the kernel to which ``context`` belongs."""
     return Lanes(beside.builder, ir.VectorType(F64, LANES)([float(k) for k in range(LANES)]))
 
 
@@ -60,7 +72,8 @@ def _when(condition: Lanes) -> Iterator[None]:
 
 
 def _reach(mass: Lanes, depth: Lanes) -> Lanes:
-    """The standard deviations beyond which a step from ``mass`` holds less than exp(-depth)."""
+    """The z at which ``mass * exp(-z^2 / 2)`` falls to about exp(-depth), and at least 2."""
+    # floor(log2(mass)), read from the exponent's bits, is accurate enough and avoids a logarithm.
     exponent = ((mass.bits_as(I64) >> 52) | 0x4330000000000000).bits_as(F64) - (2.0**52 + 1023)
     square = (exponent * (2 * math.log(2)) + 2 * depth).at_least(4)
     return square.to(F32).intrinsic("sqrt").to(F64)
@@ -69,7 +82,11 @@ def _reach(mass: Lanes, depth: Lanes) -> Lanes:
 def _scatter(
     rows: Memory, middle: Lanes, half: Lanes, z: Lanes, q: Lanes, shrink: Lanes, mass: list[Lanes]
 ) -> None:
-    """Add ``mass * exp(-q (z + k)^2 / 2)`` to the rows ``middle + k``, for ``|k| <= half``."""
+    """Add ``mass * exp(-q (z + k)^2 / 2)`` to the rows ``middle + k``, for ``|k| <= half``.
+
+    ``mass`` has a vector for each channel, ``q`` is 1 / variance in nodes, and ``shrink`` is
+    exp(-q).
+    """
     size = LANES * len(mass)
 
     def add(row: Lanes, channel: int, amount: Lanes) -> None:
@@ -94,11 +111,16 @@ def _scatter(
 
 @functools.cache
 def spread(channels: int, by_node: bool) -> Kernel:
-    """``kernel(source, moments, count, rows, numbers, stride)`` takes a Gaussian step.
+    """The prediction step, as ``kernel(source, moments, count, rows, numbers, stride)``.
 
-    Lane ``k`` of row ``r`` belongs to node ``r + k``. Neighbouring sources move about equally far,
-    so a vector of them adds to consecutive rows, and no access straddles an earlier one.
-    ``by_node`` says whether the standard deviation differs between sources.
+    For each of ``count`` source nodes i and each node j near its mean, the kernel adds
+
+        source[channel, i] * spacing * Normal(x_j; moments[0, i], moments[1, i]^2)
+
+    to node j in ``rows``, which is shaped (stride, channels, LANES). Lane ``k`` of row ``r``
+    belongs to node ``r + k``. Neighbouring sources move about equally far, so a vector of them adds
+    to consecutive rows, and no memory access partly overlaps an earlier one. ``by_node`` says
+    whether the standard deviation differs between sources.
     """
 
     def write(
@@ -124,7 +146,8 @@ def spread(channels: int, by_node: bool) -> Kernel:
             aim = (steps.load(i, LANES) - low) * density - lane
             live = (mass[MASS] > 0) & aim.compare("==", aim)
             reach = _reach(mass[MASS], depth) * width
-            # Lanes that part too far would underflow together, so they go one at a time.
+            # The lanes share one central row. If their means are far apart, the density of some
+            # would underflow there, so the lanes are then processed one at a time.
             gap = doubles.absolute(aim - aim.lane(LANES // 2))
             apart = _any(live & gap.where(gap < math.inf, math.inf).compare(">", 8 * _least(width)))
             with loop(count.like(LANES).where(apart, 1), 1) as turn:
@@ -154,7 +177,10 @@ def spread(channels: int, by_node: bool) -> Kernel:
 
 
 def _collect(rows: Memory, i: Lanes, channel: int, channels: int, earlier: list[Variable]) -> Lanes:
-    """Empty a vector's worth of rows into their nodes; ``earlier`` holds what spills over."""
+    """Return one channel of the ``LANES`` nodes from ``i``, summed from their rows, and zero those.
+
+    ``earlier`` carries the lanes that belong to later nodes from one call to the next.
+    """
     parts, carries = [], iter(earlier)
     for k in range(LANES):
         at = (i + k) * (LANES * channels) + channel * LANES
@@ -175,10 +201,13 @@ def _collect(rows: Memory, i: Lanes, channel: int, channels: int, earlier: list[
 
 @functools.cache
 def update(channels: int) -> Kernel:
-    """``kernel(rows, first, count, log_density, spare, out, numbers, stride)`` weighs the nodes.
+    """The update step, by Bayes' rule: multiply by the measurement density, and normalise.
 
-    It empties ``count`` rows from ``first``. The nodes that keep enough mass go to ``out``, as
-    probabilities and as marks that sum to 0. Nothing is written there if no mass is left.
+    The kernel is ``kernel(rows, first, count, log_density, spare, out, numbers, stride)``. It reads
+    and zeroes ``count`` rows from ``first``. The range of nodes with more than the least
+    probability goes to ``out``, shaped (channels, stride). There ``MASS`` sums to 1, and the error
+    just reported has been subtracted from the other channels. Nothing is written to ``out`` if no
+    probability is left. ``spare`` is scratch memory.
     """
 
     def write(
@@ -232,7 +261,7 @@ def update(channels: int) -> Kernel:
                 high.set(at.where(part > floor, high.get()))
                 moment.set(moment.get() + part * at)
                 index.set(at + LANES)
-            # One node too light to matter stays at each end, to bear the mark.
+            # Keep one negligible node at each end, whose probability is added to the EDGE channel.
             start = (_least(low.get()) - 1).at_least(0)
             size = (_most(high.get()) + 2).at_most(count.to(F64)) - start
             numbers.store(OFFSET, start)

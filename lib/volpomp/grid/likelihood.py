@@ -31,22 +31,30 @@ from volpomp.grid.sweep import (
 
 #: The error in a log-likelihood that still counts as exact.
 ACCURACY = 1e-3
-# The nats of tail that are kept at first, and where the filter may have several modes.
+#: The first depth of tail, in nats: ordinarily, and if the filtering distribution may have several
+#: modes. A deeper tail costs more nodes, and a shallower one more repeated steps.
 _SHALLOW, _DEEP = 24.0, 200.0
-# Buffers' lengths in nodes. No multiple of 512, at which rows would collide in the cache.
+#: The buffer lengths to try, in nodes. None is a multiple of 512, at which rows would collide in
+#: the processor's cache.
 STRIDES = (520, 2088, 8360, 33448, 267_592)
 _NOTHING_KEPT = np.empty((0, 0)), np.empty((0, 2), np.int64)
 
 
 class Solution(NamedTuple):
-    """The conditional log-likelihoods, a bound on their sum's error, and how they were found."""
+    """The conditional log-likelihoods, an estimate of their sum's error, and the grid used.
+
+    ``plan`` is shaped (3, observations), with the rows TAIL, FINENESS and HALVINGS.
+    """
 
     terms: Array
     error: float
     plan: Array
+    #: The quadrature rule for an unseen observation, and a typical value of that observation.
     rule: tuple[Rule, float]
     stride: int
-    spacing: float  # Of the stretch that needed the finest, if no rare day made that extreme.
+    #: The finest spacing used, unless a few observations needed one far finer than the rest.
+    spacing: float
+    #: ``low`` to ``high`` is the range of the state that the grid covered at any time.
     low: float
     high: float
 
@@ -114,7 +122,7 @@ class GridLikelihood:
         return found
 
     def shortfall(self, error: float) -> str:
-        """Say that a log-likelihood is not exact."""
+        """The message for a log-likelihood whose estimated ``error`` is too large."""
         size = f"by about {error:.2g}" if error < 0.3 else "by much"
         return (
             f"the grid cannot resolve the state of model {self.model.name!r} at these parameters, "
@@ -123,9 +131,10 @@ class GridLikelihood:
         )
 
     def solve(self, theta: Mapping[str, float], most: float = math.inf) -> Solution:
-        """Find a grid that suits checked parameters, or the best that the effort allows.
+        """Filter at ``theta``, refining the grid until it is accurate or the work limit is reached.
 
-        ``most`` is a further limit on the work of a pass.
+        ``theta`` must already be checked. ``most`` is a further limit on the work of one pass. The
+        caller must compare the solution's ``error`` with ``ACCURACY``.
         """
         binding, found = self._bind(theta), []
         tolerance = 0.8 * ACCURACY / math.sqrt(len(self.data) + 2000)
@@ -136,7 +145,8 @@ class GridLikelihood:
             plan[TAIL], plan[FINENESS] = _DEEP if may_split(setup, space) else _SHALLOW, 1
             terms, outcome, space = self._sweep(binding, setup, plan, space, tolerance, most)
             strict = tolerance
-            for _ in range(2):  # The steps may each pass while their errors share a sign.
+            # Each step may be within its tolerance while errors of one sign add up to too much.
+            for _ in range(2):
                 if ACCURACY < (error := outcome.cut + outcome.coarse) < strict * len(terms):
                     strict *= 0.3 * ACCURACY / error
                     terms, outcome, space = self._sweep(binding, setup, plan, space, strict, most)
@@ -150,11 +160,15 @@ class GridLikelihood:
                 return found[-1]
         if not found:
             raise self._failure(outcome)
-        # No rule finds that the density integrates to 1, so it lacks a constant.
+        # The density integrates to 1 under no rule, so it presumably omits a constant factor. Take
+        # the most accurate solution, and among accurate ones the widest support.
         return min(reversed(found), key=lambda solution: max(solution.error, ACCURACY / 10))
 
     def beside(self, solution: Solution, theta: Mapping[str, float]) -> Array:
-        """The terms at parameters close to those of ``solution``, by its plan and unchecked."""
+        """The conditional log-likelihoods at ``theta``, on the plan of a nearby ``solution``.
+
+        The plan is neither checked nor refined, so that finite differences are smooth.
+        """
         binding = self._bind(theta)
         setup, space = binding.setup(solution.rule, 1), new_space(solution.stride)
         terms, outcome, _ = self._sweep(binding, setup, solution.plan, space)
@@ -165,9 +179,10 @@ class GridLikelihood:
     def on_grid(
         self, solution: Solution, theta: Mapping[str, float], nodes: int, keep: str = "terms"
     ) -> tuple[Array, Array, Array]:
-        """One even grid over all that ``solution`` visited: its nodes, terms and distributions.
+        """Filter on one even grid of ``nodes`` points, over the range that ``solution`` covered.
 
-        There are distributions only if ``keep`` is ``"filtered"`` or ``"smoothed"``.
+        Returns the nodes, the conditional log-likelihoods, and probabilities shaped (observations,
+        nodes). The probabilities are empty unless ``keep`` is ``"filtered"`` or ``"smoothed"``.
         """
         grid, spacing = np.linspace(solution.low, solution.high, nodes, retstep=True)
         binding, plan, kept = self._bind(theta), solution.plan.copy(), _NOTHING_KEPT
@@ -198,7 +213,10 @@ class GridLikelihood:
         most: float = math.inf,
         kept: tuple[Array, Any] = _NOTHING_KEPT,
     ) -> tuple[Array, Outcome, Space]:
-        """Pass through the data, with more memory for as long as that runs short."""
+        """Run :func:`sweep`, and repeat it with a longer buffer whenever the buffer is too short.
+
+        With an infinite ``tolerance`` the plan is followed as it stands, and is not refined.
+        """
         size, slots = len(self.data), CHECKPOINTS * (tolerance < math.inf)
         terms, each = np.empty(size), max(3e4, 2e8 / (size + 200)) * math.sqrt(self.effort)
         left = math.inf if setup.nodes else min(max(2e9, 2e5 * size) * self.effort, most)

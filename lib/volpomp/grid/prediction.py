@@ -1,9 +1,10 @@
-"""The grid filter's distribution of each day's state, given the earlier observations.
+"""The grid filter's one-step predictive distribution of the state, for forecasts.
 
-The likelihood's own pass goes back to refine earlier days when a crash demands it, so its rounding
-depends on later data. A forecast must not. This pass keeps one depth of tail and one spacing for
-all days, and watches the same error marks. On the first day that they fail it starts again with
-longer tails or finer nodes, and uses the new pass from that day on.
+The pass in ``sweep`` goes back to refine earlier days when a crash demands it, so its numerical
+error depends on later data. A forecast must not depend on later data at all. The pass here keeps
+one depth of tail and one spacing for all days, and checks the same error channels. On the first day
+that an error is too large, it starts again with longer tails or finer nodes, and the new pass is
+used from that day on.
 """
 
 import math
@@ -55,15 +56,19 @@ from volpomp.grid.sweep import DEEPEST, may_split, note_surprise
 #: Nodes with less probability than this are left out of a prediction.
 LEAST_MASS = 1e-14
 
-# The share of a day's probability that may be in error: a tenth of the 1% that risk is good to.
+#: The share of a day's probability that may be in error: a tenth of the 1% allowed to VaR and ES.
 _TOLERANCE = 1e-3
-# Probability may fall off the buffer only if it is too little to carry a moment unnoticed.
+#: The probability that may fall outside the buffer. It is tiny because extreme states can dominate
+#: a moment of the return.
 _MOST_LOST = 1e-11
-# The first pass keeps exp(-40) of tail, on twice the likelihood's nodes.
+#: The first pass keeps probabilities down to exp(-40), at half the likelihood's spacing. Both are
+#: generous, since every failure restarts the pass from the first day.
 _FIRST_TAIL, _FIRST_FINENESS = 40.0, 2.0
-# Beyond these limits, a few milliseconds a day and some seconds in all, particles are quicker.
+#: The work for one day (a few milliseconds) and the number of passes, beyond which the caller does
+#: better with particles.
 _MOST_WORK, _MOST_PASSES = 2e6, 12
-# Why a pass stopped. The first three name what the next pass must have more of.
+# Why a pass stopped: tails too short, nodes too far apart, buffer too short, too much work, or no
+# fault. A new pass can mend the first three.
 _SHALLOW, _COARSE, _CRAMPED, _COSTLY, _SOUND = range(5)
 
 
@@ -129,7 +134,7 @@ def _follow(
 
 
 class _Pass:
-    """A pass through the data with one tail, one spacing and one size of buffer."""
+    """A pass with fixed ``sizes``: the depth of tail, the fineness, and an index into STRIDES."""
 
     def __init__(self, binding: Binding, rule: tuple[Rule, float], sizes: list[float]) -> None:
         tail, fineness, level = self.sizes = sizes
@@ -157,7 +162,7 @@ class _Pass:
         return fault, GridDay(states, weights / weights.sum(), score)
 
     def enlarged(self, fault: int) -> "_Pass | None":
-        """A new pass with more of what this one lacked, if there is more to be had."""
+        """A new pass with the size that caused ``fault`` increased, or None if it cannot grow."""
         tail, fineness, level = self.sizes
         if fault == _SHALLOW and tail < DEEPEST:
             tail = min(4 * tail, DEEPEST)
@@ -171,6 +176,7 @@ class _Pass:
 
 
 def _first_pass(model: Model, data: Observations, theta: Mapping[str, float]) -> _Pass:
+    """Choose the quadrature rule and the depth of tail with which to begin."""
     chain = chain_of(model, theta)
     binding = Binding(model, chain, data, theta)
     # The spacing would otherwise follow the length of the data, and a sample of their rows.
@@ -188,7 +194,7 @@ def _first_pass(model: Model, data: Observations, theta: Mapping[str, float]) ->
 def grid_days(
     model: Model, data: Observations, theta: Mapping[str, float], first: int
 ) -> Iterator[GridDay]:
-    """Yield a prediction for each day from position ``first``, for as long as a grid can."""
+    """Yield a prediction for each day from position ``first``; stop early if the grid fails."""
     try:
         current: _Pass | None = _first_pass(model, data, theta)
     except (FilterError, NoNoiseError):
@@ -198,7 +204,8 @@ def grid_days(
         found: GridDay | None = None
         while current is not None:
             fault, day = current.through(n)
-            # The prediction is the one made before this day's observation could ask for more.
+            # Keep the first sound prediction, so that it does not depend on the day's own
+            # observation.
             found = found or day
             if fault == _SOUND and found and day:
                 yield found._replace(score=day.score)

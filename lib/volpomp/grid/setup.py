@@ -21,11 +21,15 @@ _NO_RULE = Rule(NOWHERE, 0.0, 0.0, np.empty(0))
 
 
 class NoNoiseError(ValueError):
-    """At these parameters the step is certain."""
+    """At these parameters the transition has no noise, so it has no density to integrate."""
 
 
 def unseen_steps(model: Model, chain: Chain, data: Observations | None) -> Any:
-    """Mark the steps that integrate over their observation, or refuse if the grid cannot."""
+    """A boolean for each step: whether it reads a previous observation that is unseen.
+
+    An observation is unseen if it is missing, or precedes the data. The filter integrates over it.
+    Raises ``ValueError`` where the filter cannot.
+    """
     unseen = np.zeros(1 if data is None else len(data), bool)
     if not chain.step.inputs("observation"):
         return unseen
@@ -46,7 +50,7 @@ def unseen_steps(model: Model, chain: Chain, data: Observations | None) -> Any:
 
 
 def _rule_on(support: int, values: Array, atoms: Array) -> tuple[Rule, float]:
-    """A rule that suits the sorted ``values``, and their median."""
+    """A quadrature rule that suits the quartiles of the sorted ``values``, and their median."""
     low, middle, high = quartiles = values[[len(values) * k // 4 for k in (1, 2, 3)]]
     if support != REAL:
         low, middle, high = np.log(quartiles / (1 - quartiles if support == UNIT else 1))
@@ -56,9 +60,12 @@ def _rule_on(support: int, values: Array, atoms: Array) -> tuple[Rule, float]:
 
 
 def _rules(draws: Array, seen: Array) -> list[tuple[Rule, float]]:
-    """Ways to integrate over an observation, likeliest first, each with a typical value.
+    """Candidate quadrature rules for an observation, narrowest support first.
 
-    A density's formula does not say where it holds, so the draws must.
+    Each comes with a typical value of the observation. A density's formula does not state its
+    support, so the support is inferred from the model's ``draws`` and the data ``seen``. Small
+    whole numbers are summed over. Otherwise a value drawn more than once is taken for an atom (a
+    point mass), and the rest is integrated.
     """
     if not (draws := np.sort(draws[np.isfinite(draws)])).size:
         raise FilterError("the model's draw function gives no finite observation at the start")
@@ -79,7 +86,7 @@ def _rules(draws: Array, seen: Array) -> list[tuple[Rule, float]]:
 
 
 class _Untraced:
-    """A density that is called as it stands, in a kernel's place."""
+    """A Python callback with a kernel's signature, for a density that could not be traced."""
 
     def __init__(self, binding: "Binding", inputs: Array) -> None:
         self.model, self.theta, self.inputs = binding.model, binding.theta, inputs
@@ -99,12 +106,15 @@ class _Untraced:
                 given = self.theta | dict(zip(self.names, row[columns:], strict=True))
                 with np.errstate(all="ignore"):
                     out[:] = arrays.log_density(self.model, row[:columns], x, given)
-        except BaseException as error:  # It cannot pass through machine code.
+        except BaseException as error:  # An exception cannot pass through machine code.
             self.error = error  # type: ignore[assignment]
 
 
 class Binding:
-    """A chain at ``theta``. It keeps alive the code whose addresses its setups hold."""
+    """A chain, its parameter values and the data, from which a :class:`Setup` is built.
+
+    A setup holds only the addresses of compiled kernels, so its binding must outlive it.
+    """
 
     def __init__(
         self, model: Model, chain: Chain, data: Observations, theta: Mapping[str, float]
@@ -134,10 +144,12 @@ class Binding:
         self.spacing = self._typical_sd() / (nodes * (1.2 if self._step.varies else 1))
 
     def _inputs(self, code: evaluators.Compiled) -> Array:
+        """A kernel's ``inputs``: room for the grid and one row of data, then its constants."""
         shared = arrays.run(code.shared, param=self.theta)
         return np.array([0.0] * (2 + self._now.shape[1]) + shared)
 
     def _typical_sd(self) -> float:
+        """The transition's standard deviation; if it varies, its lower quartile at trial points."""
         if not self._step.varies:
             moments = np.empty((2, kernels.LANES))
             self._step.kernel(self._step_inputs, 1, moments, kernels.LANES)
@@ -156,7 +168,7 @@ class Binding:
         return sd
 
     def rules(self) -> list[tuple[Rule, float]]:
-        """The candidate rules for the observations that steps need and do not have."""
+        """The candidate quadrature rules for unseen observations, or a placeholder."""
         if not self._unseen[0]:
             return [(_NO_RULE, 0.0)]
         rng, x = np.random.default_rng(0), np.array(self.means)[:, None].repeat(_DRAWS, axis=1)
@@ -166,6 +178,7 @@ class Binding:
         return _rules(draws, seen)
 
     def setup(self, rule: tuple[Rule, float], channels: int) -> Setup:
+        """Build the setup. ``channels`` is 3 to estimate errors, or 1 for probabilities alone."""
         self._before[self._unseen, 0] = rule[1]
         # Threads that compile at once each get a kernel, of which the cache keeps only one.
         self._kernels = spread, update, exponential = (

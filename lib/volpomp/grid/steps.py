@@ -1,7 +1,17 @@
-"""One step of the grid filter, and of its smoother.
+"""One step of the grid filter, and of its smoother (Kitagawa, 1987).
 
-The nodes of a step are ``origin + spacing * j`` for whole ``j``. Only a window of them is kept,
-which follows the probability, and each step may have its own spacing.
+With transition density f, measurement density g and nodes x_j a distance h apart, a step is
+
+    predicted[j] = h * sum_i f(x_j | x_i) * filtered[i]
+filtered[j] = g(y | x_j) * predicted[j] / c
+
+where the normalising constant c is the observation's conditional likelihood. ``prepare_step``
+evaluates the moments of f, the ``predict`` kernel does the first line, and ``update_step`` the
+second. If f reads an observation that is unseen (missing, or before the data), ``normalise`` and
+``predict_unseen`` integrate over that observation in the kernel's place.
+
+The nodes are ``origin + spacing * j`` for whole ``j``. Only a window of them is kept, which follows
+the probability, and each step may have its own spacing.
 """
 
 import math
@@ -36,12 +46,14 @@ from volpomp.grid.kernels import (
     WORK,
 )
 
-# More places in ``numbers``: the window's first node and spacing; the node of row 0; and of the
-# integral over an unseen observation, its error and its distance from 1.
+# More indices into ``numbers``: the window's first node and spacing; the index j of row 0; and, for
+# the integral of the density over an unseen observation, its error and its distance from 1.
 FIRST, SPACING, BASE, UNEVEN, STRAY = range(NUMBERS, NUMBERS + 5)
-#: A plan's rows: the nats of tail to keep, the spacing's divisor, and halvings for an unseen y.
+#: The rows of a plan, which sets the grid for each observation. Probabilities below exp(-TAIL) are
+#: dropped; the setup's spacing is divided by FINENESS; and the quadrature step for an unseen
+#: observation is halved HALVINGS times.
 TAIL, FINENESS, HALVINGS = range(3)
-#: Where an unseen observation lies, apart from its atoms.
+#: The support of an unseen observation's continuous part: none, the real line, (0, inf) or (0, 1).
 NOWHERE, REAL, POSITIVE, UNIT = range(4)
 #: For functions that only compiled code calls: an entry for Python takes seconds to compile.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -50,7 +62,11 @@ inlined = numba.njit(error_model="numpy", forceinline=True, **_OPTIONS)
 
 
 class Rule(NamedTuple):
-    """How to integrate over an observation: a trapezoidal rule through sinh, and a sum."""
+    """A quadrature rule for an unseen observation: a sum over ``atoms``, plus an integral.
+
+    The integral is by the trapezoidal rule in u, after the substitution ``centre + scale *
+    sinh(u)`` for the observation or, according to ``support``, for its log or its logit.
+    """
 
     support: int
     centre: float
@@ -59,7 +75,7 @@ class Rule(NamedTuple):
 
 
 class Setup(NamedTuple):
-    """A chain at given parameters: its kernels' addresses, its data and its lattice."""
+    """A chain at given parameters: its kernels' addresses, its data and its grid."""
 
     step: int
     density: int
@@ -82,7 +98,13 @@ class Setup(NamedTuple):
 
 
 class Space(NamedTuple):
-    """Working memory. All but ``rows`` and ``numbers`` have rows of one length, the stride."""
+    """Working memory. All but ``rows`` and ``numbers`` are shaped (3, stride).
+
+    ``source`` holds the filtering distribution's channels, and ``spare`` is scratch memory of the
+    same kind. ``moments`` holds the transition's mean and standard deviation at each node, and
+    ``densities`` the measurement density or its log. ``rows`` accumulates the prediction, and
+    ``numbers`` holds the scalars.
+    """
 
     source: Array
     spare: Array
@@ -94,6 +116,7 @@ class Space(NamedTuple):
 
 @inlined
 def load(inputs: Array, first: float, spacing: float, table: Array, n: int) -> None:
+    """Write the window's position and row ``n`` of ``table`` into a kernel's ``inputs``."""
     inputs[0], inputs[1] = first, spacing
     for k in range(table.shape[1]):
         inputs[2 + k] = table[n, k]
@@ -101,7 +124,7 @@ def load(inputs: Array, first: float, spacing: float, table: Array, n: int) -> N
 
 @inner
 def begin(setup: Setup, space: Space, depth: float, fineness: float) -> bool:
-    """Lay out the start on nodes of its own; return whether it fits."""
+    """Discretise the initial normal distribution; return whether it fits in the buffer."""
     source, numbers, sd = space.source, space.numbers, setup.start_sd
     spacing = min(setup.spacing, sd / 2) / fineness
     reach = math.sqrt(2 * depth) * sd / spacing if sd else 0.0
@@ -122,14 +145,18 @@ def begin(setup: Setup, space: Space, depth: float, fineness: float) -> bool:
 
 @inner
 def outcomes(rule: Rule, halvings: float) -> tuple[int, float]:
-    """The number of values that an unseen observation is given, and their spacing before sinh."""
+    """The number of quadrature points for an unseen observation, and the step in u."""
     step = 0.2 * 0.5**halvings
     return len(rule.atoms) + (rule.support != NOWHERE) * 2 * int((12 + 2 * halvings) / step), step
 
 
 @inner
 def _outcome(setup: Setup, space: Space, count: int, q: int, halvings: float) -> float:
-    """Set the observation to its value ``q``, and ``fit`` to its density; return its weight."""
+    """Set the observation to quadrature point ``q``, and return that point's weight.
+
+    Unless the point is out of range and has weight 0, ``densities[0]`` receives its density at each
+    node.
+    """
     rule, (size, step) = setup.rule, outcomes(setup.rule, halvings)
     if q < len(rule.atoms):
         y, weight = rule.atoms[q], 1.0
@@ -151,7 +178,11 @@ def _outcome(setup: Setup, space: Space, count: int, q: int, halvings: float) ->
 
 @inner
 def normalise(setup: Setup, space: Space, n: int, halvings: float) -> float:
-    """Put 1 / (the density's integral) in ``fit[1]``, and return the error of a coarser rule."""
+    """Integrate the measurement density over the unseen observation, at each node.
+
+    ``densities[1]`` receives 1 / integral. Returns the mean relative error of a rule with half as
+    many points.
+    """
     numbers, fit, mass, count = space.numbers, space.fit, space.source, int(space.numbers[COUNT])
     load(setup.density_inputs, numbers[FIRST], numbers[SPACING], setup.now, max(n - 1, 0))
     size, atoms = outcomes(setup.rule, halvings)[0], len(setup.rule.atoms)
@@ -179,7 +210,10 @@ def normalise(setup: Setup, space: Space, n: int, halvings: float) -> float:
 
 @inner
 def spread_unseen(setup: Setup, space: Space, halvings: float) -> None:
-    """Take the step once for each value of the observation that it needs."""
+    """The prediction step, averaged over the quadrature points of an unseen observation.
+
+    :func:`normalise` must be called first.
+    """
     source, spare, fit, numbers = space.source, space.spare, space.fit, space.numbers
     count, stride = int(numbers[COUNT]), source.shape[1]
     for i in range(count, count + LANES):
@@ -203,7 +237,7 @@ def spread_unseen(setup: Setup, space: Space, halvings: float) -> None:
 
 @inlined
 def aim(setup: Setup, space: Space, plan: Array, n: int) -> None:
-    """Find the moments of step ``n``, and centre the empty rows on where it leads."""
+    """Evaluate the moments of transition ``n``, and centre the buffer on where it leads."""
     numbers, moments = space.numbers, space.moments
     stride, density = moments.shape[1], plan[FINENESS, n] / setup.spacing
     if numbers[DEPTH] != plan[TAIL, n]:
@@ -214,7 +248,7 @@ def aim(setup: Setup, space: Space, plan: Array, n: int) -> None:
     if not math.isfinite(centre):
         centre = numbers[FIRST]
     numbers[DENSITY], numbers[BLUR] = density, 0.3 / plan[FINENESS, n] ** 2
-    # Row 0 is an even node, so that the marks keep their signs from step to step.
+    # Row 0 is an even node, so that the PARITY channel keeps its signs from step to step.
     numbers[BASE] = 2 * np.floor((centre - setup.origin) * (0.5 * density)) - stride // 2
     numbers[LOW] = setup.origin + numbers[BASE] / density
     numbers[LOWEST], numbers[HIGHEST] = math.inf, -math.inf
@@ -223,7 +257,10 @@ def aim(setup: Setup, space: Space, plan: Array, n: int) -> None:
 
 @inlined
 def weigh(setup: Setup, space: Space, n: int) -> float:
-    """Make the next window from the rows, and return observation ``n``'s log-likelihood."""
+    """Update the prediction by observation ``n``, and return its conditional log-likelihood.
+
+    The filtering distribution is left in ``source``. If no probability remains, the result is -inf.
+    """
     numbers, fit, spacing = space.numbers, space.fit, 1 / space.numbers[DENSITY]
     if numbers[LOWEST] > numbers[HIGHEST]:
         return -math.inf
@@ -247,7 +284,12 @@ def weigh(setup: Setup, space: Space, n: int) -> float:
 
 @inner
 def _exchange(setup: Setup, space: Space, first: int, last: int, depth: float, pull: bool) -> None:
-    """Push the weights ``fit[0]`` through the step into ``spare[0]``, or pull that back."""
+    """Multiply by the transition matrix, from the window to the nodes ``first`` to ``last``.
+
+    Let flow[i, j] be proportional to ``source[MASS, i] * densities[0, i] * f(x_j | x_i)``.
+    Forwards, this adds the sum over i to ``spare[0]``. If ``backward``, it adds the sum over j of
+    ``flow[i, j] * spare[0, j]`` to ``spare[1]``.
+    """
     source, spare, fit = space.source, space.spare, space.fit
     for i in range(int(space.numbers[COUNT])):
         centre = (space.moments[0, i] - setup.origin) / setup.spacing
@@ -264,7 +306,15 @@ def _exchange(setup: Setup, space: Space, first: int, last: int, depth: float, p
 
 @jit(_nrt=False, no_cfunc_wrapper=True)
 def smooth_backward(setup: Setup, space: Space, plan: Array, table: Array, windows: Any) -> None:
-    """Turn the filtered ``table``, whose rows fill ``windows``, into the smoothed one."""
+    """Turn the filtered ``table``, shaped (observations, nodes), into the smoothed one in place.
+
+    This is the backward recursion of the fixed-interval smoother:
+
+        smoothed[n - 1, i] = filtered[n - 1, i] * sum_j P[i, j] smoothed[n, j] / predicted[n, j]
+
+    P is the transition matrix. Row n of ``windows`` is the first index and the number of nodes in
+    use.
+    """
     numbers, spare, fit = space.numbers, space.spare, space.fit
     for n in range(len(table) - 1, 0, -1):
         start, count = windows[n - 1, 0], windows[n - 1, 1]
@@ -278,6 +328,7 @@ def smooth_backward(setup: Setup, space: Space, plan: Array, table: Array, windo
         load(setup.step_inputs, numbers[FIRST], numbers[SPACING], setup.before, n)
         if setup.unseen[n]:
             normalise(setup, space, n, plan[HALVINGS, n])
+        # The first turn recomputes the prediction, and the second takes the sum over j.
         for turn in range(2):
             for q in range(outcomes(setup.rule, plan[HALVINGS, n])[0] if setup.unseen[n] else 1):
                 if setup.unseen[n]:

@@ -1,9 +1,10 @@
-"""A pass of the grid filter through the data, which goes back wherever its grid proves too small.
+"""The grid filter's loop over the data, with adaptive refinement of the grid.
 
-Most days need few nodes. When the marks show that a crash has drawn on a tail that was cut off,
-or that a density is too sharp for the spacing, the pass returns to a checkpoint and crosses that
-stretch with longer tails or finer nodes. The plan that results can be followed again without
-checks, which makes the likelihood smooth in nearby parameters.
+Most days need few nodes. The error channels (see ``kernels``) show when a crash has drawn on a tail
+that was cut off, or when a density is too sharp for the spacing. The pass then returns to a
+checkpoint, and repeats those days with longer tails or finer nodes. The resulting plan (see
+``steps``) can be followed again without checks, which makes the likelihood smooth in nearby
+parameters.
 """
 
 import math
@@ -37,15 +38,26 @@ from volpomp.grid.steps import (
     weigh,
 )
 
+#: How a pass ends: complete, with no probability left, with too short a buffer, or out of work.
 DONE, VANISHED, CRAMPED, COSTLY = range(4)
 #: The nats of tail that float64 can hold, with room for a day's density.
 DEEPEST = 640.0
+#: The checkpoints kept, and the steps between them. They trade memory and copying against repeated
+#: steps; to go back beyond the oldest, the pass starts again.
 CHECKPOINTS, _EVERY = 32, 16
+#: Limits on refinement, to bound its cost: the halvings of an unseen observation's quadrature step,
+#: and how many steps back a deeper tail is still expected to help.
 _MOST_HALVINGS, _LONGEST_MEMORY = 7, 200
-_ALLOWANCE = 50  # In steps' worth of squared error.
-_SPARE_TAIL = 12  # Nats, kept beyond what a run of poor days could call on.
-# Running totals, kept in ``numbers`` so that a checkpoint restores them.
+#: The excess of squared errors, in squared tolerances, that triggers a finer spacing. A larger
+#: allowance lets more isolated errors pass without repeating steps.
+_ALLOWANCE = 50
+#: The nats of tail kept beyond what a run of poorly predicted days could draw on, as a margin.
+_SPARE_TAIL = 12
+# Running totals, kept in ``numbers`` so that a checkpoint restores them: the truncation error; the
+# sum of the discretisation errors; the sum of their squares; and the excess that _ALLOWANCE limits.
 _CUT, _ALTERNATING, _UNMENDED, _OVERDRAFT = range(STRAY + 1, STRAY + 5)
+# The CUSUM of :func:`update_cusum` and its moving average; the largest NORM_ERROR so far; and the
+# step at which a checkpoint was saved.
 _SURPRISE, _USUAL, _FARTHEST, _STEP = range(STRAY + 5, STRAY + 9)
 ALL_NUMBERS = _STEP + 1
 
@@ -60,7 +72,11 @@ class Limits(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """How a pass ended, and at which step; its errors, its work and the nodes that it visited."""
+    """How a pass ended, and at which step; its errors, its work and the range of its nodes.
+
+    ``truncation`` and ``discretisation`` estimate errors in the log-likelihood. ``norm_error`` is
+    the furthest from 1 that the density's integral over an unseen observation came.
+    """
 
     status: int
     position: int
@@ -74,9 +90,11 @@ class Outcome(NamedTuple):
 
 @jit(_nrt=False, no_cfunc_wrapper=True)
 def may_split(setup: Setup, space: Space) -> bool:
-    """Whether the density has several peaks, or the step several attractors, on a few days.
+    """Whether the filtering distribution may have several modes, judged on a sample of days.
 
-    The marks would not notice a far mode that is dropped and later wins.
+    It may if the measurement density has several peaks in the state, or the transition's mean has
+    several stable fixed points. The error channels would not notice a distant mode that is dropped
+    and later dominates.
     """
     count, moments, size = 256, space.moments, len(setup.now)
     spacing = max(2 * setup.spacing, setup.start_sd / 16)
@@ -106,6 +124,7 @@ def may_split(setup: Setup, space: Space) -> bool:
 
 @inner
 def _copy(source: Array, numbers: Array, to_source: Array, to_numbers: Array) -> None:
+    """Save or restore a checkpoint: the scalars, and the window up to a whole vector."""
     for k in range(len(numbers)):
         to_numbers[k] = numbers[k]
     for k in range(3):
@@ -115,9 +134,13 @@ def _copy(source: Array, numbers: Array, to_source: Array, to_numbers: Array) ->
 
 @inlined
 def note_surprise(numbers: Array, term: float) -> float:
-    """Add a day's log-likelihood to the run of poor ones, and return the nats of tail it needs."""
-    # A dropped path can gain about as much as the kept ones lose against their usual fit.
-    # One day's loss can be vast only under light tails, whose pull the marks do see.
+    """Update a one-sided CUSUM of poorly predicted days; return the nats of tail that it calls for.
+
+    The CUSUM adds up how far each conditional log-likelihood ``term`` falls below the moving
+    average of the earlier ones.
+    """
+    # States that were dropped can gain about as much log-likelihood as the kept ones lose. One
+    # day's loss is capped: it can be vast only under light tails, which the EDGE channel detects.
     shortfall = min(numbers[_USUAL] - term, 30.0) if numbers[_USUAL] else 0.0
     numbers[_USUAL] = numbers[_USUAL] - 0.05 * shortfall if numbers[_USUAL] else term
     numbers[_SURPRISE] = max(numbers[_SURPRISE] + shortfall - 2, 0.0)
@@ -126,11 +149,14 @@ def note_surprise(numbers: Array, term: float) -> float:
 
 @inlined
 def _remedy(numbers: Array, plan: Array, limits: Limits, n: int, term: float, last: int) -> int:
-    """Judge step ``n``: return the row of the plan to raise, or -1 to go on."""
+    """Check the errors of step ``n``; return the plan's row to raise, or -1 to accept the step.
+
+    ``last`` is the row that was raised most recently.
+    """
     cut = abs(numbers[TOTAL + EDGE]) > limits.tolerance or (
         numbers[_SURPRISE] + _SPARE_TAIL > plan[TAIL, n] and plan[TAIL, n] < DEEPEST
     )
-    # Errors of spacing have random signs, so their squares draw on an allowance that refills.
+    # Discretisation errors have random signs, so a CUSUM of their squares is checked, not each one.
     numbers[_OVERDRAFT] += (numbers[TOTAL + PARITY] / limits.tolerance) ** 2 - 1
     numbers[_OVERDRAFT] = max(numbers[_OVERDRAFT], 0.0)
     coarse = numbers[_OVERDRAFT] > _ALLOWANCE
@@ -150,21 +176,23 @@ def _remedy(numbers: Array, plan: Array, limits: Limits, n: int, term: float, la
 
 @inner
 def _revise(numbers: Array, plan: Array, n: int, row: int, tries: int, stuck: int) -> int:
-    """Raise a row of the plan about step ``n``; return the first step that changes.
+    """Raise a row of the plan around step ``n``; return the first step that changes.
 
-    ``stuck`` counts the tries that left the error as it was, whose cause must lie further back.
+    ``tries`` counts the successive refinements for this failure. ``stuck`` counts those that left
+    the error as it was, whose cause must therefore lie further back.
     """
     if row == FINENESS:
         small = abs(numbers[TOTAL + PARITY]) < 0.01 and math.isfinite(numbers[TOTAL + EDGE])
         wanted, length = plan[row, n] * (1.3 if small else 2.0), 2.0 + tries // 4 + 3.0**stuck
     else:
-        # A tail grows back in about as many steps as the filter remembers.
+        # A cut tail grows back in about (filtering variance / transition variance) steps.
         memory = (numbers[COUNT] / plan[FINENESS, n]) ** 2 / (8 * plan[TAIL, n])
         growth = 1.5 if abs(numbers[TOTAL + EDGE]) < 0.1 else 2.2
         wanted = max(growth * plan[row, n], 2 * numbers[_SURPRISE] * (tries == 1))
         wanted, length = min(wanted, DEEPEST), (4 + memory) * 1.6 ** (tries - 1.0)
     first = run = int(max(n - length, 0.0))
-    # A remedy that was needed until lately is kept for as long again.
+    # If the preceding steps needed this refinement too, extend it ahead in proportion to their
+    # number, so that a long difficult period is not repeated many times.
     gap = 0
     for k in range(first - 1, -1, -1):
         run, gap = (k, 0) if plan[row, k] >= 0.9 * wanted else (run, gap + 1)
@@ -187,9 +215,12 @@ def sweep(
     terms: Array,
     kept: tuple[Array, Any],
 ) -> Outcome:
-    """Fill ``terms``, and a table of distributions with its windows if ``kept`` has room.
+    """Filter all the data, and write each conditional log-likelihood to ``terms``.
 
-    With no room for checkpoints in ``saved``, follow ``plan`` as it stands.
+    ``saved`` holds the checkpoints' channels and scalars. If it has room for any, ``plan`` is
+    refined in place; otherwise ``plan`` is followed as it stands. Unless they are empty, the arrays
+    in ``kept`` receive the filtering distributions and their windows, as :func:`smooth_backward`
+    takes them.
     """
     numbers, (sources, totals), (table, windows) = space.numbers, saved, kept
     low, high, work, status = math.inf, -math.inf, 0.0, DONE
@@ -237,6 +268,7 @@ def sweep(
         if math.isfinite(term) and not setup.skipped[n]:
             note_surprise(numbers, term)
         row = _remedy(numbers, plan, limits, n, term, last_row) if len(sources) else -1
+        # Refine the plan, and go back to the last checkpoint before the first step that changed.
         if row >= 0:
             tries = tries + 1 if n <= trouble + 2 and row == last_row else 1
             trouble, last_row = max(n, trouble), row
@@ -266,6 +298,7 @@ def sweep(
             for j in range(start, stop):
                 table[n, j] = space.source[MASS, j - first]
         n += 1
-    # Halving the spacing halves the error at a jump, and does far better elsewhere.
+    # PARITY gives the error at twice the spacing. Halving the spacing halves the error where a
+    # density is discontinuous, and does far better elsewhere.
     coarse = max(abs(numbers[_ALTERNATING]), math.sqrt(numbers[_UNMENDED])) / 2
     return Outcome(status, n, abs(numbers[_CUT]), coarse, numbers[_FARTHEST], work, low, high)

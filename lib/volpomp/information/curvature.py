@@ -1,4 +1,9 @@
-"""A quadratic through noisy log-likelihoods, and how well it determines each standard error."""
+"""Estimate the observed information by a quadratic regression on noisy log-likelihoods.
+
+The regression is l(z) = c + gradient @ z - z @ information @ z / 2. A point z stands for the shift
+``axes @ z`` of the transformed parameters, and the axes are about one standard error long. So a
+well-determined direction has a curvature of about 1.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,7 +13,8 @@ import numpy as np
 
 from volpomp.core.model import Array
 
-# Curvatures are in coordinates where a well-determined direction has about 1.
+#: The curvature below which a direction counts as flat, and the floor on curvatures that keeps the
+#: covariance finite. Both mean a standard error of about seven axes' lengths.
 _FLAT, _LEAST = 0.02, 0.02
 
 
@@ -19,13 +25,13 @@ def at_least(matrix: Array, floor: float) -> Array:
 
 
 def onto_flat(matrix: Array) -> Array:
-    """The projection onto the directions in which an information matrix has next to none."""
+    """The projection onto the directions in which an information matrix is almost flat."""
     values, vectors = np.linalg.eigh(matrix)
     return vectors[:, values < _FLAT] @ vectors[:, values < _FLAT].T
 
 
 def restated(survey: Mapping[str, Any], old: Array, new: Array) -> dict[str, Any]:
-    """Return a survey that was made along the ``old`` axes, in the coordinates of the ``new``."""
+    """Convert a batch's points and score product from the ``old`` axes to the ``new``."""
     change = np.linalg.solve(old, new)
     points = np.linalg.solve(change, survey["points"].T).T
     return {**survey, "points": points, "scores": change.T @ survey["scores"] @ change}
@@ -38,9 +44,12 @@ def _products(z: Array) -> Array:
 
 
 class Quadratic:
-    """The fit to surveys made at one centre, in the coordinates of their axes.
+    """The weighted least-squares fit to results of ``survey_likelihood`` around one centre.
 
-    ``floor`` is the information that the scores' product misses: that of initial values.
+    ``gradient``, ``information`` and ``covariance`` are in the coordinates z. ``scores`` is the
+    outer product of the scores, a second estimate of the information. ``floor`` is added to it, for
+    the information on initial values that it misses. ``gain`` is the rise in log-likelihood that
+    the fit predicts for ``step``.
     """
 
     def __init__(self, surveys: Sequence[Mapping[str, Any]], floor: Array) -> None:
@@ -65,6 +74,7 @@ class Quadratic:
         self.information += np.triu(self.information, 1).T
         self.scores = np.mean([each["scores"] for each in surveys], axis=0) + floor
 
+        # A direction is a ridge if both estimates of the information find it flat.
         values, vectors = np.linalg.eigh(self.scores)
         bends = ((self.information @ vectors) * vectors).sum(axis=0)
         flat = (values < _FLAT) & (bends < _FLAT + 3 * self._error(vectors.T))
@@ -72,9 +82,10 @@ class Quadratic:
         within = peaked.T @ self.information @ peaked
         self.curvatures = np.linalg.eigvalsh(within)
         self.covariance = peaked @ np.linalg.inv(at_least(within, _LEAST)) @ peaked.T
-        #: What the next axes should fit. A few wild days can swell the scores far beyond the rest.
+        #: The information by which to scale the next axes. The scores get the smaller weight, since
+        #: a few extreme days can inflate their product.
         self.steadied = (3 * peaked @ at_least(within, 0) @ peaked.T + self.scores) / 4
-        #: Newton's step, held back in any direction that the noise may have flattened.
+        #: Newton's step, damped in any direction whose curvature the noise may have understated.
         self.step = peaked @ np.linalg.solve(at_least(within, 0.3), peaked.T @ self.gradient)
         self.gain = float(self.gradient @ self.step - self.step @ self.information @ self.step / 2)
 

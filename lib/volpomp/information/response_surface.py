@@ -1,8 +1,11 @@
-"""Seeded measurements of the log-likelihood around a point, from which its curvature is found.
+"""Evaluate the log-likelihood by particle filters around a point, to fit a response surface.
 
-Each is a task for a :class:`Run`. Shifts are on the parameters' transformed scale. The total of a
-particle filter is noisy, but its terms say much more: the sum of their squared changes under a
-shift is the squared length of that shift in standard errors.
+Both functions are tasks for a :class:`Run`, so their names, keywords and result keys are part of
+saved results. Shifts are on the parameters' transformed (log or logit) scale.
+
+A particle filter's log-likelihood is noisy, but its terms, the conditional log-likelihoods, say
+much more. The outer product of the scores estimates the information. So the sum of the terms'
+squared changes under a shift estimates the squared length of that shift in standard errors.
 """
 
 import math
@@ -18,8 +21,12 @@ from volpomp.core.model import Array, Model
 from volpomp.errors import FilterError
 from volpomp.information.curvature import at_least
 
-_FAR = 12.0  # On a log or logit scale, as good as the bound itself.
-_WIDEST = 2.0  # The longest trial shift on such a scale.
+#: A shift on a log or logit scale that stands in for going to the bound: exp(-12) is 6e-6.
+_FAR = 12.0
+#: The longest trial shift on such a scale, beyond which the log-likelihood is far from quadratic.
+_WIDEST = 2.0
+#: The most trial shifts for one parameter. Each costs two filters, and can change the scale
+#: tenfold.
 _TRIALS = 16
 
 
@@ -32,9 +39,11 @@ def gauge_parameters(
     particles: int,
     **given: Any,
 ) -> dict[str, Any]:
-    """Find the filter's ``noise``, and each parameter's standard error with the others held.
+    """Estimate the filter's noise, and each parameter's standard error with the others held fixed.
 
-    A parameter that has none gets a reason instead.
+    Returns ``noise``, the standard deviation of the log-likelihood, and for each of ``free`` that
+    standard error in ``sizes``. The entry in ``reasons`` is empty, unless the parameter is on its
+    bound or on a ridge.
     """
     data, rng = observations(model, y, **given), np.random.default_rng(seed)
 
@@ -50,11 +59,13 @@ def gauge_parameters(
     precise: list[Array] = []
 
     def size_of(name: str, widest: float) -> float:
+        """Rescale a trial shift until its effect stands out from the noise; infer the error."""
         change = 0.1
         for _ in range(_TRIALS):
             up, down = terms(name, change), terms(name, -change)
             bend = (2 * base - up - down).sum() - 3 * math.sqrt(variance)
-            # An initial value bears on too few terms for their changes to measure it.
+            # The squared length of the shift in standard errors. The second difference serves for
+            # an initial value, which bears on too few terms for their changes to measure it.
             squared = np.fmax(((up - down) ** 2).sum() / 4 - variance / 2, bend)
             if 1 / 3 < squared / wanted < 3 or (change == widest and squared < wanted):
                 return change / math.sqrt(max(squared, 1e-2))
@@ -71,6 +82,7 @@ def gauge_parameters(
         return bool(first @ second < 1 and (first + second).sum() / 2 > -1 - math.sqrt(variance))
 
     def gauge(name: str) -> tuple[float, str]:
+        """One parameter's conditional standard error, and the reason if it has none."""
         support = model.supports[name]
         if theta[name] == support.low:
             return math.inf, BOUND
@@ -108,9 +120,13 @@ def survey_likelihood(
 ) -> dict[str, Any]:
     """Filter at ``theta``, and at ``pairs`` of opposite shifts ``axes @ z`` with ``|z| = radius``.
 
-    Returns the ``points`` z with their ``logliks`` and how far to ``trust`` each, the ``centre``'s
-    log-likelihoods, and in z the ``gradient`` and the outer product of the ``scores``. ``damping``
-    is added to that product to invert it.
+    The z are the rows of random orthogonal matrices, so ``pairs`` is rounded up to a multiple of
+    the number of ``free`` parameters. ``batch`` selects the random stream.
+
+    Returns the ``points`` z with their ``logliks`` and regression weights (``trust``), the
+    ``centre``'s log-likelihoods, and in z the ``gradient`` and the outer product of the ``scores``.
+    ``damping`` is added to that product to invert it. If too many filters fail, the only key is
+    ``failed``.
     """
     data, rng = observations(model, y, **given), np.random.default_rng([seed, batch])
     count = len(free)
@@ -127,11 +143,13 @@ def survey_likelihood(
         return {"failed": True}
     z, odd, even = z[usable], (up[usable] - down[usable]) / 2, (up[usable] + down[usable]) / 2
     spread = np.linalg.pinv(z.T @ z)
+    # Regress each term's central difference on z, for scores shaped (free, observations).
     scores = spread @ z.T @ odd
-    # Without its noise, which is that of half a difference between two filters.
+    # Subtract the bias from Monte Carlo noise: a central difference has half a filter's variance.
     product = scores @ scores.T - centre.var(axis=0, ddof=1).sum() / 2 * spread
-    # Along a curved ridge a straight pair falls off on the same side. The terms show how far, and
-    # in coordinates corrected by that much the log-likelihood is again close to quadratic.
+    # Where a ridge curves, both points of a pair leave it on the same side. Regressing the terms'
+    # second differences on the scores estimates that offset. With the offset added to the points,
+    # the log-likelihood is again close to quadratic.
     aside = np.linalg.solve(
         at_least(product + damping, 0.2), scores @ (even - centre.mean(axis=0)).T
     ).T

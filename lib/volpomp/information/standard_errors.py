@@ -1,8 +1,10 @@
-"""Standard errors for any model, from particle filters alone.
+"""Standard errors for any model, by fitting a quadratic response surface to particle filters.
 
-Derivatives of a particle filter are useless: it is noisy, and a model's step may jump. So filters
-are run about a standard error away on all sides of the estimate, and a quadratic is fitted to them.
-Small surveys first find those distances and the peak; larger ones then measure the curvature.
+Finite differences of a particle filter are useless: it is noisy, and a model's step may be
+discontinuous. So filters are run about a standard error away on all sides of the estimate, and the
+curvature of a quadratic fitted to their log-likelihoods estimates the observed information. There
+are three stages: find each parameter's scale, approach the maximum with small batches of filters,
+and measure the curvature with larger batches.
 """
 
 import math
@@ -26,15 +28,22 @@ from volpomp.information.response_surface import gauge_parameters, survey_likeli
 #: ``replicate(task, count, **arguments)``, as :meth:`Run.replicate`.
 Replicate = Callable[..., Sequence[Mapping[str, Any]]]
 
+#: The default number of particles, and the number at which doubling stops. They trade time against
+#: noise.
 _FEWEST_PARTICLES, _MOST_PARTICLES = 1500, 12_000
+#: Limits on cost: the rounds that approach the maximum, the rounds that measure the curvature, and
+#: the batches in each of the latter.
 _CLIMBS, _MEASUREMENTS, _SURVEYS = 10, 5, 4
-# Relative Monte Carlo errors of a standard error: the aim, and the most that is reported.
+#: Relative Monte Carlo errors of a standard error: the target, and the most at which it is still
+#: reported. Halving them would take four times the filters.
 _SMOOTH, _ROUGH = 0.07, 0.12
-# The log-likelihood that may lie between a survey's centre and the peak: for each parameter, and
-# in all when the rounds have run out.
+#: The log-likelihood that may lie between the design's centre and the maximum: for each parameter,
+#: and in all when the rounds have run out. Moving the centre discards the batches so far.
 _NEAR, _NEAR_ENOUGH = 0.03, 0.9
-# A climb that cuts the distance to a bound by this factor is heading there; exp(-7) cuts the rest.
+#: A parameter whose distance to a bound has shrunk by the first factor is taken to be heading
+#: there. The second number is the shift on its log or logit scale that covers nearly all the rest.
 _MOST_OF_THE_WAY, _TO_BOUND = 4, 7.0
+#: The standard normal's 97.5% quantile.
 _Z = 1.959963984540054
 
 
@@ -97,7 +106,12 @@ def _rounded(values: Array) -> Array:
 
 
 class _Surveyor:
-    """A centre, and axes about a standard error long, that move as the surveys come in."""
+    """The state of a sequential response-surface design, which moves as batches of filters come in.
+
+    ``theta`` is the centre. The columns of ``axes`` are shifts of the ``free`` parameters on their
+    transformed scale, each about a standard error long. ``gain`` is the log-likelihood gained so
+    far, and ``noise`` the standard deviation of one filter's log-likelihood.
+    """
 
     def __init__(self, ask: Replicate, model: Model, theta: dict[str, float], count: int) -> None:
         self.ask, self.model, self.theta = ask, model, theta
@@ -114,14 +128,17 @@ class _Surveyor:
         sizes = np.array(found["sizes"])[[not why for why in reasons.values()]]
         self.bounded = np.array([self.model.supports[n].low > -math.inf for n in self.free], bool)
         self.axes = np.diag(np.where(self.bounded, np.minimum(sizes, 1), sizes))
+        # Two diagonal additions to the information: for initial values, whose scores understate it,
+        # and to limit the axes' length in flat directions.
         self._floor = np.isin(self.free, self.model.initial_params) / sizes**2
         self._sizes, self._limit = sizes, self.bounded + 1 / (100 * sizes) ** 2
         self.noise = float(found["noise"])
 
     def finish_at_bounds(self, start: Mapping[str, float]) -> None:
-        """Take to its bound each parameter that has climbed most of the way, and cannot go on.
+        """Move to its bound each parameter that is flagged as on it, and has gone most of the way.
 
-        On a log or logit scale the slope vanishes before the bound, so no climb can arrive there.
+        On a log or logit scale the gradient vanishes before the bound, so no search can arrive
+        there.
         """
         for name in [name for name, why in self.reasons.items() if why == BOUND]:
             support = self.model.supports[name]
@@ -131,10 +148,11 @@ class _Surveyor:
                     self.theta = shifted(self.model, self.theta, [name], [side * _TO_BOUND])
 
     def along_axes(self, diagonal: Array) -> Array:
+        """Express a diagonal information matrix of the parameters in the axes' coordinates."""
         return self.axes.T * diagonal @ self.axes
 
     def survey(self, count: int, pairs: int, particles: int) -> Sequence[Mapping[str, Any]]:
-        """Return surveys, or nothing after halving the axes if too many filters failed."""
+        """Run ``count`` batches. If too many filters fail, halve the axes and return no batch."""
         self.batch += 1
         self.axes = _rounded(self.axes)
         damping = _rounded(self.along_axes(self._floor + self._limit))
@@ -150,12 +168,13 @@ class _Surveyor:
         return found
 
     def move(self, step: Array, gain: float) -> None:
+        """Move the centre by ``step``, in the axes' coordinates, and add its predicted ``gain``."""
         self.theta = shifted(self.model, self.theta, self.free, _rounded(self.axes @ step))
         self.gain += gain
 
     def rescale(self, information: Array) -> bool:
-        """Fit the axes to ``information``, and say whether they were already about right."""
-        # Along a ridge, which may bend, the axes must stop short.
+        """Make the axes one standard error long by ``information``; say if they nearly were."""
+        # A ridge may curve, so keep the axes short in flat directions.
         flat = onto_flat(information)
         brake = flat @ self.along_axes(1 / (5 * self._sizes) ** 2) @ flat
         limited = at_least(at_least(information, 0) + self.along_axes(self._limit) + brake, 0.05)
@@ -174,6 +193,8 @@ class _Surveyor:
                 for name in ("centre", "gradient", "scores")
             )
             level, first = level.mean(), level.mean() if first is None else first
+            # The last step lost more than noise can explain, so go back and shrink the trust
+            # radius.
             if level < best[0] - 1 - 1.5 * self.noise:
                 self.theta, reach = best[1], reach / 3
                 continue
@@ -188,7 +209,11 @@ class _Surveyor:
         self.theta = best[1]
 
     def measure(self, particles: int) -> tuple[Quadratic | None, Array, bool]:
-        """Survey until the errors are smooth; return the fit, its axes and whether it peaks."""
+        """Add batches until the standard errors are precise enough, or the rounds run out.
+
+        Returns the fitted quadratic (None if every round failed), its axes, and whether its maximum
+        is near the centre.
+        """
         surveys: list[Mapping[str, Any]] = []
         fit, axes, near = None, self.axes, False
         best = (-math.inf, self.theta, self.gain)
@@ -198,7 +223,7 @@ class _Surveyor:
                 continue
             level = np.concatenate([each["centre"] for each in more])
             if not surveys and level.mean() < best[0] - 0.1 - 4 * level.std() / len(level) ** 0.5:
-                # The quadratic misled the last move, so go back and look more closely.
+                # The last move lost log-likelihood, so go back. A lower noise shrinks the design.
                 (_, self.theta, self.gain), self.axes, near = best, axes, False
                 self.noise /= 2
                 continue
@@ -250,7 +275,7 @@ def measure_information(
         start = surveyor.theta
         if surveyor.free:
             surveyor.climb(size)
-        # A long way on a log or logit scale may have been the way to a bound.
+        # A parameter that moved far on a log or logit scale may be near a bound, so check it again.
         bounded = {n: model.supports[n] for n in compress(surveyor.free, surveyor.bounded)}
         moves = [s.to_real(surveyor.theta[n]) - s.to_real(start[n]) for n, s in bounded.items()]
         if not (again and np.abs(moves).max(initial=0) > 1):
@@ -261,6 +286,7 @@ def measure_information(
 
 
 def _result(surveyor: _Surveyor, names: list[str], particles: int) -> Information:
+    """Measure the curvature, and report the standard errors that it determines well enough."""
     model, free, reasons = surveyor.model, surveyor.free, dict(surveyor.reasons)
     fit, axes, converged = surveyor.measure(particles) if free else (None, surveyor.axes, True)
     covariance = pd.DataFrame(math.nan, names, names)
@@ -280,6 +306,7 @@ def _result(surveyor: _Surveyor, names: list[str], particles: int) -> Informatio
     def moved(shift: Array) -> pd.Series:
         return pd.Series(shifted(model, theta, names, shift))[names]
 
+    # The delta method, with numerical derivatives, takes the errors to the parameters' own scale.
     slopes = ((moved(1e-3 * errors) - moved(-1e-3 * errors)) / (2e-3 * errors)).to_numpy()
     return Information(
         params=theta,
