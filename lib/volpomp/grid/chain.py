@@ -22,6 +22,8 @@ Term = Any
 #: An affine function of the normal draws: the mean under the key None, and each draw's coefficient
 #: under the draw's number. The form is None if the value is not affine in the draws.
 Form = dict[int | None, Term] | None
+#: The reductions or kernels that each cache keeps: ample for one program, yet bounded in memory.
+CACHE_SIZE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +141,7 @@ class _Algebra:
         return self.term("sqrt", variance)
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=CACHE_SIZE)
 def _reduced(
     names: tuple[str, ...], held: tuple[tuple[str, float], ...], *programs: Program
 ) -> Chain | str:

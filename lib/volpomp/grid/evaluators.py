@@ -7,6 +7,7 @@ from volpomp.compiler import doubles
 from volpomp.compiler.lanes import F64, Lanes, Memory, Variable, loop
 from volpomp.compiler.native import Kernel
 from volpomp.compiler.trace import INPUTS, Node, Program
+from volpomp.grid.chain import CACHE_SIZE
 from volpomp.grid.kernels import LANES, lane_numbers
 
 
@@ -35,7 +36,7 @@ def _dependents(program: Program, sources: set[Node]) -> set[int]:
     return found
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=CACHE_SIZE)
 def compiled(program: Program, columns: int, covariates: tuple[str, ...]) -> Compiled:
     """Compile a chain's step or density, for data with ``columns`` observed columns."""
     data: list[Node] = [("observation", k) for k in range(columns)]
@@ -61,7 +62,7 @@ def compiled(program: Program, columns: int, covariates: tuple[str, ...]) -> Com
     )
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=CACHE_SIZE)
 def _evaluator(
     nodes: tuple[Node, ...], outputs: tuple[int, ...], by_node: frozenset[int]
 ) -> Kernel:

@@ -19,6 +19,8 @@ from volpomp.grid.likelihood import ACCURACY, GridLikelihood, Solution, grid_app
 __all__ = ["GridLikelihood", "GridResult", "grid_applies", "grid_filter"]
 
 _FEWEST_NODES = 200  # Enough to draw a distribution, and to read its quantiles.
+_NODE_MARGIN = 1.25  # One even grid cannot adapt, so it is this much finer than the adaptive one.
+_FEWEST_GIVEN_NODES = 10  # Fewer cannot resolve even one normal density.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -147,8 +149,8 @@ def grid_filter(
     """
     data, levels = observations(model, y, covariates, missing), probabilities(quantiles)
     theta = model.checked(theta)
-    if nodes is not None and (nodes := count("nodes", nodes)) < 10:
-        raise ValueError(f"nodes must be at least 10, not {nodes}")
+    if nodes is not None and (nodes := count("nodes", nodes)) < _FEWEST_GIVEN_NODES:
+        raise ValueError(f"nodes must be at least {_FEWEST_GIVEN_NODES}, not {nodes}")
     likelihood = GridLikelihood(model, data)
     solution = likelihood.solve(theta)
     terms, span = solution.terms, solution.high - solution.low
@@ -167,7 +169,7 @@ def grid_filter(
         cond_loglik=pd.Series(terms, data.index, name="cond_loglik", copy=False),
         model=model.name,
         params=dict(theta),
-        nodes=nodes or max(_FEWEST_NODES, math.ceil(1.25 * span / solution.spacing)),
+        nodes=nodes or max(_FEWEST_NODES, math.ceil(_NODE_MARGIN * span / solution.spacing)),
         smooth=smooth,
         _source=(likelihood, solution, theta),
         _levels=levels,

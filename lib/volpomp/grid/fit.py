@@ -21,6 +21,9 @@ from volpomp.grid.identifiability import maximise
 from volpomp.grid.likelihood import ACCURACY
 from volpomp.grid.maximise import Surface
 
+#: The standard normal's 97.5% quantile.
+_Z = 1.959963984540054
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GridFit(Result):
@@ -187,7 +190,7 @@ def grid_fit(
         doubts.report("searches", note)
 
     # Wald intervals on the unconstrained scale, then the delta method for the covariance.
-    reach = 1.959963984540054 * np.sqrt(np.diag(covariance))
+    reach = _Z * np.sqrt(np.diag(covariance))
     ends = {"low": surface.natural(t - reach), "high": surface.natural(t + reach)}
     slopes = np.array([_slope(surface.supports[name], estimate[name]) for name in free])
     covariance = covariance * np.where(np.isinf(covariance), 1, np.outer(slopes, slopes))

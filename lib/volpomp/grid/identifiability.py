@@ -26,6 +26,45 @@ _FALL = 0.02
 #: The eigenvalue of the scaled information below which a ridge is looked for. Raising it costs only
 #: profile likelihoods.
 _COLLINEAR = 0.01
+#: The eigenvalue below which differences are taken again along the eigenvectors, and the one below
+#: which the matrix counts as singular, given the error of finite differences.
+_NARROW, _SINGULAR = _COLLINEAR / 10, 1e-9
+#: Those differences' step in standard errors, and the floor on an eigenvalue that keeps it finite.
+_EIGEN_STEP, _LEAST_EIGENVALUE = 0.03, 1e-7
+#: Differences in log-likelihood, set around the search's tolerance so that its leftovers do not
+#: count: a clear gain, a difference that counts as none, and the least progress worth a new
+#: diagnosis.
+_CLEAR_GAIN, _NO_DIFFERENCE, _LEAST_PROGRESS = 10 * TOLERANCE, 5 * TOLERANCE, TOLERANCE / 10
+#: A step towards a bound must gain more than rounding error, at less than this multiple of the
+#: work.
+_LEAST_GAIN, _COST_GROWTH = 1e-7, 2
+#: A slice's shifts: in difference steps for a real parameter, and absolute on a log or logit scale.
+#: They spread out so that a few filters cover a long range.
+_REAL_SHIFTS, _BOUNDED_SHIFTS = (2, 7, 20, 60, 400), (1, 2, *range(4, 40, 3))
+#: A slice goes this far towards the nearer bound (a factor of about 1,000 in the distance to it),
+#: and this far past 0 the other way.
+_TOWARDS_BOUND, _PAST_MIDDLE = 7, 5
+#: The logit to which a drifted parameter returns: 12% of its range from the bound.
+_INTERIOR = 2
+#: The variance on a log or logit scale that prompts a test for a ridge: its interval spans the
+#: range.
+_HUGE_VARIANCE = 25
+#: A parameter belongs to a ridge if it moved by this many conditional standard errors, which is
+#: more than the search's imprecision: along a ridge that ends at a bound, and along any other. On
+#: the latter it must also have this share of the largest move.
+_MOVED_AT_BOUND, _MOVED_ON_RIDGE, _MOVED_SHARE = 0.1, 0.3, 0.05
+#: Floors that keep a ridge's direction and length finite when the information is singular.
+_RCOND, _LEAST_PROFILE_CURVATURE = 1e-12, 1e-8
+#: The longest move along a ridge, on a log or logit scale and in a real parameter's conditional
+#: standard errors. A longer move tests flatness better, but is harder for the others to follow.
+_LONGEST_BOUNDED_MOVE, _LONGEST_REAL_MOVE = 1.5, 300
+#: A move that loses more than this has left the ridge too far behind for a quick search.
+_OFF_RIDGE = 20
+#: A failed move is divided by this, with this many tries along a ridge and for Newton's step.
+_SHRINKAGE, _RIDGE_TRIES, _NEWTON_TRIES = 4, 6, 3
+#: A profile is flat if it falls by less than this times the squared move in standard errors: a
+#: fifth of what a quadratic loses.
+_FLAT_SHARE = 0.1
 
 
 class Maximum(NamedTuple):
@@ -47,12 +86,12 @@ class _HigherError(Exception):
 def _distances(surface: Surface, t: float, k: int, side: int, step: float) -> Iterator[float]:
     """The signed shifts from ``t``, towards ``side``, at which to evaluate the slice of ``k``."""
     if not surface.bounded[k]:
-        yield from (side * step * times for times in (2, 7, 20, 60, 400))
+        yield from (side * step * times for times in _REAL_SHIFTS)
         return
     # For a start such as sigma = 1e-9: the likelihood is flat for a long way on the log scale, so
     # the slice must come back past 0. Towards the nearer bound a few steps are enough.
-    room = min(7, LIMIT - abs(t)) if side * t >= 0 else abs(t) + 5
-    yield from (side * d for d in (1, 2, *range(4, 40, 3)) if d <= room)
+    room = min(_TOWARDS_BOUND, LIMIT - abs(t)) if side * t >= 0 else abs(t) + _PAST_MIDDLE
+    yield from (side * d for d in _BOUNDED_SHIFTS if d <= room)
 
 
 def _alone(surface: Surface, point: Point, k: int, step: float) -> tuple[list[Point], Point]:
@@ -69,10 +108,10 @@ def _alone(surface: Surface, point: Point, k: int, step: float) -> tuple[list[Po
             if trial.loglik < point.loglik - _FALL:
                 falls.append(trial)
                 break
-            rises |= trial.loglik > point.loglik + 10 * TOLERANCE
+            rises |= trial.loglik > point.loglik + _CLEAR_GAIN
             # For a bound at which the grid grows without limit: approach it only while that is
             # cheap.
-            if trial.loglik > best.loglik + 1e-7 and trial.work < 2 * point.work:
+            if trial.loglik > best.loglik + _LEAST_GAIN and trial.work < _COST_GROWTH * point.work:
                 best = trial
     if rises:
         raise _HigherError
@@ -82,7 +121,7 @@ def _alone(surface: Surface, point: Point, k: int, step: float) -> tuple[list[Po
 def _followed(surface: Surface, point: Point, trial: Point, others: list[int]) -> Point:
     """The profile likelihood at ``trial``: maximise over the parameters ``others`` from there."""
     trial = climb(surface, trial, others, point.loglik - _FALL)[0] if others else trial
-    if trial.loglik > point.loglik + 10 * TOLERANCE:
+    if trial.loglik > point.loglik + _CLEAR_GAIN:
         raise _HigherError
     return trial
 
@@ -109,7 +148,9 @@ def _judge_weak(
         # For a parameter with two bounds that drifted to an extreme while it had no effect. There
         # it may hide a gain in another parameter, so bring it back towards the middle.
         drifted = [k for k in held if not falls[k] and surface.boxed[k]]
-        inward = np.where(np.isin(range(len(steps)), drifted), np.clip(point.t, -2, 2), point.t)
+        inward = np.where(
+            np.isin(range(len(steps)), drifted), np.clip(point.t, -_INTERIOR, _INTERIOR), point.t
+        )
         if (trial := surface.at(inward)) and trial.loglik > point.loglik - TOLERANCE:
             point = trial
     reasons = {k: BOUND if falls[k] else RIDGE for k in held}
@@ -119,9 +160,9 @@ def _judge_weak(
     for k in held:
         if falls[k] and others:
             trial = _followed(surface, point, falls[k][0], others)
-            if trial.loglik > point.loglik - 5 * TOLERANCE:
+            if trial.loglik > point.loglik - _NO_DIFFERENCE:
                 shares = abs(trial.t - point.t) * np.sqrt(abs(bends))
-                reasons |= {j: RIDGE for j in [k, *others] if j == k or shares[j] > 0.1}
+                reasons |= {j: RIDGE for j in [k, *others] if j == k or shares[j] > _MOVED_AT_BOUND}
     return reasons, held, point
 
 
@@ -133,23 +174,25 @@ def _on_ridge(surface: Surface, point: Point, k: int, others: list[int], matrix:
     """
     rest = matrix[np.ix_(others, others)]
     direction = np.eye(len(point.t))[k]
-    direction[others] = -np.linalg.lstsq(rest, matrix[others, k], rcond=1e-12)[0]
-    error = max(direction @ matrix @ direction, 1e-8 * matrix[k, k]) ** -0.5
-    longest = np.where(surface.bounded, 1.5, 300 / np.sqrt(matrix.diagonal()))
+    direction[others] = -np.linalg.lstsq(rest, matrix[others, k], rcond=_RCOND)[0]
+    error = max(direction @ matrix @ direction, _LEAST_PROFILE_CURVATURE * matrix[k, k]) ** -0.5
+    longest = np.where(
+        surface.bounded, _LONGEST_BOUNDED_MOVE, _LONGEST_REAL_MOVE / np.sqrt(matrix.diagonal())
+    )
     for side in (-1, 1):
         length = min(error, 1 / (abs(direction) / longest).max())
         # For a curved ridge, such as a * b: a straight move soon leaves it, so shorten the move.
-        for _ in range(6):
+        for _ in range(_RIDGE_TRIES):
             trial = surface.at(point.t + side * length * direction)
-            if trial is not None and trial.loglik > point.loglik - 20:
+            if trial is not None and trial.loglik > point.loglik - _OFF_RIDGE:
                 break
-            length /= 4
+            length /= _SHRINKAGE
         else:
             continue
         trial = _followed(surface, point, trial, others)
         # For strongly correlated but identified parameters, such as an intercept and the slope on a
         # calendar year: their profile falls as the curvature predicts, even if by less than _FALL.
-        allowed = max(min(_FALL, 0.1 * (length / error) ** 2), 10 * TOLERANCE)
+        allowed = max(min(_FALL, _FLAT_SHARE * (length / error) ** 2), _CLEAR_GAIN)
         if trial.loglik > point.loglik - allowed:
             return trial.t - point.t
     return 0 * direction
@@ -160,7 +203,7 @@ def _inverse(matrix: Array) -> Array | None:
     if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
         return None
     scale = np.outer(*2 * [matrix.diagonal() ** -0.5])
-    return scale * np.linalg.inv(matrix * scale) if _weakest(matrix)[0] > 1e-9 else None
+    return scale * np.linalg.inv(matrix * scale) if _weakest(matrix)[0] > _SINGULAR else None
 
 
 def _weakest(matrix: Array) -> tuple[float, int]:
@@ -198,23 +241,31 @@ def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Maximum, list[
             # For a parameter near its bound whose correlation with the others is only moderate, but
             # whose variance on the log or logit scale is still huge.
             errors = np.linalg.inv(block).diagonal() * surface.bounded[active]
-            if errors[leader := int(np.argmax(errors))] < 25:
+            if errors[leader := int(np.argmax(errors))] < _HUGE_VARIANCE:
                 break
         others = [k for k in active if k != active[leader]]
         if not (move := _on_ridge(surface, point, active[leader], others, matrix)).any():
             # For a narrow but real peak, as with the calendar year above. Differences along the
             # axes cannot resolve it, so take them again along the eigenvectors.
-            if least < _COLLINEAR / 10:
+            if least < _NARROW:
                 scale = block.diagonal() ** -0.5
                 values, vectors = np.linalg.eigh(block * np.outer(scale, scale))
                 shifts = np.zeros((len(active), size))
-                shifts[:, active] = 0.03 * (vectors / np.sqrt(np.fmax(abs(values), 1e-7))).T * scale
+                shifts[:, active] = (
+                    _EIGEN_STEP
+                    * (vectors / np.sqrt(np.fmax(abs(values), _LEAST_EIGENVALUE))).T
+                    * scale
+                )
                 expand(shifts)
             break
         # The parameters that moved along the ridge are unidentified too. They stay in the
         # information, so that the other parameters' standard errors allow for them.
         shares = abs(move) * np.sqrt(matrix.diagonal())
-        reasons |= {k: RIDGE for k in active if shares[k] > max(0.05 * shares.max(), 0.3)}
+        reasons |= {
+            k: RIDGE
+            for k in active
+            if shares[k] > max(_MOVED_SHARE * shares.max(), _MOVED_ON_RIDGE)
+        }
         reasons[active[leader]], active = RIDGE, others
 
     covariance, step = np.full((size, size), math.inf), np.zeros(size)
@@ -225,7 +276,7 @@ def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Maximum, list[
     # For an unbounded likelihood, as when returns are exactly 0 and a variance goes to 0: a
     # parameter then still has an effect at the end of its scale.
     runaway = (surface.bounded & (abs(point.t) > LIMIT - 1))[active].any()
-    reached = bool(gradient @ step / 2 < 5 * TOLERANCE and not runaway)
+    reached = bool(gradient @ step / 2 < _NO_DIFFERENCE and not runaway)
     return Maximum(point, covariance, reasons, reached), active, step
 
 
@@ -239,7 +290,7 @@ def maximise(surface: Surface) -> Maximum:
             point, rough = climb(surface, point, everything)
             # For a point that failed the test of convergence, but on which a new search cannot
             # improve.
-            if summit is not None and point.loglik < summit.point.loglik + TOLERANCE / 10:
+            if summit is not None and point.loglik < summit.point.loglik + _LEAST_PROGRESS:
                 return summit
             try:
                 summit, active, step = _judge(surface, point, rough)
@@ -252,7 +303,7 @@ def maximise(surface: Surface) -> Maximum:
             if active:
                 # For a narrow peak on which BFGS stopped short: take Newton's step by the observed
                 # information.
-                trials = (surface.at(point.t + step / 4**k) for k in range(3))
+                trials = (surface.at(point.t + step / _SHRINKAGE**k) for k in range(_NEWTON_TRIES))
                 point = next((p for p in trials if p and p.loglik > point.loglik), point)
     except OutOfWorkError:
         pass

@@ -23,6 +23,7 @@ from volpomp.compiler import doubles
 from volpomp.compiler.lanes import F32, F64, I64, Lanes, Memory, Variable, loop
 from volpomp.compiler.native import Kernel
 
+#: The float64 numbers in one 512-bit vector. :func:`_collect` assumes this value.
 LANES = 8
 MASS, EDGE, PARITY = range(3)
 #: The least standard deviation of a transition, in nodes. A narrower one is widened to this, so
@@ -32,6 +33,9 @@ NARROWEST = 0.9
 #: largest weight falls on a node with almost no probability, and the other weights must not
 #: underflow.
 _HEADROOM = 650
+#: The gap between lanes' means, in standard deviations, beyond which they go one at a time. A
+#: larger gap keeps more work in vectors, but widens the rows visited and risks underflow.
+_WIDEST_GAP = 8
 
 # Indices into ``numbers``, the array of scalars that the kernels share with their caller.
 # Inputs of predict: the state's value at row 0; 1 / spacing; the depth d, such that probabilities
@@ -149,7 +153,9 @@ def spread(channels: int, by_node: bool) -> Kernel:
             # The lanes share one central row. If their means are far apart, the density of some
             # would underflow there, so the lanes are then processed one at a time.
             gap = doubles.absolute(aim - aim.lane(LANES // 2))
-            apart = _any(live & gap.where(gap < math.inf, math.inf).compare(">", 8 * _least(width)))
+            apart = _any(
+                live & gap.where(gap < math.inf, math.inf).compare(">", _WIDEST_GAP * _least(width))
+            )
             with loop(count.like(LANES).where(apart, 1), 1) as turn:
                 leader = turn.where(apart, LANES // 2)
                 chosen = live & lane.compare("==", lane.like(turn.to(F64)).where(apart, lane))

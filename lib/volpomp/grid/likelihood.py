@@ -38,6 +38,27 @@ _SHALLOW, _DEEP = 24.0, 200.0
 #: the processor's cache.
 STRIDES = (520, 2088, 8360, 33448, 267_592)
 _NOTHING_KEPT = np.empty((0, 0)), np.empty((0, 2), np.int64)
+#: One step may be in error by _ERROR_SHARE * ACCURACY / sqrt(observations + _EXTRA_OBSERVATIONS),
+#: since errors of random sign add in squares. Both numbers leave a margin, the second for short
+#: series.
+_ERROR_SHARE, _EXTRA_OBSERVATIONS = 0.8, 2000
+#: The repeats of a pass whose total error is too large, and the share of ACCURACY at which a repeat
+#: aims, so that one is usually enough.
+_RETRIES, _RETRY_SHARE = 2, 0.3
+#: An error too small to matter in the choice between quadrature rules.
+_NEGLIGIBLE = ACCURACY / 10
+#: An estimated error above this is only a sign of failure, so its size is not quoted.
+_LARGEST_QUOTED_ERROR = 0.3
+#: An even grid is at most this much finer than the plan's mean, so that one day cannot make it
+#: vast.
+_MOST_RELATIVE_FINENESS = 5
+#: Nats added to the tails on an even grid, whose pass cannot check or deepen them.
+_EXTRA_TAIL = 10
+#: A step is refined until its work reaches _SHARED_WORK / (observations + _EXTRA_STEPS), or
+#: _LEAST_STEP_WORK if that is more. These trade time against accuracy on difficult days.
+_SHARED_WORK, _EXTRA_STEPS, _LEAST_STEP_WORK = 2e8, 200, 3e4
+#: The work at which a pass gives up: some seconds' worth, or more for a long series.
+_PASS_WORK, _PASS_WORK_PER_OBSERVATION = 2e9, 2e5
 
 
 class Solution(NamedTuple):
@@ -123,7 +144,7 @@ class GridLikelihood:
 
     def shortfall(self, error: float) -> str:
         """The message for a log-likelihood whose estimated ``error`` is too large."""
-        size = f"by about {error:.2g}" if error < 0.3 else "by much"
+        size = f"by about {error:.2g}" if error < _LARGEST_QUOTED_ERROR else "by much"
         return (
             f"the grid cannot resolve the state of model {self.model.name!r} at these parameters, "
             f"so the log-likelihood is only approximate and may be off {size}; check the "
@@ -137,7 +158,7 @@ class GridLikelihood:
         caller must compare the solution's ``error`` with ``ACCURACY``.
         """
         binding, found = self._bind(theta), []
-        tolerance = 0.8 * ACCURACY / math.sqrt(len(self.data) + 2000)
+        tolerance = _ERROR_SHARE * ACCURACY / math.sqrt(len(self.data) + _EXTRA_OBSERVATIONS)
         rules = binding.rules()
         for rule in rules:
             setup, plan = binding.setup(rule, 3), np.zeros((3, len(self.data)))
@@ -146,23 +167,23 @@ class GridLikelihood:
             terms, outcome, space = self._sweep(binding, setup, plan, space, tolerance, most)
             strict = tolerance
             # Each step may be within its tolerance while errors of one sign add up to too much.
-            for _ in range(2):
+            for _ in range(_RETRIES):
                 if ACCURACY < (error := outcome.cut + outcome.coarse) < strict * len(terms):
-                    strict *= 0.3 * ACCURACY / error
+                    strict *= _RETRY_SHARE * ACCURACY / error
                     terms, outcome, space = self._sweep(binding, setup, plan, space, strict, most)
             if outcome.status != DONE:
                 continue
             error, fineness = outcome.cut + outcome.coarse, plan[FINENESS]
-            finest = setup.spacing / min(fineness.max(), 5 * fineness.mean())
+            finest = setup.spacing / min(fineness.max(), _MOST_RELATIVE_FINENESS * fineness.mean())
             stride = space.source.shape[1]
             found.append(Solution(terms, error, plan, rule, stride, finest, *outcome[-2:]))
-            if outcome.stray < ACCURACY / 10:
+            if outcome.stray < _NEGLIGIBLE:
                 return found[-1]
         if not found:
             raise self._failure(outcome)
         # The density integrates to 1 under no rule, so it presumably omits a constant factor. Take
         # the most accurate solution, and among accurate ones the widest support.
-        return min(reversed(found), key=lambda solution: max(solution.error, ACCURACY / 10))
+        return min(reversed(found), key=lambda solution: max(solution.error, _NEGLIGIBLE))
 
     def beside(self, solution: Solution, theta: Mapping[str, float]) -> Array:
         """The conditional log-likelihoods at ``theta``, on the plan of a nearby ``solution``.
@@ -191,7 +212,7 @@ class GridLikelihood:
             kept = np.zeros((len(self.data), nodes)), np.zeros((len(self.data), 2), np.int64)
         setup = binding.setup(solution.rule, 1)
         setup = setup._replace(origin=solution.low, spacing=float(spacing), nodes=nodes)
-        plan[TAIL], plan[FINENESS] = plan[TAIL] + 10, 1
+        plan[TAIL], plan[FINENESS] = plan[TAIL] + _EXTRA_TAIL, 1
         terms, outcome, space = self._sweep(binding, setup, plan, new_space(STRIDES[0]), kept=kept)
         if outcome.status != DONE:
             raise self._failure(outcome)
@@ -218,8 +239,15 @@ class GridLikelihood:
         With an infinite ``tolerance`` the plan is followed as it stands, and is not refined.
         """
         size, slots = len(self.data), CHECKPOINTS * (tolerance < math.inf)
-        terms, each = np.empty(size), max(3e4, 2e8 / (size + 200)) * math.sqrt(self.effort)
-        left = math.inf if setup.nodes else min(max(2e9, 2e5 * size) * self.effort, most)
+        terms, each = (
+            np.empty(size),
+            max(_LEAST_STEP_WORK, _SHARED_WORK / (size + _EXTRA_STEPS)) * math.sqrt(self.effort),
+        )
+        left = (
+            math.inf
+            if setup.nodes
+            else min(max(_PASS_WORK, _PASS_WORK_PER_OBSERVATION * size) * self.effort, most)
+        )
         while True:
             _interrupt.check()
             stride = space.source.shape[1]

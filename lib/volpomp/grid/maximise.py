@@ -29,6 +29,70 @@ _MOST_STEPS, _MOST_HALVINGS = 60, 6
 _SLOPE_STEP, _CURVATURE_STEP = 3e-3, 0.07
 #: The longest such step on a log or logit scale, so that it stays local on a flat likelihood.
 _LONGEST_DIFFERENCE = 0.3
+#: Guards a division by a score or a curvature of zero.
+_TINY = 1e-300
+
+# The budget. Larger limits let a difficult fit finish, and make a hopeless one take longer.
+#: A point of the search gets the filter's usual limit on work divided by this.
+_EFFORT_DIVISOR = 20
+#: The work for each observation, with an allowance for short series: about a thousand passes.
+_WORK_PER_OBSERVATION, _EXTRA_OBSERVATIONS = 3e5, 2000
+#: A costly start raises the budget to this many passes like its own, up to about ten seconds.
+_START_PASSES, _MOST_START_WORK = 200, 3e9
+#: The most passes, since a cheap one costs more in Python than its counted work.
+_MOST_PASSES = 3000
+#: A trial may cost this multiple of the best point's work, or the budget over this divisor.
+_COST_GROWTH, _BUDGET_DIVISOR = 8, 100
+
+# Finite differences. A step is adapted only roughly, since each try costs a filter or two.
+#: The first step, before the scale is known (relative for a real parameter), and its upper limit.
+_FIRST_STEP, _LONGEST_FIRST_STEP = 1e-4, 1e-2
+#: The most tries at a first and at a second difference.
+_SLOPE_TRIES, _CURVATURE_TRIES = 4, 5
+#: A first difference's step shrinks by the first factor on failure, and grows by at most the
+#: second.
+_FAILURE_SHRINKAGE, _MOST_STEP_GROWTH = 100, 30
+#: The range of ideal step / actual step in which a first difference is accepted. It is lopsided
+#: because a long step is biased, while a short one suffers only from rounding.
+_SLOPE_RATIO_LOW, _SLOPE_RATIO_HIGH = 0.03, 1e5
+#: The same range for a second difference, which is more sensitive to both.
+_CURVATURE_RATIO_LOW, _CURVATURE_RATIO_HIGH = 0.4, 3
+#: A second difference's step starts within this multiple of the first difference's.
+_MOST_STEP_RATIO = 1e3
+#: Limits on its effect relative to the target, so that a try changes the step at most tenfold; and
+#: the step's factor on failure.
+_LEAST_EFFECT, _MOST_EFFECT, _FAILURE_FACTOR = 1e-2, 1e2, 0.1
+
+# The trust region and the line search. Bolder values save filters, and risk wasted trials.
+#: Relative and absolute additions to the information's diagonal: just enough to invert it.
+_RELATIVE_JITTER, _ABSOLUTE_JITTER = 1e-10, 1e-9
+#: The most rounds of damping, and the step (in radii) that is near enough to scale down instead.
+_DAMPING_ROUNDS, _DAMPED_ENOUGH = 30, 1.1
+#: A real parameter's first radius is at most this or its own size. As a multiple of a radius, it
+#: stands for no limit.
+_HUGE_RADIUS = 1e3
+#: A radius grows by the second number if a step used the first number's share of it.
+_RADIUS_USED, _RADIUS_GROWTH = 0.9, 3
+#: The largest radius on a log or logit scale, far from the maximum and near it.
+_FAR_RADIUS, _NEAR_RADIUS = 1, 2
+#: Backtracking keeps at least this share of the step, since a quadratic may fit poorly.
+_LEAST_BACKTRACK = 0.2
+#: A step that gains this share of its slope (a quadratic's maximum gains half) is lengthened by the
+#: second number, if there is room to lengthen it by the third.
+_NEARLY_LINEAR, _EXTRAPOLATION, _LEAST_EXTRAPOLATION = 0.72, 2.5, 1.5
+
+#: BHHH is used after a gain above the first number, and kept while the slope is above the second.
+#: Both mean a step of about two standard errors, over which a BFGS update is unreliable.
+_FAR_GAIN, _FAR_SLOPE = 2, 4
+#: BFGS skips an update whose curvature is below this share of the expected one.
+_LEAST_CURVATURE_SHARE = 1e-3
+#: The score statistic cannot exceed the number of observations. Above this share of them, plus a
+#: margin for short series, the scores' outer product reflects their mean and not the curvature.
+_SCORE_SHARE, _SCORE_MARGIN = 0.25, 10
+#: A goal is given up if it is more than this many slopes away: generous, as slopes can grow again.
+_SLOPES_TO_GOAL = 10
+#: A step that gains almost nothing ends the search, unless its slope promised more than this.
+_STALLED_SLOPE = 100 * TOLERANCE
 
 
 class OutOfWorkError(Exception):
@@ -66,7 +130,7 @@ class Surface:
         self.initial = np.array([name in model.initial_params for name in free])
         # A point that needs a vast grid is seldom on the way to the maximum, so it is given up
         # early.
-        self.likelihood = GridLikelihood(model, data, effort / 20)
+        self.likelihood = GridLikelihood(model, data, effort / _EFFORT_DIVISOR)
         self.thorough = GridLikelihood(model, data, effort)
         t = np.array([support.to_real(start[name]) for name, support in self.supports.items()])
         try:
@@ -77,11 +141,19 @@ class Surface:
             solution = self.thorough.solve(start)
         self.best = Point(t, float(solution.terms.sum()), solution, self.likelihood.work)
         # The budget grows with the data, and is larger if even the start needs a fine grid.
-        self._budget = max(3e5 * (len(data) + 2000), min(200 * self.likelihood.work, 3e9)) * effort
+        self._budget = (
+            max(
+                _WORK_PER_OBSERVATION * (len(data) + _EXTRA_OBSERVATIONS),
+                min(_START_PASSES * self.likelihood.work, _MOST_START_WORK),
+            )
+            * effort
+        )
         # Each parameter's initial trust radius, which is set from the first scores.
         self.units = np.empty(0)
-        self._passes = 3000 * effort
-        self._slope_steps = np.where(self.bounded | (t == 0), 1e-4, np.fmin(1e-4 * abs(t), 1e-2))
+        self._passes = _MOST_PASSES * effort
+        self._slope_steps = np.where(
+            self.bounded | (t == 0), _FIRST_STEP, np.fmin(_FIRST_STEP * abs(t), _LONGEST_FIRST_STEP)
+        )
 
     def natural(self, t: Array) -> dict[str, float]:
         """The free parameters on their own scale, by name."""
@@ -100,7 +172,10 @@ class Surface:
         t = np.where(self.bounded, np.clip(t, -LIMIT, LIMIT), t)
         # For a search that heads for a bound at which the grid grows without limit, such as zero
         # state noise: a trial may cost only a multiple of what the best point did.
-        spent, most = self.likelihood.work, max(8 * self.best.work, self._budget / 100)
+        spent, most = (
+            self.likelihood.work,
+            max(_COST_GROWTH * self.best.work, self._budget / _BUDGET_DIVISOR),
+        )
         try:
             solution = self.likelihood.solve(self.start | self.natural(t), most)
         except (FilterError, NoNoiseError):
@@ -132,20 +207,20 @@ class Surface:
         """
         scores = np.zeros((len(moving), len(point.solution.terms)))
         for row, k in enumerate(moving):
-            for _ in range(4):
+            for _ in range(_SLOPE_TRIES):
                 step = self._slope_steps[k]
                 change = self.change(point, step * np.eye(len(point.t))[k])
                 if math.isnan(size := float(np.linalg.norm(change))):
                     # For a point next to values at which the filter fails: try a shorter step, the
                     # other way.
-                    self._slope_steps[k] /= -100
+                    self._slope_steps[k] /= -_FAILURE_SHRINKAGE
                     continue
                 scores[row] = change / step
                 factor = _SLOPE_STEP / size if size else 1.0
-                self._slope_steps[k] = self._resized(k, step, min(factor, 30))
+                self._slope_steps[k] = self._resized(k, step, min(factor, _MOST_STEP_GROWTH))
                 # For parameters in very small or very large units: repeat a step that was far too
                 # long or far too short.
-                if factor > 0.03 and (factor < 1e5 or self.bounded[k]):
+                if factor > _SLOPE_RATIO_LOW and (factor < _SLOPE_RATIO_HIGH or self.bounded[k]):
                     break
         return scores
 
@@ -162,15 +237,19 @@ class Surface:
         steps, effects = np.empty(len(rough)), np.empty((len(rough), 2))
         for row, k in enumerate(moving):
             axis = np.eye(len(point.t))[k]
-            step = self._resized(k, _CURVATURE_STEP, max(rough[row], 1e-300) ** -0.5)
+            step = self._resized(k, _CURVATURE_STEP, max(rough[row], _TINY) ** -0.5)
             # For a real parameter with almost no score, whose guessed step would be enormous.
-            step = min(step, 1e3 * abs(self._slope_steps[k]))
-            for _ in range(5):
+            step = min(step, _MOST_STEP_RATIO * abs(self._slope_steps[k]))
+            for _ in range(_CURVATURE_TRIES):
                 steps[row], effects[row] = step, self._both_ways(point, step * axis)
                 size = abs(effects[row].sum()) / _CURVATURE_STEP**2
-                factor = 0.1 if math.isnan(size) else min(max(size, 1e-2), 1e2) ** -0.5
+                factor = (
+                    _FAILURE_FACTOR
+                    if math.isnan(size)
+                    else min(max(size, _LEAST_EFFECT), _MOST_EFFECT) ** -0.5
+                )
                 step = self._resized(k, step, factor)
-                if 0.4 < step / steps[row] < 3:
+                if _CURVATURE_RATIO_LOW < step / steps[row] < _CURVATURE_RATIO_HIGH:
                     break
         return steps, effects
 
@@ -197,11 +276,11 @@ def _damped(information: Array, gradient: Array, reach: Array) -> Array:
     """
     matrix = information * np.outer(reach, reach)
     # For singular information: a parameter without effect, or two with the same effect.
-    matrix = matrix + np.diag(1e-10 * matrix.diagonal() + 1e-9)
-    for _ in range(30):
+    matrix = matrix + np.diag(_RELATIVE_JITTER * matrix.diagonal() + _ABSOLUTE_JITTER)
+    for _ in range(_DAMPING_ROUNDS):
         inverse = np.linalg.inv(matrix)
         step = inverse @ (gradient * reach)
-        if abs(step[k := np.argmax(abs(step))]) < 1.1:
+        if abs(step[k := np.argmax(abs(step))]) < _DAMPED_ENOUGH:
             break
         matrix[k, k] += (abs(step[k]) - 1) / inverse[k, k]
     return step * reach / max(1, abs(step).max())
@@ -223,12 +302,15 @@ def _along(
         shortfall = (
             math.inf if trial is None else 1 - (trial.loglik - point.loglik) / slope / length
         )
-        length *= max(0.5 / shortfall, 0.2)
+        length *= max(0.5 / shortfall, _LEAST_BACKTRACK)
     else:
         return None
     # For a distant start, where the scores' outer product overstates the curvature.
-    while 1 <= length < longest / 1.5 and trial.loglik - point.loglik > 0.72 * slope * length:
-        length = min(2.5 * length, longest)
+    while (
+        1 <= length < longest / _LEAST_EXTRAPOLATION
+        and trial.loglik - point.loglik > _NEARLY_LINEAR * slope * length
+    ):
+        length = min(_EXTRAPOLATION * length, longest)
         further = surface.at(point.t + length * step)
         if further is None or further.loglik <= trial.loglik:
             break
@@ -252,7 +334,7 @@ def climb(
         # A radius of 1 keeps a log or logit from jumping to where the likelihood is flat. A real
         # parameter in large units, such as the mean of unscaled data, needs its standard error.
         sizes = np.linalg.norm(scores, axis=1)
-        units = np.clip(1 / (sizes + 1e-300), 1, np.fmax(1e3, abs(point.t)))
+        units = np.clip(1 / (sizes + _TINY), 1, np.fmax(_HUGE_RADIUS, abs(point.t)))
         surface.units = np.where(surface.bounded | (sizes == 0), 1, units)
     reach = unit = surface.units[moving]
     for _ in range(_MOST_STEPS):
@@ -266,11 +348,15 @@ def climb(
             expected = information @ moved
             # For a region where the log-likelihood is not concave: skip an update that would leave
             # the matrix singular or indefinite.
-            if moved @ change > 1e-3 * (moved @ expected) > 0:
+            if moved @ change > _LEAST_CURVATURE_SHARE * (moved @ expected) > 0:
                 information = information + np.outer(change, change) / (moved @ change)
                 information -= np.outer(expected, expected) / (moved @ expected)
         step = _damped(information, gradient, reach)
-        if far and gradient @ _damped(information, gradient, 1e3 * reach) > 10 + len(scores.T) / 4:
+        if (
+            far
+            and gradient @ _damped(information, gradient, _HUGE_RADIUS * reach)
+            > _SCORE_MARGIN + len(scores.T) * _SCORE_SHARE
+        ):
             # For a very poor start, such as a mean many standard deviations from the data. The
             # scores then share a sign, so their squares say nothing of the curvature. Use each
             # parameter's own second difference, so that a weakly determined one is not dragged to
@@ -281,19 +367,21 @@ def climb(
         slope, used = gradient @ step, abs(step) / reach
         # The goal is for profile likelihoods, of which the caller needs only to know whether they
         # attain it.
-        if not slope > TOLERANCE or (previous and point.loglik + 10 * slope < goal):
+        if not slope > TOLERANCE or (previous and point.loglik + _SLOPES_TO_GOAL * slope < goal):
             break
         shift = np.zeros(len(point.t))
         shift[moving] = step
         if (higher := _along(surface, point, shift, slope, 1 / used.max())) is None:
             break
-        met = abs(higher.t - point.t)[moving] > 0.9 * reach
-        reach = np.where(met, 3 * reach, np.fmax(reach / 2, unit))
-        reach = np.where(surface.bounded[moving], np.fmin(reach, 1 if far else 2), reach)
-        far = higher.loglik - point.loglik > 2 or (far and slope > 4)
+        met = abs(higher.t - point.t)[moving] > _RADIUS_USED * reach
+        reach = np.where(met, _RADIUS_GROWTH * reach, np.fmax(reach / 2, unit))
+        reach = np.where(
+            surface.bounded[moving], np.fmin(reach, _FAR_RADIUS if far else _NEAR_RADIUS), reach
+        )
+        far = higher.loglik - point.loglik > _FAR_GAIN or (far and slope > _FAR_SLOPE)
         previous, point, gain = (point.t, gradient), higher, higher.loglik - point.loglik
         # For a maximum on a bound, which a log or logit approaches by ever smaller gains.
-        if gain < TOLERANCE and slope < 100 * TOLERANCE:
+        if gain < TOLERANCE and slope < _STALLED_SLOPE:
             break
         scores = surface.scores(point, moving)
     return point, information

@@ -39,9 +39,11 @@ from volpomp.grid.setup import Binding, NoNoiseError
 from volpomp.grid.steps import (
     FINENESS,
     HALVINGS,
+    QUADRATURE_MARGIN,
     STRAY,
     TAIL,
     UNEVEN,
+    UNSEEN_WORK_SHARE,
     Rule,
     Setup,
     Space,
@@ -67,6 +69,12 @@ _FIRST_TAIL, _FIRST_FINENESS = 40.0, 2.0
 #: The work for one day (a few milliseconds) and the number of passes, beyond which the caller does
 #: better with particles.
 _MOST_WORK, _MOST_PASSES = 2e6, 12
+#: The factor by which a new pass deepens the tails: large, so that few restarts are needed.
+_TAIL_GROWTH = 4
+#: The most halvings of an unseen observation's quadrature step, each of which doubles its cost.
+_MOST_HALVINGS = 5
+#: The truncation error allowed on one day. It is stricter because such errors share a sign.
+_TRUNCATION_TOLERANCE = _TOLERANCE / 10
 # Why a pass stopped: tails too short, nodes too far apart, buffer too short, too much work, or no
 # fault. A new pass can mend the first three.
 _SHALLOW, _COARSE, _CRAMPED, _COSTLY, _SOUND = range(5)
@@ -99,7 +107,7 @@ def _follow(
         if setup.unseen[n]:
             normalise(setup, space, n, plan[HALVINGS, n])
             spread_unseen(setup, space, plan[HALVINGS, n])
-            numbers[WORK] *= 0.01  # As in the likelihood's pass: such days are few.
+            numbers[WORK] *= UNSEEN_WORK_SHARE
         else:
             count = int(numbers[COUNT])
             call(setup.spread, (space.source, space.moments, count, rows, numbers, stride))
@@ -108,7 +116,7 @@ def _follow(
         if numbers[LOST] > _MOST_LOST or numbers[LOWEST] > numbers[HIGHEST]:
             return n, _CRAMPED, False
         lowest, highest = int(numbers[LOWEST]), int(numbers[HIGHEST])
-        error = 4 * numbers[UNEVEN]
+        error = QUADRATURE_MARGIN * numbers[UNEVEN]
         if n == stop - 1:
             for j in range(highest - lowest + LANES):
                 mass[j] = 0.0
@@ -126,7 +134,7 @@ def _follow(
         if not math.isfinite(term):  # The density may lie beyond the nodes or between them.
             return n, _SHALLOW if plan[TAIL, n] < DEEPEST else _COARSE, True
         surprise = 0.0 if setup.skipped[n] else note_surprise(numbers, term)
-        if abs(numbers[TOTAL + EDGE]) > _TOLERANCE / 10 or surprise > plan[TAIL, n] < DEEPEST:
+        if abs(numbers[TOTAL + EDGE]) > _TRUNCATION_TOLERANCE or surprise > plan[TAIL, n] < DEEPEST:
             return n, _SHALLOW, True
         if not abs(numbers[TOTAL + PARITY]) < _TOLERANCE:
             return n, _COARSE, True
@@ -141,7 +149,7 @@ class _Pass:
         self.setup, self.space = binding.setup(rule, 3), new_space(STRIDES[int(level)])
         self.plan = np.zeros((3, len(binding.data)))
         self.plan[TAIL], self.plan[FINENESS] = tail, fineness
-        self.plan[HALVINGS] = min(math.log2(fineness), 5)
+        self.plan[HALVINGS] = min(math.log2(fineness), _MOST_HALVINGS)
         self.mass, self.last = np.empty(STRIDES[int(level)] + LANES), np.empty(4)
         self.binding, self.rule, self.seen = binding, rule, 0
 
@@ -165,7 +173,7 @@ class _Pass:
         """A new pass with the size that caused ``fault`` increased, or None if it cannot grow."""
         tail, fineness, level = self.sizes
         if fault == _SHALLOW and tail < DEEPEST:
-            tail = min(4 * tail, DEEPEST)
+            tail = min(_TAIL_GROWTH * tail, DEEPEST)
         elif fault == _COARSE:
             fineness *= 2
         elif fault == _CRAMPED and level + 1 < len(STRIDES):
@@ -187,7 +195,7 @@ def _first_pass(model: Model, data: Observations, theta: Mapping[str, float]) ->
         if len(rules) == 1 or (trial.through(0) and trial.space.numbers[STRAY] < _TOLERANCE):
             break
     if may_split(trial.setup, trial.space):
-        sizes[0] = 4 * _FIRST_TAIL
+        sizes[0] = _TAIL_GROWTH * _FIRST_TAIL
     return _Pass(binding, rule, sizes)
 
 

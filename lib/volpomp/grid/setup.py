@@ -16,7 +16,25 @@ from volpomp.grid import evaluators, kernels
 from volpomp.grid.chain import Chain
 from volpomp.grid.steps import NOWHERE, POSITIVE, REAL, UNIT, Rule, Setup
 
+#: The draws from which an observation's support is inferred, and the most whole numbers to sum
+#: over. More draws find rarer atoms; each atom costs a prediction step.
 _DRAWS, _MOST_ATOMS = 512, 4096
+#: A sum over counts runs to _COUNT_FACTOR times the largest seen, plus _COUNT_MARGIN, to cover the
+#: tail. If that largest count has more than _CAP_SHARE of the sample, it is taken for a hard limit.
+_COUNT_FACTOR, _COUNT_MARGIN, _CAP_SHARE = 3, 30, 0.05
+#: With more repeated values than this, the draws are large counts or were rounded, and are treated
+#: as continuous.
+_MOST_MIXED_ATOMS = 8
+#: The interquartile range over the rule's scale, and over the largest median that counts as zero.
+#: The sinh rule needs only their order of magnitude.
+_IQR_PER_SCALE, _IQR_PER_ZERO = 3, 4
+#: The spacing keeps the quadrature error of all transitions together within 2 / _PRECISION, far
+#: below the filter's accuracy. The nodes needed grow only with the root of its logarithm.
+_PRECISION = 1e5
+#: The extra fineness if the transition's standard deviation varies, as some are below the typical.
+_VARYING_MARGIN = 1.2
+#: The trial points for a varying standard deviation: enough for a rough quartile.
+_TRIAL_POINTS = 32
 _NO_RULE = Rule(NOWHERE, 0.0, 0.0, np.empty(0))
 
 
@@ -54,9 +72,11 @@ def _rule_on(support: int, values: Array, atoms: Array) -> tuple[Rule, float]:
     low, middle, high = quartiles = values[[len(values) * k // 4 for k in (1, 2, 3)]]
     if support != REAL:
         low, middle, high = np.log(quartiles / (1 - quartiles if support == UNIT else 1))
-    elif abs(middle) < (high - low) / 4:
+    elif abs(middle) < (high - low) / _IQR_PER_ZERO:
         middle = 0.0  # About zero, the rule suits every scale at once.
-    return Rule(support, float(middle), float(high - low) / 3 or 1.0, atoms), quartiles[1]
+    return Rule(
+        support, float(middle), float(high - low) / _IQR_PER_SCALE or 1.0, atoms
+    ), quartiles[1]
 
 
 def _rules(draws: Array, seen: Array) -> list[tuple[Rule, float]]:
@@ -71,13 +91,23 @@ def _rules(draws: Array, seen: Array) -> list[tuple[Rule, float]]:
         raise FilterError("the model's draw function gives no finite observation at the start")
     pooled = np.sort(np.concatenate([draws, seen])) if seen.size else draws
     low, high = pooled[0], pooled[-1]
-    if (draws == np.rint(draws)).all() and 3 * (high - min(low, 0)) < _MOST_ATOMS:
-        last = high if high <= 1 or (pooled == high).mean() > 0.05 else 3 * high + 30
-        first = 0 if low >= 0 else low if (pooled == low).mean() > 0.05 else 3 * low - 30
+    if (draws == np.rint(draws)).all() and _COUNT_FACTOR * (high - min(low, 0)) < _MOST_ATOMS:
+        last = (
+            high
+            if high <= 1 or (pooled == high).mean() > _CAP_SHARE
+            else _COUNT_FACTOR * high + _COUNT_MARGIN
+        )
+        first = (
+            0
+            if low >= 0
+            else low
+            if (pooled == low).mean() > _CAP_SHARE
+            else _COUNT_FACTOR * low - _COUNT_MARGIN
+        )
         counts = Rule(NOWHERE, 0.0, 0.0, np.arange(first, last + 1, dtype=float))
         return [(counts, pooled[len(pooled) // 2])]
     atoms = np.unique(draws[1:][draws[1:] == draws[:-1]])
-    if len(atoms) > 8:  # Large counts, or values rounded for show: as good as continuous.
+    if len(atoms) > _MOST_MIXED_ATOMS:
         atoms = atoms[:0]
     if len(atoms) and (rest := pooled[~np.isin(pooled, atoms)]).size:
         pooled, low, high = rest, rest[0], rest[-1]
@@ -140,8 +170,8 @@ class Binding:
             density = evaluators.compiled(chain.log_density, *layout)
             self._density, self._density_inputs = density.kernel, self._inputs(density)
         # With w nodes per standard deviation, a step's row sums to 1 within 2 exp(-2 pi^2 w^2).
-        nodes = max(math.sqrt(math.log(1e5 * len(data)) / (2 * math.pi**2)), 1.0)
-        self.spacing = self._typical_sd() / (nodes * (1.2 if self._step.varies else 1))
+        nodes = max(math.sqrt(math.log(_PRECISION * len(data)) / (2 * math.pi**2)), 1.0)
+        self.spacing = self._typical_sd() / (nodes * (_VARYING_MARGIN if self._step.varies else 1))
 
     def _inputs(self, code: evaluators.Compiled) -> Array:
         """A kernel's ``inputs``: room for the grid and one row of data, then its constants."""
@@ -155,9 +185,9 @@ class Binding:
             self._step.kernel(self._step_inputs, 1, moments, kernels.LANES)
             sd = abs(float(moments[1, 0]))
         else:
-            rows = np.linspace(0, len(self.data) - 1, 32).astype(int)
+            rows = np.linspace(0, len(self.data) - 1, _TRIAL_POINTS).astype(int)
             given, y = self.theta | self.data.given(rows), np.nan_to_num(self._now[rows].T)
-            x = self.start_mean + self.start_sd * np.cos(np.arange(32.0))
+            x = self.start_mean + self.start_sd * np.cos(np.arange(float(_TRIAL_POINTS)))
             for _ in range(2):  # The start itself may be a point without noise.
                 x, sds = arrays.run(self.chain.step, param=given, state=[x], observation=y)
             sds = np.sort(np.abs(sds[np.isfinite(sds) & (sds != 0)]))

@@ -55,6 +55,30 @@ FIRST, SPACING, BASE, UNEVEN, STRAY = range(NUMBERS, NUMBERS + 5)
 TAIL, FINENESS, HALVINGS = range(3)
 #: The support of an unseen observation's continuous part: none, the real line, (0, inf) or (0, 1).
 NOWHERE, REAL, POSITIVE, UNIT = range(4)
+#: The sinh rule's step in u, and its range on each side of 0, before any halving; and what each
+#: halving adds to that range. They trade evaluations of the density against accuracy and tail
+#: coverage.
+_SINH_STEP, _SINH_RANGE, _SINH_RANGE_GROWTH = 0.2, 12, 2
+#: The largest log of a quadrature point, whose square still fits float64, and the largest logit,
+#: whose inverse is still below 1.
+_LARGEST_LOG, _LARGEST_LOGIT = 300, 36
+#: Sums and integrals below these count as zero, so that dividing by them cannot overflow.
+_TINY, _TINY_INTEGRAL = 1e-300, 1e-200
+#: The fixed work of one call of a kernel, as a number of nodes.
+_CALL_WORK = 20
+#: A quadrature point with less than this share of the least probability kept is skipped. It is
+#: small because many points may be skipped.
+_SKIPPED_SHARE = 1e-4
+#: The error charged to a widened transition at fineness 1: large enough to prompt refinement. It
+#: falls with the square of the fineness, as the added variance does.
+_WIDENING_ERROR = 0.3
+#: The standard deviations by which the smoother's transitions go beyond the filter's, as a margin.
+_SMOOTHER_MARGIN = 2
+#: The safety factor on QUADRATURE_ERROR, whose parts only indicate the true error.
+QUADRATURE_MARGIN = 4
+#: The share of the work on an unseen observation that counts against the limit for one step. Such
+#: steps are costly but few.
+UNSEEN_WORK_SHARE = 0.01
 #: For functions that only compiled code calls: an entry for Python takes seconds to compile.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 inner = numba.njit(error_model="numpy", **_OPTIONS)
@@ -146,8 +170,10 @@ def begin(setup: Setup, space: Space, depth: float, fineness: float) -> bool:
 @inner
 def outcomes(rule: Rule, halvings: float) -> tuple[int, float]:
     """The number of quadrature points for an unseen observation, and the step in u."""
-    step = 0.2 * 0.5**halvings
-    return len(rule.atoms) + (rule.support != NOWHERE) * 2 * int((12 + 2 * halvings) / step), step
+    step = _SINH_STEP * 0.5**halvings
+    return len(rule.atoms) + (rule.support != NOWHERE) * 2 * int(
+        (_SINH_RANGE + _SINH_RANGE_GROWTH * halvings) / step
+    ), step
 
 
 @inner
@@ -165,7 +191,11 @@ def _outcome(setup: Setup, space: Space, count: int, q: int, halvings: float) ->
         scale = rule.scale * math.exp(-halvings) / 2  # A harder integral may span more scales.
         y, weight = rule.centre + scale * (e - 1 / e), scale * step * (e + 1 / e)
         if rule.support != REAL:
-            if not -300 < y < (300 if rule.support == POSITIVE else 36):
+            if (
+                not -_LARGEST_LOG
+                < y
+                < (_LARGEST_LOG if rule.support == POSITIVE else _LARGEST_LOGIT)
+            ):
                 return 0.0
             e = math.exp(y)
             y = e if rule.support == POSITIVE else e / (1 + e)
@@ -195,16 +225,16 @@ def normalise(setup: Setup, space: Space, n: int, halvings: float) -> float:
             for i in range(count):
                 fit[1, i] += weight * fit[0, i]
                 fit[2, i] += signed * fit[0, i]
-    numbers[WORK] += size * (count + 20)
+    numbers[WORK] += size * (count + _CALL_WORK)
     mean = error = uneven = 0.0
     for i in range(count):
         mean += mass[MASS, i] * fit[1, i] if mass[MASS, i] > 0 else 0.0
     for i in range(count):
-        usable = 1e-200 < fit[1, i] < math.inf
+        usable = _TINY_INTEGRAL < fit[1, i] < math.inf
         uneven += mass[MASS, i] * (abs(fit[1, i] / mean - 1) if usable else 1.0)
         error += mass[MASS, i] * (abs(fit[2, i] / fit[1, i]) if usable else 1.0)
         fit[1, i] = 1 / fit[1, i] if usable else 0.0
-    numbers[UNEVEN], numbers[STRAY] = uneven + error / 4, abs(mean - 1)
+    numbers[UNEVEN], numbers[STRAY] = uneven + error / QUADRATURE_MARGIN, abs(mean - 1)
     return error
 
 
@@ -223,7 +253,7 @@ def spread_unseen(setup: Setup, space: Space, halvings: float) -> None:
         for i in range(count if weight else 0):
             fit[0, i] = fit[0, i] * fit[1, i] * weight if fit[1, i] else 0.0
             heaviest += fit[0, i] * source[MASS, i]
-        if not heaviest > 1e-4 * numbers[FLOOR]:
+        if not heaviest > _SKIPPED_SHARE * numbers[FLOOR]:
             continue
         faint = 1.0 * (heaviest < numbers[FLOOR])
         sign = (1.0 - 2 * (q & 1)) * (q >= len(setup.rule.atoms))
@@ -247,7 +277,7 @@ def aim(setup: Setup, space: Space, plan: Array, n: int) -> None:
     centre = moments[0, int(numbers[CENTRE])]
     if not math.isfinite(centre):
         centre = numbers[FIRST]
-    numbers[DENSITY], numbers[BLUR] = density, 0.3 / plan[FINENESS, n] ** 2
+    numbers[DENSITY], numbers[BLUR] = density, _WIDENING_ERROR / plan[FINENESS, n] ** 2
     # Row 0 is an even node, so that the PARITY channel keeps its signs from step to step.
     numbers[BASE] = 2 * np.floor((centre - setup.origin) * (0.5 * density)) - stride // 2
     numbers[LOW] = setup.origin + numbers[BASE] / density
@@ -276,7 +306,7 @@ def weigh(setup: Setup, space: Space, n: int) -> float:
             fit[0, i] = 0.0
     call(setup.update, (space.rows, first, count, fit, space.spare, space.source, numbers, stride))
     numbers[WORK] += 2 * count
-    if not numbers[TOTAL] > 1e-300:
+    if not numbers[TOTAL] > _TINY:
         return -math.inf
     numbers[FIRST], numbers[SPACING] = low + numbers[OFFSET] * spacing, spacing
     return numbers[PEAK] + math.log(numbers[TOTAL])
@@ -294,8 +324,8 @@ def _exchange(setup: Setup, space: Space, first: int, last: int, depth: float, p
     for i in range(int(space.numbers[COUNT])):
         centre = (space.moments[0, i] - setup.origin) / setup.spacing
         width = max(abs(space.moments[1, i]) / setup.spacing, NARROWEST)
-        mass, reach = source[MASS, i] * fit[0, i], (math.sqrt(2 * depth) + 2) * width
-        if mass > 1e-300 and first - reach < centre < last + reach and width < math.inf:
+        mass, reach = source[MASS, i] * fit[0, i], (math.sqrt(2 * depth) + _SMOOTHER_MARGIN) * width
+        if mass > _TINY and first - reach < centre < last + reach and width < math.inf:
             for j in range(int(max(centre - reach, first)), int(min(centre + reach, last)) + 1):
                 flow = mass / width * math.exp(-0.5 * ((j - centre) / width) ** 2)
                 if pull:
@@ -338,7 +368,7 @@ def smooth_backward(setup: Setup, space: Space, plan: Array, table: Array, windo
                 call(setup.step, (setup.step_inputs, count, space.moments, fit.shape[1]))
                 _exchange(setup, space, first, last, plan[TAIL, n], turn == 1)
             for j in range(0 if turn else last - first + 1):
-                spare[0, j] = table[n, first + j] / spare[0, j] if spare[0, j] > 1e-300 else 0.0
+                spare[0, j] = table[n, first + j] / spare[0, j] if spare[0, j] > _TINY else 0.0
         total = 0.0
         for i in range(count):
             total += spare[1, i]

@@ -15,16 +15,18 @@ import numpy as np
 from volpomp.compiler.jit import jit
 from volpomp.compiler.native import call
 from volpomp.core.model import Array
-from volpomp.grid.kernels import COUNT, EDGE, FLOOR, LOST, MASS, PARITY, TOTAL, WORK
+from volpomp.grid.kernels import COUNT, EDGE, FLOOR, LANES, LOST, MASS, PARITY, TOTAL, WORK
 from volpomp.grid.steps import (
     FINENESS,
     FIRST,
     HALVINGS,
     NOWHERE,
+    QUADRATURE_MARGIN,
     SPACING,
     STRAY,
     TAIL,
     UNEVEN,
+    UNSEEN_WORK_SHARE,
     Setup,
     Space,
     aim,
@@ -61,6 +63,45 @@ _CUT, _ALTERNATING, _UNMENDED, _OVERDRAFT = range(STRAY + 1, STRAY + 5)
 _SURPRISE, _USUAL, _FARTHEST, _STEP = range(STRAY + 5, STRAY + 9)
 ALL_NUMBERS = _STEP + 1
 
+#: The scan for several modes: its nodes, the most nodes per initial standard deviation, and about
+#: how many days it samples. It is kept small because it runs for every likelihood.
+_SCAN_NODES, _SCAN_NODES_PER_SD, _SCAN_DAYS = 256, 16, 8
+#: The drift (in nodes) and the dip in log-density that the scan tells from rounding and ripples.
+_LEAST_DRIFT, _LEAST_DIP = 1e-3, 0.5
+#: The CUSUM's cap on one day's loss, the loss that it forgives each day as ordinary variation, and
+#: a new day's weight in the moving average, which thus follows about twenty days.
+_CUSUM_CAP, _CUSUM_SLACK, _AVERAGE_WEIGHT = 30.0, 2, 0.05
+#: The fineness at which refinement stops, since a discontinuous density may never pass.
+_MOST_FINENESS = 1e6
+#: The spacing is blamed only if EDGE is below this share of PARITY: a cut tail disturbs both.
+_EDGE_SHARE = 0.1
+#: The error below which the fineness grows by the small factor, and the small and large factors.
+#: Small factors waste fewer nodes, and large ones fewer repeats.
+_SMALL_PARITY, _SMALL_REFINEMENT, _LARGE_REFINEMENT = 0.01, 1.3, 2.0
+#: The same three numbers for the depth of tail.
+_SMALL_EDGE, _SMALL_DEEPENING, _LARGE_DEEPENING = 0.1, 1.5, 2.2
+#: A finer spacing starts this many steps back, one more for every few tries, and geometrically more
+#: while stuck. The cause is usually recent, and going back further repeats more steps.
+_FINER_STEPS, _TRIES_PER_STEP, _STUCK_GROWTH = 2.0, 4, 3.0
+#: A deeper tail starts this many steps before the filter's memory, and further back with each try.
+_DEEPER_STEPS, _DEEPER_GROWTH = 4, 1.6
+#: A refinement lasts for this many steps from the failure, plus this multiple of the difficult
+#: period before it. Lasting longer costs nodes, and ending sooner costs repeats.
+_STEPS_AHEAD, _PERIODS_AHEAD = 3, 2
+#: That period consists of steps with at least this share of the wanted refinement. A gap ends it,
+#: if longer than _EVERY steps plus the period over this divisor.
+_NEARLY_REFINED, _GAP_DIVISOR = 0.9, 4
+#: Failures within this many steps count as one. A try is stuck if the error changes by less than
+#: this share, and that share of it is below this size. The count is capped so that its power stays
+#: small.
+_SAME_FAILURE, _STUCK_CHANGE, _STUCK_SIZE, _MOST_STUCK = 2, 0.1, 0.05, 20
+#: The multiple of one step's tolerance and work allowed to an unseen observation, as they are few;
+#: and the least work expected for each of its points and nodes, by which to give up in advance.
+_UNSEEN_ALLOWANCE, _UNSEEN_POINT_WORK = 10, 4
+#: Lost probability calls for a longer buffer if the window fills more than 1 / _CROWDING of it, or
+#: if the loss is more than both rounding error and the root of the least probability kept.
+_CROWDING, _ROUNDING_ERROR = 3, 1e-17
+
 
 class Limits(NamedTuple):
     """The error allowed to one step; the work allowed to one step and to the whole pass."""
@@ -96,16 +137,16 @@ def may_split(setup: Setup, space: Space) -> bool:
     several stable fixed points. The error channels would not notice a distant mode that is dropped
     and later dominates.
     """
-    count, moments, size = 256, space.moments, len(setup.now)
-    spacing = max(2 * setup.spacing, setup.start_sd / 16)
+    count, moments, size = _SCAN_NODES, space.moments, len(setup.now)
+    spacing = max(2 * setup.spacing, setup.start_sd / _SCAN_NODES_PER_SD)
     first = setup.start_mean - (count - 1) / 2 * spacing
-    for n in range(size // 16, size, size // 8 + 1):
+    for n in range(size // (2 * _SCAN_DAYS), size, size // _SCAN_DAYS + 1):
         load(setup.step_inputs, first, spacing, setup.before, n)
         call(setup.step, (setup.step_inputs, count, moments, moments.shape[1]))
         attractors, rising = 0, False
         for i in range(count):
             drift = (moments[0, i] - first) / spacing - i
-            if abs(drift) > 1e-3:
+            if abs(drift) > _LEAST_DRIFT:
                 attractors, rising = attractors + (rising and drift < 0), drift > 0
         if attractors > 1:
             return True
@@ -114,10 +155,10 @@ def may_split(setup: Setup, space: Space) -> bool:
             call(setup.density, (setup.density_inputs, count, moments, 0))
             top, valley = -math.inf, math.inf
             for i in range(count):
-                if moments[0, i] > valley + 0.5:
+                if moments[0, i] > valley + _LEAST_DIP:
                     return True
                 top = max(top, moments[0, i])
-                if moments[0, i] < top - 0.5:
+                if moments[0, i] < top - _LEAST_DIP:
                     valley = min(valley, moments[0, i])
     return False
 
@@ -128,7 +169,7 @@ def _copy(source: Array, numbers: Array, to_source: Array, to_numbers: Array) ->
     for k in range(len(numbers)):
         to_numbers[k] = numbers[k]
     for k in range(3):
-        for i in range(int(numbers[COUNT]) + 7):
+        for i in range(int(numbers[COUNT]) + LANES - 1):
             to_source[k, i] = source[k, i]
 
 
@@ -141,9 +182,9 @@ def note_surprise(numbers: Array, term: float) -> float:
     """
     # States that were dropped can gain about as much log-likelihood as the kept ones lose. One
     # day's loss is capped: it can be vast only under light tails, which the EDGE channel detects.
-    shortfall = min(numbers[_USUAL] - term, 30.0) if numbers[_USUAL] else 0.0
-    numbers[_USUAL] = numbers[_USUAL] - 0.05 * shortfall if numbers[_USUAL] else term
-    numbers[_SURPRISE] = max(numbers[_SURPRISE] + shortfall - 2, 0.0)
+    shortfall = min(numbers[_USUAL] - term, _CUSUM_CAP) if numbers[_USUAL] else 0.0
+    numbers[_USUAL] = numbers[_USUAL] - _AVERAGE_WEIGHT * shortfall if numbers[_USUAL] else term
+    numbers[_SURPRISE] = max(numbers[_SURPRISE] + shortfall - _CUSUM_SLACK, 0.0)
     return numbers[_SURPRISE] + _SPARE_TAIL
 
 
@@ -162,10 +203,10 @@ def _remedy(numbers: Array, plan: Array, limits: Limits, n: int, term: float, la
     coarse = numbers[_OVERDRAFT] > _ALLOWANCE
     shallowest = min(plan[TAIL, n], plan[TAIL, max(n - _LONGEST_MEMORY, 0)])
     deeper = shallowest < DEEPEST and numbers[WORK] < limits.step
-    finer = 2 * numbers[WORK] < limits.step and plan[FINENESS, n] < 1e6
+    finer = 2 * numbers[WORK] < limits.step and plan[FINENESS, n] < _MOST_FINENESS
     if not math.isfinite(term):  # The density may lie beyond the nodes or between them.
         return FINENESS if finer and (last == TAIL or not deeper) else TAIL if deeper else -1
-    if coarse and finer and abs(numbers[TOTAL + EDGE]) < 0.1 * abs(numbers[TOTAL + PARITY]):
+    if coarse and finer and abs(numbers[TOTAL + EDGE]) < _EDGE_SHARE * abs(numbers[TOTAL + PARITY]):
         return FINENESS
     if cut and deeper:
         return TAIL
@@ -182,23 +223,31 @@ def _revise(numbers: Array, plan: Array, n: int, row: int, tries: int, stuck: in
     the error as it was, whose cause must therefore lie further back.
     """
     if row == FINENESS:
-        small = abs(numbers[TOTAL + PARITY]) < 0.01 and math.isfinite(numbers[TOTAL + EDGE])
-        wanted, length = plan[row, n] * (1.3 if small else 2.0), 2.0 + tries // 4 + 3.0**stuck
+        small = abs(numbers[TOTAL + PARITY]) < _SMALL_PARITY and math.isfinite(
+            numbers[TOTAL + EDGE]
+        )
+        wanted, length = (
+            plan[row, n] * (_SMALL_REFINEMENT if small else _LARGE_REFINEMENT),
+            _FINER_STEPS + tries // _TRIES_PER_STEP + _STUCK_GROWTH**stuck,
+        )
     else:
         # A cut tail grows back in about (filtering variance / transition variance) steps.
         memory = (numbers[COUNT] / plan[FINENESS, n]) ** 2 / (8 * plan[TAIL, n])
-        growth = 1.5 if abs(numbers[TOTAL + EDGE]) < 0.1 else 2.2
+        growth = _SMALL_DEEPENING if abs(numbers[TOTAL + EDGE]) < _SMALL_EDGE else _LARGE_DEEPENING
         wanted = max(growth * plan[row, n], 2 * numbers[_SURPRISE] * (tries == 1))
-        wanted, length = min(wanted, DEEPEST), (4 + memory) * 1.6 ** (tries - 1.0)
+        wanted, length = (
+            min(wanted, DEEPEST),
+            (_DEEPER_STEPS + memory) * _DEEPER_GROWTH ** (tries - 1.0),
+        )
     first = run = int(max(n - length, 0.0))
     # If the preceding steps needed this refinement too, extend it ahead in proportion to their
     # number, so that a long difficult period is not repeated many times.
     gap = 0
     for k in range(first - 1, -1, -1):
-        run, gap = (k, 0) if plan[row, k] >= 0.9 * wanted else (run, gap + 1)
-        if gap > _EVERY + (first - run) // 4:
+        run, gap = (k, 0) if plan[row, k] >= _NEARLY_REFINED * wanted else (run, gap + 1)
+        if gap > _EVERY + (first - run) // _GAP_DIVISOR:
             break
-    for k in range(first, min(n + 3 + 2 * (first - run), plan.shape[1])):
+    for k in range(first, min(n + _STEPS_AHEAD + _PERIODS_AHEAD * (first - run), plan.shape[1])):
         plan[row, k] = max(plan[row, k], wanted)
         if row == FINENESS:  # The fault may lie with the values of an unseen observation.
             plan[HALVINGS, k] = max(plan[HALVINGS, k], min(math.log2(wanted) // 1, _MOST_HALVINGS))
@@ -240,19 +289,24 @@ def sweep(
         aim(setup, space, plan, n)
         if setup.unseen[n]:
             if (
-                4 * outcomes(setup.rule, plan[HALVINGS, n])[0] * numbers[COUNT]
+                _UNSEEN_POINT_WORK * outcomes(setup.rule, plan[HALVINGS, n])[0] * numbers[COUNT]
                 > limits.total - work
             ):
                 status = COSTLY
                 break
-            while normalise(setup, space, n, plan[HALVINGS, n]) > 10 * limits.tolerance:
+            while (
+                normalise(setup, space, n, plan[HALVINGS, n]) > _UNSEEN_ALLOWANCE * limits.tolerance
+            ):
                 if plan[HALVINGS, n] >= _MOST_HALVINGS or setup.rule.support == NOWHERE:
                     break
-                if numbers[WORK] > 10 * limits.step:
+                if numbers[WORK] > _UNSEEN_ALLOWANCE * limits.step:
                     break
                 plan[HALVINGS, n] += 1
             spread_unseen(setup, space, plan[HALVINGS, n])
-            work, numbers[WORK] = work + 0.99 * numbers[WORK], 0.01 * numbers[WORK]
+            work, numbers[WORK] = (
+                work + (1 - UNSEEN_WORK_SHARE) * numbers[WORK],
+                UNSEEN_WORK_SHARE * numbers[WORK],
+            )
         else:
             count = int(numbers[COUNT])
             call(setup.spread, (space.source, space.moments, count, space.rows, numbers, stride))
@@ -261,8 +315,12 @@ def sweep(
         if work > limits.total:
             status = COSTLY
             break
-        lost, crowded = numbers[LOST], 3 * numbers[COUNT] > stride
-        if lost and not limits.cramped and (crowded or lost > max(numbers[FLOOR] ** 0.5, 1e-17)):
+        lost, crowded = numbers[LOST], _CROWDING * numbers[COUNT] > stride
+        if (
+            lost
+            and not limits.cramped
+            and (crowded or lost > max(numbers[FLOOR] ** 0.5, _ROUNDING_ERROR))
+        ):
             status = CRAMPED
             break
         if math.isfinite(term) and not setup.skipped[n]:
@@ -270,10 +328,10 @@ def sweep(
         row = _remedy(numbers, plan, limits, n, term, last_row) if len(sources) else -1
         # Refine the plan, and go back to the last checkpoint before the first step that changed.
         if row >= 0:
-            tries = tries + 1 if n <= trouble + 2 and row == last_row else 1
+            tries = tries + 1 if n <= trouble + _SAME_FAILURE and row == last_row else 1
             trouble, last_row = max(n, trouble), row
-            same = abs(numbers[TOTAL + PARITY] - error) < 0.1 * abs(error) < 0.05
-            stuck, error = min(stuck + same, 20) * (tries > 1), numbers[TOTAL + PARITY]
+            same = abs(numbers[TOTAL + PARITY] - error) < _STUCK_CHANGE * abs(error) < _STUCK_SIZE
+            stuck, error = min(stuck + same, _MOST_STUCK) * (tries > 1), numbers[TOTAL + PARITY]
             first = _revise(numbers, plan, n, row, tries, stuck)
             n = first // _EVERY * _EVERY
             slot = n // _EVERY % CHECKPOINTS
@@ -287,7 +345,9 @@ def sweep(
             break
         numbers[_CUT] += numbers[TOTAL + EDGE] + lost
         numbers[_ALTERNATING] += numbers[TOTAL + PARITY]
-        numbers[_UNMENDED] += numbers[TOTAL + PARITY] ** 2 + (4 * numbers[UNEVEN]) ** 2
+        numbers[_UNMENDED] += (
+            numbers[TOTAL + PARITY] ** 2 + (QUADRATURE_MARGIN * numbers[UNEVEN]) ** 2
+        )
         numbers[_FARTHEST] = max(numbers[_FARTHEST], numbers[STRAY])
         count = int(numbers[COUNT])
         low, high = min(low, numbers[FIRST]), max(high, numbers[FIRST] + count * numbers[SPACING])

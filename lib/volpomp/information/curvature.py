@@ -16,6 +16,16 @@ from volpomp.core.model import Array
 #: The curvature below which a direction counts as flat, and the floor on curvatures that keeps the
 #: covariance finite. Both mean a standard error of about seven axes' lengths.
 _FLAT, _LEAST = 0.02, 0.02
+#: The Monte Carlo errors by which a curvature must exceed _FLAT, so that noise seldom hides a
+#: ridge.
+_SIGNIFICANCE = 3
+#: The floor on curvatures in a Newton step. A higher floor gives shorter and safer steps.
+STEP_FLOOR = 0.3
+#: The fitted information's weight in the blend, against 1 for the scores' outer product.
+_FITTED_WEIGHT = 3
+#: A parameter is on a ridge if this share of its squared axes lies along flat directions. A smaller
+#: share may be noise in those directions.
+_RIDGE_SHARE = 0.1
 
 
 def at_least(matrix: Array, floor: float) -> Array:
@@ -77,16 +87,18 @@ class Quadratic:
         # A direction is a ridge if both estimates of the information find it flat.
         values, vectors = np.linalg.eigh(self.scores)
         bends = ((self.information @ vectors) * vectors).sum(axis=0)
-        flat = (values < _FLAT) & (bends < _FLAT + 3 * self._error(vectors.T))
+        flat = (values < _FLAT) & (bends < _FLAT + _SIGNIFICANCE * self._error(vectors.T))
         self._ridges, peaked = vectors[:, flat], vectors[:, ~flat]
         within = peaked.T @ self.information @ peaked
         self.curvatures = np.linalg.eigvalsh(within)
         self.covariance = peaked @ np.linalg.inv(at_least(within, _LEAST)) @ peaked.T
         #: The information by which to scale the next axes. The scores get the smaller weight, since
         #: a few extreme days can inflate their product.
-        self.steadied = (3 * peaked @ at_least(within, 0) @ peaked.T + self.scores) / 4
+        self.steadied = (_FITTED_WEIGHT * peaked @ at_least(within, 0) @ peaked.T + self.scores) / (
+            _FITTED_WEIGHT + 1
+        )
         #: Newton's step, damped in any direction whose curvature the noise may have understated.
-        self.step = peaked @ np.linalg.solve(at_least(within, 0.3), peaked.T @ self.gradient)
+        self.step = peaked @ np.linalg.solve(at_least(within, STEP_FLOOR), peaked.T @ self.gradient)
         self.gain = float(self.gradient @ self.step - self.step @ self.information @ self.step / 2)
 
     def _error(self, directions: Array) -> Array:
@@ -96,7 +108,7 @@ class Quadratic:
 
     def on_ridge(self, axes: Array) -> Any:
         """Which parameters, the rows of ``axes``, move along a direction with no curvature."""
-        return ((axes @ self._ridges) ** 2).sum(axis=1) > 0.1 * (axes**2).sum(axis=1)
+        return ((axes @ self._ridges) ** 2).sum(axis=1) > _RIDGE_SHARE * (axes**2).sum(axis=1)
 
     def roughness(self, axes: Array) -> Array:
         """The relative Monte Carlo error of each parameter's standard error."""

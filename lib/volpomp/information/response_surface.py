@@ -28,6 +28,36 @@ _WIDEST = 2.0
 #: The most trial shifts for one parameter. Each costs two filters, and can change the scale
 #: tenfold.
 _TRIALS = 16
+#: The first trial shift, and the limits on the factor between trials, as a noisy effect can
+#: mislead.
+_FIRST_SHIFT, _LEAST_FACTOR, _MOST_FACTOR = 0.1, 0.1, 10
+#: The repeated filters from which the noise is estimated. A rough estimate is enough.
+_REPEATS = 6
+#: A trial aims at a squared length of 9 (three standard errors) plus this multiple of the filter's
+#: variance, to stand out from the noise. Within the third number's factor is near enough.
+_TARGET_SQUARE, _TARGET_PER_VARIANCE, _TARGET_FACTOR = 9, 4, 3
+#: The noise's standard deviations taken off a second difference, so that noise seldom passes for
+#: it.
+_NOISE_MARGIN = 3
+#: Floors on a squared length, which noise can make negative: for the result, and between trials.
+_LEAST_SQUARE, _TINY_SQUARE = 1e-2, 1e-9
+#: A shift that has left this range has found no scale.
+_SHORTEST_SHIFT, _LONGEST_SHIFT = 1e-12, 1e12
+#: The multiple of the particles with which to test for flatness, which halves the noise.
+_MORE_PARTICLES = 4
+#: Smaller standard errors than these skip that costly test: for a real parameter, and on a log or
+#: logit scale.
+_SMALL_REAL_ERROR, _SMALL_BOUNDED_ERROR = 0.5, 0.2
+#: The standard errors by which that test shifts a real parameter: far beyond any true peak.
+_FAR_ERRORS = 30
+#: A batch runs this many filters at the centre, enough for a variance, and one more per few pairs.
+_CENTRE_FILTERS, _PAIRS_PER_CENTRE = 2, 4
+#: A filter with a term below this has in effect failed. A batch needs this share of its pairs, or
+#: the rest would cover the directions unevenly.
+_FAILED_TERM, _USABLE_SHARE = -1e6, 0.75
+#: The floor on curvatures in the correction for a curved ridge, so that it cannot amplify noise
+#: much.
+_OFFSET_FLOOR = 0.2
 
 
 def gauge_parameters(
@@ -51,33 +81,43 @@ def gauge_parameters(
         at = shifted(model, theta, [name], [change]) if change else theta
         return probe(model, data, at, size, rng)
 
-    repeats = np.array([terms("", 0) for _ in range(6)])
+    repeats = np.array([terms("", 0) for _ in range(_REPEATS)])
     if not np.isfinite(repeats).all():
         raise FilterError(f"the filter of model {model.name!r} fails at these parameters")
     base, variance = repeats.mean(axis=0), float(repeats.var(axis=0, ddof=1).sum())
-    wanted = 9 + 4 * variance
+    wanted = _TARGET_SQUARE + _TARGET_PER_VARIANCE * variance
     precise: list[Array] = []
 
     def size_of(name: str, widest: float) -> float:
         """Rescale a trial shift until its effect stands out from the noise; infer the error."""
-        change = 0.1
+        change = _FIRST_SHIFT
         for _ in range(_TRIALS):
             up, down = terms(name, change), terms(name, -change)
-            bend = (2 * base - up - down).sum() - 3 * math.sqrt(variance)
+            bend = (2 * base - up - down).sum() - _NOISE_MARGIN * math.sqrt(variance)
             # The squared length of the shift in standard errors. The second difference serves for
             # an initial value, which bears on too few terms for their changes to measure it.
             squared = np.fmax(((up - down) ** 2).sum() / 4 - variance / 2, bend)
-            if 1 / 3 < squared / wanted < 3 or (change == widest and squared < wanted):
-                return change / math.sqrt(max(squared, 1e-2))
-            ratio = np.clip(math.sqrt(wanted / max(squared, 1e-9)), 0.1, 10)
+            if 1 / _TARGET_FACTOR < squared / wanted < _TARGET_FACTOR or (
+                change == widest and squared < wanted
+            ):
+                return change / math.sqrt(max(squared, _LEAST_SQUARE))
+            ratio = np.clip(
+                math.sqrt(wanted / max(squared, _TINY_SQUARE)), _LEAST_FACTOR, _MOST_FACTOR
+            )
             change = min(change * ratio, widest)
-        return change / math.sqrt(wanted) if squared > 1 and 1e-12 < change < 1e12 else math.inf
+        return (
+            change / math.sqrt(wanted)
+            if squared > 1 and _SHORTEST_SHIFT < change < _LONGEST_SHIFT
+            else math.inf
+        )
 
     def is_near(name: str, change: float) -> bool:
         """Whether the data can hardly tell the shifted value from the present one."""
         if not precise:
-            precise.extend(terms("", 0, 4 * particles) for _ in range(2))
-        first, second = (terms(name, change, 4 * particles) - each for each in precise)
+            precise.extend(terms("", 0, _MORE_PARTICLES * particles) for _ in range(2))
+        first, second = (
+            terms(name, change, _MORE_PARTICLES * particles) - each for each in precise
+        )
         # The product of independent differences has no bias from their noise.
         return bool(first @ second < 1 and (first + second).sum() / 2 > -1 - math.sqrt(variance))
 
@@ -90,10 +130,11 @@ def gauge_parameters(
             size = size_of(name, math.inf)
             # A real parameter may saturate, as one inside tanh does.
             lost = size == math.inf or (
-                size > 0.5 and any(is_near(name, s * size) for s in (-30, 30))
+                size > _SMALL_REAL_ERROR
+                and any(is_near(name, s * size) for s in (-_FAR_ERRORS, _FAR_ERRORS))
             )
             return size, RIDGE if lost else ""
-        if (size := size_of(name, _WIDEST)) < 0.2:
+        if (size := size_of(name, _WIDEST)) < _SMALL_BOUNDED_ERROR:
             return size, ""
         t = float(support.to_real(theta[name]))
         near = [is_near(name, side * (_FAR + max(0, -side * t))) for side in (-1, 1)]
@@ -137,9 +178,11 @@ def survey_likelihood(
         return probe(model, data, shifted(model, theta, free, axes @ point), particles, rng)
 
     up, down = (np.array([terms(side * point) for point in z]) for side in (1, -1))
-    centre = np.array([terms(np.zeros(count)) for _ in range(2 + len(z) // 4)])
-    usable = (np.minimum(up, down) > -1e6).all(axis=1)
-    if usable.mean() < 0.75 or not np.isfinite(centre).all():
+    centre = np.array(
+        [terms(np.zeros(count)) for _ in range(_CENTRE_FILTERS + len(z) // _PAIRS_PER_CENTRE)]
+    )
+    usable = (np.minimum(up, down) > _FAILED_TERM).all(axis=1)
+    if usable.mean() < _USABLE_SHARE or not np.isfinite(centre).all():
         return {"failed": True}
     z, odd, even = z[usable], (up[usable] - down[usable]) / 2, (up[usable] + down[usable]) / 2
     spread = np.linalg.pinv(z.T @ z)
@@ -151,7 +194,7 @@ def survey_likelihood(
     # second differences on the scores estimates that offset. With the offset added to the points,
     # the log-likelihood is again close to quadratic.
     aside = np.linalg.solve(
-        at_least(product + damping, 0.2), scores @ (even - centre.mean(axis=0)).T
+        at_least(product + damping, _OFFSET_FLOOR), scores @ (even - centre.mean(axis=0)).T
     ).T
     return {
         "points": np.concatenate([aside + z, aside - z]),

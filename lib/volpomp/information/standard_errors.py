@@ -22,7 +22,7 @@ from volpomp.core.checks.probing import shifted
 from volpomp.core.checks.reasons import BOUND, NOISY, RIDGE, worded
 from volpomp.core.model import Array, Model
 from volpomp.core.results import Result
-from volpomp.information.curvature import Quadratic, at_least, onto_flat, restated
+from volpomp.information.curvature import STEP_FLOOR, Quadratic, at_least, onto_flat, restated
 from volpomp.information.response_surface import gauge_parameters, survey_likelihood
 
 #: ``replicate(task, count, **arguments)``, as :meth:`Run.replicate`.
@@ -45,6 +45,41 @@ _NEAR, _NEAR_ENOUGH = 0.03, 0.9
 _MOST_OF_THE_WAY, _TO_BOUND = 4, 7.0
 #: The standard normal's 97.5% quantile.
 _Z = 1.959963984540054
+#: A series shorter than this starts with twice the particles.
+_SHORT_SERIES = 1200
+#: The standard deviation of a log-likelihood above which the particles are doubled.
+_MOST_NOISE = 1.4
+#: A standard error above this on a log or logit scale is larger than the distance to the bound.
+_WIDEST_ERROR = 1.2
+#: The delta method's step, in standard errors: short enough for the transformation to be linear.
+_DELTA_STEP = 1e-3
+
+# The design's squared radius is max(_LEAST_DIMENSION, parameters) times the noise, within limits.
+# The noise of a curvature falls with the square of the radius, and its bias grows with it.
+_LEAST_DIMENSION, _LEAST_RADIUS_FACTOR, _MOST_RADIUS_FACTOR = 5, 0.15, 1.3
+#: A series longer than this is closer to quadratic, so the noise is multiplied by up to this
+#: factor.
+_LONG_SERIES, _MOST_LENGTH_FACTOR = 1400, 1.7
+#: A batch's pairs of filters: a base number, and the number per parameter while approaching the
+#: maximum and while measuring. Approaching needs only a gradient, and so also has fewer batches.
+_BASE_PAIRS, _APPROACH_PAIRS, _MEASURE_PAIRS, _APPROACH_BATCHES = 6, 2, 3, 2
+#: The longest axis in conditional standard errors: in any direction, and along a ridge.
+_LONGEST_AXIS, _LONGEST_RIDGE_AXIS = 100, 5
+#: The floor on curvatures when rescaling, so that noise cannot stretch an axis much in one round.
+_RESCALE_FLOOR = 0.05
+#: The axes suit the surface if its curvatures are within this factor of 1. A fit with a curvature
+#: above the second number covered too wide a region, and is done again.
+_WELL_SCALED, _MOST_CURVATURE = 3, 4
+#: The first trust radius in standard errors, and its divisor after a step that lost.
+_FIRST_RADIUS, _RADIUS_SHRINKAGE = 3.0, 3
+#: The longest step by a fitted quadratic, and the most gain credited to it: about as far as its
+#: points go.
+_LONGEST_STEP, _MOST_GAIN = 2, 2
+#: A step is undone if it loses a fixed amount plus a multiple of the noise, so that chance seldom
+#: undoes one. While measuring, the noise is the standard error of the centre's mean.
+_APPROACH_LOSS, _APPROACH_NOISES, _MEASURE_LOSS, _MEASURE_NOISES = 1, 1.5, 0.1, 4
+#: Guards a division by a step of length zero.
+_TINY = 1e-9
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -115,7 +150,7 @@ class _Surveyor:
 
     def __init__(self, ask: Replicate, model: Model, theta: dict[str, float], count: int) -> None:
         self.ask, self.model, self.theta = ask, model, theta
-        self._length = np.clip(count / 1400, 1, 1.7)  # A long series is closer to quadratic.
+        self._length = np.clip(count / _LONG_SERIES, 1, _MOST_LENGTH_FACTOR)
         self.reasons: dict[str, str] = {}
         self.gain, self.batch, self.noise = 0.0, 0, 0.0
 
@@ -131,7 +166,7 @@ class _Surveyor:
         # Two diagonal additions to the information: for initial values, whose scores understate it,
         # and to limit the axes' length in flat directions.
         self._floor = np.isin(self.free, self.model.initial_params) / sizes**2
-        self._sizes, self._limit = sizes, self.bounded + 1 / (100 * sizes) ** 2
+        self._sizes, self._limit = sizes, self.bounded + 1 / (_LONGEST_AXIS * sizes) ** 2
         self.noise = float(found["noise"])
 
     def finish_at_bounds(self, start: Mapping[str, float]) -> None:
@@ -157,8 +192,10 @@ class _Surveyor:
         self.axes = _rounded(self.axes)
         damping = _rounded(self.along_axes(self._floor + self._limit))
         design = {"axes": self.axes, "damping": damping, "pairs": pairs, "batch": self.batch}
-        # The noise of a curvature falls with the square of the radius, and its bias grows with it.
-        radius = math.sqrt(max(5, len(self.free)) * np.clip(self.noise * self._length, 0.15, 1.3))
+        radius = math.sqrt(
+            max(_LEAST_DIMENSION, len(self.free))
+            * np.clip(self.noise * self._length, _LEAST_RADIUS_FACTOR, _MOST_RADIUS_FACTOR)
+        )
         design["radius"] = round(radius, 2)
         at = {"theta": self.theta, "free": self.free, "particles": particles}
         found = self.ask(survey_likelihood, count, **at, **design)
@@ -176,17 +213,23 @@ class _Surveyor:
         """Make the axes one standard error long by ``information``; say if they nearly were."""
         # A ridge may curve, so keep the axes short in flat directions.
         flat = onto_flat(information)
-        brake = flat @ self.along_axes(1 / (5 * self._sizes) ** 2) @ flat
-        limited = at_least(at_least(information, 0) + self.along_axes(self._limit) + brake, 0.05)
+        brake = flat @ self.along_axes(1 / (_LONGEST_RIDGE_AXIS * self._sizes) ** 2) @ flat
+        limited = at_least(
+            at_least(information, 0) + self.along_axes(self._limit) + brake, _RESCALE_FLOOR
+        )
         self.axes = self.axes @ np.linalg.inv(np.linalg.cholesky(limited)).T
-        return bool(np.all(np.abs(np.log(np.linalg.eigvalsh(limited))) < math.log(3)))
+        return bool(np.all(np.abs(np.log(np.linalg.eigvalsh(limited))) < math.log(_WELL_SCALED)))
 
     def climb(self, particles: int) -> None:
         """Approach the peak by the steps of Berndt, Hall, Hall and Hausman (1974)."""
-        count, reach = len(self.free), 3.0
+        count, reach = len(self.free), _FIRST_RADIUS
         best, first = (-math.inf, self.theta), None
         for _ in range(_CLIMBS):
-            if not (surveys := self.survey(2, max(6, 2 * count), particles)):
+            if not (
+                surveys := self.survey(
+                    _APPROACH_BATCHES, max(_BASE_PAIRS, _APPROACH_PAIRS * count), particles
+                )
+            ):
                 continue
             level, gradient, scores = (
                 np.mean([each[name] for each in surveys], axis=0)
@@ -195,14 +238,16 @@ class _Surveyor:
             level, first = level.mean(), level.mean() if first is None else first
             # The last step lost more than noise can explain, so go back and shrink the trust
             # radius.
-            if level < best[0] - 1 - 1.5 * self.noise:
-                self.theta, reach = best[1], reach / 3
+            if level < best[0] - _APPROACH_LOSS - _APPROACH_NOISES * self.noise:
+                self.theta, reach = best[1], reach / _RADIUS_SHRINKAGE
                 continue
             best, self.gain = (level, self.theta), float(level - first)
             scores = scores + self.along_axes(self._floor)
-            step = np.linalg.solve(at_least(scores, 0.3), gradient - onto_flat(scores) @ gradient)
+            step = np.linalg.solve(
+                at_least(scores, STEP_FLOOR), gradient - onto_flat(scores) @ gradient
+            )
             gain, length = float(gradient @ step / 2), math.sqrt(step @ step)
-            self.move(step * min(1, reach / max(length, 1e-9)), min(gain, 1))
+            self.move(step * min(1, reach / max(length, _TINY)), min(gain, 1))
             reach *= 2 if length > reach else 1
             if self.rescale(scores) and gain < 1:
                 return
@@ -218,11 +263,19 @@ class _Surveyor:
         fit, axes, near = None, self.axes, False
         best = (-math.inf, self.theta, self.gain)
         for left in reversed(range(_MEASUREMENTS)):
-            if not (more := self.survey(_SURVEYS, 6 + 3 * len(self.free), particles)):
+            if not (
+                more := self.survey(
+                    _SURVEYS, _BASE_PAIRS + _MEASURE_PAIRS * len(self.free), particles
+                )
+            ):
                 surveys = []
                 continue
             level = np.concatenate([each["centre"] for each in more])
-            if not surveys and level.mean() < best[0] - 0.1 - 4 * level.std() / len(level) ** 0.5:
+            if (
+                not surveys
+                and level.mean()
+                < best[0] - _MEASURE_LOSS - _MEASURE_NOISES * level.std() / len(level) ** 0.5
+            ):
                 # The last move lost log-likelihood, so go back. A lower noise shrinks the design.
                 (_, self.theta, self.gain), self.axes, near = best, axes, False
                 self.noise /= 2
@@ -230,10 +283,10 @@ class _Surveyor:
             best = max(best, (level.mean(), self.theta, self.gain), key=lambda each: each[0])
             surveys += more
             fit, axes = Quadratic(surveys, self.along_axes(self._floor)), self.axes
-            step = fit.step * min(1, 2 / max(math.sqrt(fit.step @ fit.step), 1e-9))
+            step = fit.step * min(1, _LONGEST_STEP / max(math.sqrt(fit.step @ fit.step), _TINY))
             near = fit.gain < (_NEAR * (1 + len(self.free)) if left else _NEAR_ENOUGH)
-            if left and not (near and fit.curvatures.max(initial=0) < 4):
-                self.move(step, min(fit.gain, 2))
+            if left and not (near and fit.curvatures.max(initial=0) < _MOST_CURVATURE):
+                self.move(step, min(fit.gain, _MOST_GAIN))
                 self.rescale(fit.steadied)
                 surveys = []
             elif not left or np.all((fit.roughness(axes) < _SMOOTH) | fit.on_ridge(axes)):
@@ -266,10 +319,10 @@ def measure_information(
 
     surveyor = _Surveyor(ask, model, theta, len(y))
     # A short series is cheap to filter, and its likelihood is further from quadratic.
-    usual = _FEWEST_PARTICLES * (2 if len(y) < 1200 else 1)
+    usual = _FEWEST_PARTICLES * (2 if len(y) < _SHORT_SERIES else 1)
     size = usual if particles is None else inputs.count("particles", particles)
     surveyor.gauge(names, size)
-    while particles is None and surveyor.noise > 1.4 and size < _MOST_PARTICLES:
+    while particles is None and surveyor.noise > _MOST_NOISE and size < _MOST_PARTICLES:
         size, surveyor.noise = 2 * size, surveyor.noise / math.sqrt(2)
     for again in (True, False):
         start = surveyor.theta
@@ -297,8 +350,7 @@ def _result(surveyor: _Surveyor, names: list[str], particles: int) -> Informatio
             if ridge or rough > _ROUGH or not converged:
                 reasons[name] = RIDGE if ridge else NOISY
         covariance.loc[free, free] = within = axes @ fit.covariance @ axes.T
-        # On a log or logit scale, this is an error larger than the distance to the bound.
-        wide = compress(free, surveyor.bounded & (np.diag(within) > 1.2**2))
+        wide = compress(free, surveyor.bounded & (np.diag(within) > _WIDEST_ERROR**2))
         reasons = dict.fromkeys(wide, BOUND) | reasons
     covariance.loc[list(reasons), :] = covariance.loc[:, list(reasons)] = math.nan
     theta, errors = surveyor.theta, np.sqrt(np.diag(covariance))
@@ -307,7 +359,9 @@ def _result(surveyor: _Surveyor, names: list[str], particles: int) -> Informatio
         return pd.Series(shifted(model, theta, names, shift))[names]
 
     # The delta method, with numerical derivatives, takes the errors to the parameters' own scale.
-    slopes = ((moved(1e-3 * errors) - moved(-1e-3 * errors)) / (2e-3 * errors)).to_numpy()
+    slopes = (
+        (moved(_DELTA_STEP * errors) - moved(-_DELTA_STEP * errors)) / (2 * _DELTA_STEP * errors)
+    ).to_numpy()
     return Information(
         params=theta,
         gain=max(surveyor.gain, 0.0),
