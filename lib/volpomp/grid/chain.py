@@ -50,7 +50,7 @@ def _same(a: Term, b: Term) -> bool:
     return not isinstance(b, Symbol) and _is(a, b)
 
 
-def _certain(form: Form) -> Term:
+def _noise_free(form: Form) -> Term:
     """The value of a form without noise, or None."""
     return form[None] if form is not None and len(form) == 1 else None
 
@@ -83,26 +83,28 @@ class _Algebra:
 
     def form(self, name: str, forms: Sequence[Form]) -> Form:
         """Apply operation ``name`` to affine forms; None if the result is not affine."""
-        sure = [_certain(form) for form in forms]
-        if name == "where" and isinstance(sure[0], float):
-            return forms[1] if sure[0] else forms[2]
-        if name in ("multiply", "logical_and") and any(_is(term, 0) for term in sure):
+        values = [_noise_free(form) for form in forms]
+        if name == "where" and isinstance(values[0], float):
+            return forms[1] if values[0] else forms[2]
+        if name in ("multiply", "logical_and") and any(_is(term, 0) for term in values):
             return {None: 0.0}
         known = [form for form in forms if form is not None]
         if len(known) < len(forms):
             return None
-        if all(term is not None for term in sure):
-            return {None: self.term(name, *sure)}
+        if all(term is not None for term in values):
+            return {None: self.term(name, *values)}
         # The operands in which the operation is linear; the others must be free of noise.
         linear = {
             **{"add": (0, 1), "subtract": (0, 1), "negative": (0,), "divide": (0,)},
-            **{"multiply": (int(sure[0] is not None),), "where": (1, 2)},
+            **{"multiply": (int(values[0] is not None),), "where": (1, 2)},
         }.get(name, ())
-        if any(term is None for k, term in enumerate(sure) if k not in linear):
+        if any(term is None for k, term in enumerate(values) if k not in linear):
             return None
         result = {}
         for key in dict.fromkeys(key for form in known for key in form):
-            parts = [form.get(key, 0.0) if k in linear else sure[k] for k, form in enumerate(known)]
+            parts = [
+                form.get(key, 0.0) if k in linear else values[k] for k, form in enumerate(known)
+            ]
             if not _is(term := self.term(name, *parts), 0) or key is None:
                 result[key] = term
         return result
@@ -130,7 +132,7 @@ class _Algebra:
             return float(self.held[key])
         return self.tape.record(kind, key)
 
-    def spread(self, form: Mapping[int | None, Term]) -> Term:
+    def sd(self, form: Mapping[int | None, Term]) -> Term:
         """The standard deviation of a form. With a single draw it keeps the coefficient's sign."""
         sizes = [term for key, term in form.items() if key is not None]
         if len(sizes) == 1:
@@ -150,18 +152,22 @@ def _reduced(
     start = algebra.run(initial)
     # Find the constant states by fixed-point iteration. Assume that every state with a non-random
     # start is constant, and drop those that a step changes, until none is dropped.
-    resting = {row: term for row, form in enumerate(start) if (term := _certain(form)) is not None}
+    constant = {
+        row: term for row, form in enumerate(start) if (term := _noise_free(form)) is not None
+    }
     if len(names) == 1:
-        resting = {}
+        constant = {}
     while True:
-        moving = [row for row in range(len(names)) if row not in resting]
+        moving = [row for row in range(len(names)) if row not in constant]
         symbols = {row: algebra.tape.record("state", k) for k, row in enumerate(moving)}
-        states = [(resting | symbols)[row] for row in range(len(names))]
+        states = [(constant | symbols)[row] for row in range(len(names))]
         moved = algebra.run(step, states)
-        still = {row: term for row, term in resting.items() if _same(term, _certain(moved[row]))}
-        if len(still) == len(resting):
+        still = {
+            row: term for row, term in constant.items() if _same(term, _noise_free(moved[row]))
+        }
+        if len(still) == len(constant):
             break
-        resting = still
+        constant = still
     if len(moving) != 1:
         return (
             f"exactly one state that moves, but at these parameters it has {len(moving)} "
@@ -177,12 +183,12 @@ def _reduced(
         )
     if len(later) == 1:
         return f"noise in each step of state {names[row]}; use pfilter"
-    finish, means = algebra.tape.finish, (resting | {row: first[None]})
+    finish, means = algebra.tape.finish, (constant | {row: first[None]})
     return Chain(
         row,
-        finish([*(means[k] for k in range(len(names))), algebra.spread(first)]),
-        finish([later[None], algebra.spread(later)]),
-        finish([_certain(algebra.run(density[0], states)[0])]) if density else None,
+        finish([*(means[k] for k in range(len(names))), algebra.sd(first)]),
+        finish([later[None], algebra.sd(later)]),
+        finish([_noise_free(algebra.run(density[0], states)[0])]) if density else None,
     )
 
 

@@ -58,13 +58,13 @@ class GridResult(Result):
         likelihood, solution, theta = self._source
         keep, index = "smoothed" if self.smooth else "filtered", self.cond_loglik.index
         grid, _, mass = likelihood.on_grid(solution, theta, self.nodes, keep)
-        name, spread = likelihood.model.states[chain_of(likelihood.model, theta).row], None
+        name, quantiles = likelihood.model.states[chain_of(likelihood.model, theta).row], None
         if self._levels.size:
             edges = grid + (grid[1] - grid[0]) / 2
             values = np.array([np.interp(self._levels, row.cumsum(), edges) for row in mass])
-            spread = quantile_frame(values, index, [name], self._levels)
+            quantiles = quantile_frame(values, index, [name], self._levels)
         table = pd.DataFrame(mass, index, pd.Index(grid, name=name), copy=False)
-        return table, pd.DataFrame({name: np.einsum("nk,k", mass, grid)}, index), spread
+        return table, pd.DataFrame({name: np.einsum("nk,k", mass, grid)}, index), quantiles
 
     @property
     def distribution(self) -> pd.DataFrame:
@@ -157,7 +157,7 @@ def grid_filter(
     if nodes is not None:
         terms = likelihood.on_grid(solution, theta, nodes)[1]
     if not solution.error <= ACCURACY:
-        doubts.report("grid", likelihood.shortfall(solution.error))
+        doubts.report("grid", likelihood.inexact_message(solution.error))
     elif nodes is not None and not (miss := abs((terms - solution.terms).sum())) <= ACCURACY:
         doubts.report(
             "grid",

@@ -17,7 +17,7 @@ from volpomp.core.model import Model
 from volpomp.core.results import Result
 from volpomp.errors import FilterError
 from volpomp.grid.chain import chain_of
-from volpomp.grid.identifiability import maximise
+from volpomp.grid.identifiability import find_maximum
 from volpomp.grid.likelihood import ACCURACY
 from volpomp.grid.maximise import Surface
 
@@ -102,11 +102,13 @@ def _slope(support: Support, value: float) -> float:
     return (value - support.low) * (1 - (value - support.low) / (support.high - support.low))
 
 
-def _doubts(model: Model, estimate: dict[str, float], reasons: dict[str, str], top: bool) -> str:
+def _no_maximum_message(
+    model: Model, estimate: dict[str, float], reasons: dict[str, str], reached: bool
+) -> str:
     """The warning for a fit without an interior maximum; ``reached`` is whether it converged."""
     where = ", ".join(f"{name} = {value:.4g}" for name, value in estimate.items())
     causes = [f"{name} is {reason}" for name, reason in reasons.items()]
-    if not top:
+    if not reached:
         causes.append("the likelihood may have no upper limit, or the start may be too far off")
     return (
         f"the fit of model {model.name!r} found no peak and stopped at {where}; {'; '.join(causes)}"
@@ -174,8 +176,8 @@ def grid_fit(
     chain_of(model, {name: start[name] for name in names})
 
     surface = Surface(model, data, start, free, effort)
-    (t, loglik, solution, _), covariance, verdicts, reached = maximise(surface)
-    estimate, reasons = surface.natural(t), {free[k]: verdicts[k] for k in sorted(verdicts)}
+    (t, loglik, solution, _), covariance, diagnoses, reached = find_maximum(surface)
+    estimate, reasons = surface.natural(t), {free[k]: diagnoses[k] for k in sorted(diagnoses)}
     reasons = worded(reasons, model, estimate)
     # The search limits the work at each point, so try the estimate again with the full limit.
     if not solution.error <= ACCURACY:
@@ -183,15 +185,15 @@ def grid_fit(
             solution = surface.thorough.solve(start | estimate)
             loglik = float(solution.terms.sum())
     exact = bool(solution.error <= ACCURACY)
-    notes = [] if exact else [surface.thorough.shortfall(solution.error)]
+    notes = [] if exact else [surface.thorough.inexact_message(solution.error)]
     if reasons or not reached:
-        notes.append(_doubts(model, estimate, reasons, reached))
+        notes.append(_no_maximum_message(model, estimate, reasons, reached))
     for note in notes if warn else ():
         doubts.report("searches", note)
 
     # Wald intervals on the unconstrained scale, then the delta method for the covariance.
-    reach = _Z * np.sqrt(np.diag(covariance))
-    ends = {"low": surface.natural(t - reach), "high": surface.natural(t + reach)}
+    half_width = _Z * np.sqrt(np.diag(covariance))
+    ends = {"low": surface.natural(t - half_width), "high": surface.natural(t + half_width)}
     slopes = np.array([_slope(surface.supports[name], estimate[name]) for name in free])
     covariance = covariance * np.where(np.isinf(covariance), 1, np.outer(slopes, slopes))
     return GridFit(

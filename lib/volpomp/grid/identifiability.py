@@ -15,7 +15,7 @@ import numpy as np
 
 from volpomp.compiler.support import LIMIT
 from volpomp.core.model import Array
-from volpomp.grid.maximise import TOLERANCE, OutOfWorkError, Point, Surface, climb
+from volpomp.grid.maximise import TOLERANCE, OutOfWorkError, Point, Surface, quasi_newton
 
 BOUND, RIDGE = "on its bound", "on a flat ridge"
 #: The most rounds of search and diagnosis, so that a likelihood that keeps rising cannot loop.
@@ -79,7 +79,7 @@ class Maximum(NamedTuple):
     reached: bool
 
 
-class _HigherError(Exception):
+class _HigherPointError(Exception):
     """A diagnostic found a higher point, so the search must resume."""
 
 
@@ -94,7 +94,7 @@ def _distances(surface: Surface, t: float, k: int, side: int, step: float) -> It
     yield from (side * d for d in _BOUNDED_SHIFTS if d <= room)
 
 
-def _alone(surface: Surface, point: Point, k: int, step: float) -> tuple[list[Point], Point]:
+def _slice(surface: Surface, point: Point, k: int, step: float) -> tuple[list[Point], Point]:
     """Evaluate the likelihood slice of parameter ``k``, in both directions until it falls.
 
     Returns the first point on each side at which it fell. If it fell on one side only, the second
@@ -114,33 +114,33 @@ def _alone(surface: Surface, point: Point, k: int, step: float) -> tuple[list[Po
             if trial.loglik > best.loglik + _LEAST_GAIN and trial.work < _COST_GROWTH * point.work:
                 best = trial
     if rises:
-        raise _HigherError
+        raise _HigherPointError
     return falls, best if len(falls) == 1 else point
 
 
-def _followed(surface: Surface, point: Point, trial: Point, others: list[int]) -> Point:
+def _profile(surface: Surface, point: Point, trial: Point, others: list[int]) -> Point:
     """The profile likelihood at ``trial``: maximise over the parameters ``others`` from there."""
-    trial = climb(surface, trial, others, point.loglik - _FALL)[0] if others else trial
+    trial = quasi_newton(surface, trial, others, point.loglik - _FALL)[0] if others else trial
     if trial.loglik > point.loglik + _CLEAR_GAIN:
-        raise _HigherError
+        raise _HigherPointError
     return trial
 
 
-def _judge_weak(
-    surface: Surface, point: Point, steps: Array, bends: Array
+def _diagnose_weak(
+    surface: Surface, point: Point, steps: Array, curvatures: Array
 ) -> tuple[dict[int, str], list[int], Point]:
     """Diagnose by slices the parameters whose conditional standard error is 1 or more.
 
     Returns the reasons by index, the indices of the parameters to hold fixed from now on, and the
     point, which may have moved towards a bound.
     """
-    weak = [k for k in range(len(steps)) if not bends[k] > 1]
+    weak = [k for k in range(len(steps)) if not curvatures[k] > 1]
     falls: dict[int, list[Point]] = {}
     # For one parameter whose bound removes another's effect, as a jump rate of 0 does to the jump
     # size: if two have no peak, take the slices again from the new point.
     for turn in range(2):
         for k in weak:
-            falls[k], nearer = _alone(surface, point, k, steps[k])
+            falls[k], nearer = _slice(surface, point, k, steps[k])
             point = point if turn else nearer
         held = [k for k in weak if len(falls[k]) < 2]
         if turn or len(held) < 2:
@@ -159,14 +159,14 @@ def _judge_weak(
     # falls on one side, but the profile does not.
     for k in held:
         if falls[k] and others:
-            trial = _followed(surface, point, falls[k][0], others)
+            trial = _profile(surface, point, falls[k][0], others)
             if trial.loglik > point.loglik - _NO_DIFFERENCE:
-                shares = abs(trial.t - point.t) * np.sqrt(abs(bends))
+                shares = abs(trial.t - point.t) * np.sqrt(abs(curvatures))
                 reasons |= {j: RIDGE for j in [k, *others] if j == k or shares[j] > _MOVED_AT_BOUND}
     return reasons, held, point
 
 
-def _on_ridge(surface: Surface, point: Point, k: int, others: list[int], matrix: Array) -> Array:
+def _ridge_move(surface: Surface, point: Point, k: int, others: list[int], matrix: Array) -> Array:
     """Test whether parameter ``k``'s profile is flat; return a move along the ridge, or zeros.
 
     The move starts in the direction in which, by the information ``matrix``, the ``others`` best
@@ -189,7 +189,7 @@ def _on_ridge(surface: Surface, point: Point, k: int, others: list[int], matrix:
             length /= _SHRINKAGE
         else:
             continue
-        trial = _followed(surface, point, trial, others)
+        trial = _profile(surface, point, trial, others)
         # For strongly correlated but identified parameters, such as an intercept and the slope on a
         # calendar year: their profile falls as the curvature predicts, even if by less than _FALL.
         allowed = max(min(_FALL, _FLAT_SHARE * (length / error) ** 2), _CLEAR_GAIN)
@@ -203,10 +203,12 @@ def _inverse(matrix: Array) -> Array | None:
     if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
         return None
     scale = np.outer(*2 * [matrix.diagonal() ** -0.5])
-    return scale * np.linalg.inv(matrix * scale) if _weakest(matrix)[0] > _SINGULAR else None
+    return (
+        scale * np.linalg.inv(matrix * scale) if _least_eigenvalue(matrix)[0] > _SINGULAR else None
+    )
 
 
-def _weakest(matrix: Array) -> tuple[float, int]:
+def _least_eigenvalue(matrix: Array) -> tuple[float, int]:
     """The least eigenvalue at unit diagonal, and the index of its eigenvector's largest entry."""
     if not len(matrix):
         return 1.0, 0
@@ -214,29 +216,29 @@ def _weakest(matrix: Array) -> tuple[float, int]:
     return float(values[0]), int(np.argmax(abs(vectors[:, 0])))
 
 
-def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Maximum, list[int], Array]:
+def _diagnose(surface: Surface, point: Point, rough: Array) -> tuple[Maximum, list[int], Array]:
     """Diagnose a candidate maximum, given a ``rough`` information matrix, and find its covariance.
 
     Also returns the indices of the parameters that are not held fixed, and Newton's step in them.
     """
     size = len(point.t)
     steps, effects = surface.differences(point, range(size), rough.diagonal())
-    reasons, held, point = _judge_weak(surface, point, steps, -effects.sum(axis=1) / steps**2)
+    reasons, held, point = _diagnose_weak(surface, point, steps, -effects.sum(axis=1) / steps**2)
     active = [k for k in range(size) if k not in held]
     gradient, matrix = np.zeros(size), np.eye(size)
 
-    def expand(shifts: Array, known: Array | None = None) -> None:
-        slopes, bends = surface.expansion(point, shifts, known)
+    def differentiate(shifts: Array, known: Array | None = None) -> None:
+        slopes, curvatures = surface.derivatives(point, shifts, known)
         back = np.linalg.inv(shifts[:, active])
-        gradient[active], matrix[np.ix_(active, active)] = back @ slopes, back @ bends @ back.T
+        gradient[active], matrix[np.ix_(active, active)] = back @ slopes, back @ curvatures @ back.T
 
     if active:
-        expand(np.diag(steps)[active], None if reasons else effects)
+        differentiate(np.diag(steps)[active], None if reasons else effects)
     usable = np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()
     # For parameters that have curvature singly but not jointly, such as a and b in a + b. Hold one
     # parameter of each ridge fixed, until the information of the rest can be inverted.
     while usable and len(active) > 1:
-        least, leader = _weakest(block := matrix[np.ix_(active, active)])
+        least, leader = _least_eigenvalue(block := matrix[np.ix_(active, active)])
         if least > _COLLINEAR:
             # For a parameter near its bound whose correlation with the others is only moderate, but
             # whose variance on the log or logit scale is still huge.
@@ -244,7 +246,7 @@ def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Maximum, list[
             if errors[leader := int(np.argmax(errors))] < _HUGE_VARIANCE:
                 break
         others = [k for k in active if k != active[leader]]
-        if not (move := _on_ridge(surface, point, active[leader], others, matrix)).any():
+        if not (move := _ridge_move(surface, point, active[leader], others, matrix)).any():
             # For a narrow but real peak, as with the calendar year above. Differences along the
             # axes cannot resolve it, so take them again along the eigenvectors.
             if least < _NARROW:
@@ -256,7 +258,7 @@ def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Maximum, list[
                     * (vectors / np.sqrt(np.fmax(abs(values), _LEAST_EIGENVALUE))).T
                     * scale
                 )
-                expand(shifts)
+                differentiate(shifts)
             break
         # The parameters that moved along the ridge are unidentified too. They stay in the
         # information, so that the other parameters' standard errors allow for them.
@@ -280,26 +282,26 @@ def _judge(surface: Surface, point: Point, rough: Array) -> tuple[Maximum, list[
     return Maximum(point, covariance, reasons, reached), active, step
 
 
-def maximise(surface: Surface) -> Maximum:
+def find_maximum(surface: Surface) -> Maximum:
     """Alternate search and diagnosis, until the search converges or the budget is spent."""
     size = len(surface.bounded)
     unknown, everything = np.full((size, size), math.inf), list(range(size))
-    point, summit = surface.best, None
+    point, maximum = surface.best, None
     try:
         for _ in range(_ROUNDS):
-            point, rough = climb(surface, point, everything)
+            point, rough = quasi_newton(surface, point, everything)
             # For a point that failed the test of convergence, but on which a new search cannot
             # improve.
-            if summit is not None and point.loglik < summit.point.loglik + _LEAST_PROGRESS:
-                return summit
+            if maximum is not None and point.loglik < maximum.point.loglik + _LEAST_PROGRESS:
+                return maximum
             try:
-                summit, active, step = _judge(surface, point, rough)
-            except _HigherError:
-                point, summit = surface.best, None
+                maximum, active, step = _diagnose(surface, point, rough)
+            except _HigherPointError:
+                point, maximum = surface.best, None
                 continue
-            if summit.reached:
-                return summit
-            point = summit.point
+            if maximum.reached:
+                return maximum
+            point = maximum.point
             if active:
                 # For a narrow peak on which BFGS stopped short: take Newton's step by the observed
                 # information.

@@ -40,7 +40,7 @@ _WIDEST_GAP = 8
 # Indices into ``numbers``, the array of scalars that the kernels share with their caller.
 # Inputs of predict: the state's value at row 0; 1 / spacing; the depth d, such that probabilities
 # below exp(-d) are dropped; and the share of a widened transition that counts as error.
-LOW, DENSITY, DEPTH, BLUR = range(4)
+LOW, NODES_PER_UNIT, DEPTH, WIDENING = range(4)
 # Outputs of predict: the first and last rows written; the probability that fell outside the buffer;
 # and the number of rows visited.
 LOWEST, HIGHEST, LOST, WORK = range(4, 8)
@@ -51,9 +51,9 @@ FLOOR, PEAK, TOTAL, _, _, OFFSET, COUNT, CENTRE = range(8, 16)
 NUMBERS = 16
 
 
-def lane_numbers(beside: Lanes) -> Lanes:
+def lane_numbers(context: Lanes) -> Lanes:
     """The vector 0, 1, ..., LANES - 1, in the kernel to which ``context`` belongs."""
-    return Lanes(beside.builder, ir.VectorType(F64, LANES)([float(k) for k in range(LANES)]))
+    return Lanes(context.builder, ir.VectorType(F64, LANES)([float(k) for k in range(LANES)]))
 
 
 def _least(x: Lanes) -> Lanes:
@@ -75,7 +75,7 @@ def _when(condition: Lanes) -> Iterator[None]:
         yield
 
 
-def _reach(mass: Lanes, depth: Lanes) -> Lanes:
+def _cutoff(mass: Lanes, depth: Lanes) -> Lanes:
     """The z at which ``mass * exp(-z^2 / 2)`` falls to about exp(-depth), and at least 2."""
     # floor(log2(mass)), read from the exponent's bits, is accurate enough and avoids a logarithm.
     exponent = ((mass.bits_as(I64) >> 52) | 0x4330000000000000).bits_as(F64) - (2.0**52 + 1023)
@@ -114,7 +114,7 @@ def _scatter(
 
 
 @functools.cache
-def spread(channels: int, by_node: bool) -> Kernel:
+def predict(channels: int, by_node: bool) -> Kernel:
     """The prediction step, as ``kernel(source, moments, count, rows, numbers, stride)``.
 
     For each of ``count`` source nodes i and each node j near its mean, the kernel adds
@@ -131,13 +131,15 @@ def spread(channels: int, by_node: bool) -> Kernel:
         source: Lanes, moments: Lanes, count: Lanes, rows: Lanes, shared: Lanes, stride: Lanes
     ) -> None:
         numbers, steps, lane = Memory(shared, F64), Memory(moments, F64), lane_numbers(count)
-        low, density, depth, blur = (numbers.load(k) for k in (LOW, DENSITY, DEPTH, BLUR))
+        low, nodes_per_unit, depth, widening_error = (
+            numbers.load(k) for k in (LOW, NODES_PER_UNIT, DEPTH, WIDENING)
+        )
         lowest, highest, work = (Variable(numbers.load(k)) for k in (LOWEST, HIGHEST, WORK))
 
         def shape(sd: Lanes) -> tuple[Lanes, ...]:
-            true = doubles.absolute(sd) * density
+            true = doubles.absolute(sd) * nodes_per_unit
             width = true.at_least(NARROWEST).where(true < math.inf, 1)
-            inverse, narrow = 1 / width, true.like(blur).where(true < NARROWEST, 0)
+            inverse, narrow = 1 / width, true.like(widening_error).where(true < NARROWEST, 0)
             q, peak = inverse * inverse, inverse * (2 * math.pi) ** -0.5
             return width, q, doubles.exp(-q), peak.where(true < math.inf, 0), narrow
 
@@ -147,22 +149,24 @@ def spread(channels: int, by_node: bool) -> Kernel:
             mass = [Memory(source, F64).load(stride * k + i, LANES) for k in range(channels)]
             if channels > 1:
                 mass[PARITY] += mass[MASS] * narrow
-            aim = (steps.load(i, LANES) - low) * density - lane
-            live = (mass[MASS] > 0) & aim.compare("==", aim)
-            reach = _reach(mass[MASS], depth) * width
+            mean = (steps.load(i, LANES) - low) * nodes_per_unit - lane
+            live = (mass[MASS] > 0) & mean.compare("==", mean)
+            bandwidth = _cutoff(mass[MASS], depth) * width
             # The lanes share one central row. If their means are far apart, the density of some
             # would underflow there, so the lanes are then processed one at a time.
-            gap = doubles.absolute(aim - aim.lane(LANES // 2))
+            gap = doubles.absolute(mean - mean.lane(LANES // 2))
             apart = _any(
                 live & gap.where(gap < math.inf, math.inf).compare(">", _WIDEST_GAP * _least(width))
             )
             with loop(count.like(LANES).where(apart, 1), 1) as turn:
                 leader = turn.where(apart, LANES // 2)
                 chosen = live & lane.compare("==", lane.like(turn.to(F64)).where(apart, lane))
-                middle = doubles.floor((steps.load(i + leader) - low) * density + 0.5)
+                middle = doubles.floor((steps.load(i + leader) - low) * nodes_per_unit + 0.5)
                 middle -= leader.to(F64)
-                z = (aim.like(middle) - aim).where(chosen, 0)
-                half = doubles.floor(_most((doubles.absolute(z) + reach).where(chosen, -9)) + 0.5)
+                z = (mean.like(middle) - mean).where(chosen, 0)
+                half = doubles.floor(
+                    _most((doubles.absolute(z) + bandwidth).where(chosen, -9)) + 0.5
+                )
                 fits = (middle - half > LANES) & (middle + half < (stride - 4 * LANES).to(F64))
                 with count.builder.if_else((fits & (half > 0)).value, True) as (inside, outside):
                     with inside:
@@ -226,7 +230,11 @@ def update(channels: int) -> Kernel:
         shared: Lanes,
         stride: Lanes,
     ) -> None:
-        numbers, fits, lane = Memory(shared, F64), Memory(log_density, F64), lane_numbers(count)
+        numbers, log_densities, lane = (
+            Memory(shared, F64),
+            Memory(log_density, F64),
+            lane_numbers(count),
+        )
         rows = Memory(buffer, F64).shifted(first * (LANES * channels))
         table = [Memory(spare, F64).shifted(stride * k) for k in range(channels)]
         zero, best = lane.like(0), Variable(lane.like(-math.inf))
@@ -235,10 +243,10 @@ def update(channels: int) -> Kernel:
             mass = [_collect(rows, i, k, channels, carry) for k, carry in enumerate(carries)]
             for memory, part in zip(table, mass, strict=True):
                 memory.store(i, part)
-            fit = fits.load(i, LANES)
-            fit = fit.where((mass[MASS] > 0) & (fit > -math.inf), -math.inf)
-            fits.store(i, fit)
-            best.set(best.get().at_least(fit))
+            log_weight = log_densities.load(i, LANES)
+            log_weight = log_weight.where((mass[MASS] > 0) & (log_weight > -math.inf), -math.inf)
+            log_densities.store(i, log_weight)
+            best.set(best.get().at_least(log_weight))
         peak = _most(best.get())
         numbers.store(PEAK, peak - _HEADROOM)
 
@@ -246,7 +254,9 @@ def update(channels: int) -> Kernel:
         signs = 1 - 2 * (lane - 2 * doubles.floor(lane * 0.5))
         signs = signs.where((first & 1).compare("==", 0), -signs)
         with loop(count, LANES) as i:
-            weight = doubles.quick_exp((fits.load(i, LANES) - peak + _HEADROOM).at_least(-709))
+            weight = doubles.quick_exp(
+                (log_densities.load(i, LANES) - peak + _HEADROOM).at_least(-709)
+            )
             mass = [memory.load(i, LANES) * weight for memory in table]
             if channels > 1:
                 mass[PARITY] += mass[MASS] * signs

@@ -25,7 +25,7 @@ from volpomp.grid.sweep import (
     DONE,
     Limits,
     Outcome,
-    may_split,
+    may_be_multimodal,
     sweep,
 )
 
@@ -122,7 +122,7 @@ class GridLikelihood:
         """Each observation's log-likelihood given the earlier ones; an error if not exact."""
         solution = self.solve(self.model.checked(theta))
         if not solution.error <= ACCURACY:
-            raise FilterError(self.shortfall(solution.error))
+            raise FilterError(self.inexact_message(solution.error))
         return solution.terms
 
     def loglik(self, theta: Mapping[str, float]) -> float:
@@ -142,7 +142,7 @@ class GridLikelihood:
                 found[k] = self.loglik(theta)
         return found
 
-    def shortfall(self, error: float) -> str:
+    def inexact_message(self, error: float) -> str:
         """The message for a log-likelihood whose estimated ``error`` is too large."""
         size = f"by about {error:.2g}" if error < _LARGEST_QUOTED_ERROR else "by much"
         return (
@@ -163,21 +163,25 @@ class GridLikelihood:
         for rule in rules:
             setup, plan = binding.setup(rule, 3), np.zeros((3, len(self.data)))
             space = new_space(STRIDES[0])
-            plan[TAIL], plan[FINENESS] = _DEEP if may_split(setup, space) else _SHALLOW, 1
+            plan[TAIL], plan[FINENESS] = _DEEP if may_be_multimodal(setup, space) else _SHALLOW, 1
             terms, outcome, space = self._sweep(binding, setup, plan, space, tolerance, most)
             strict = tolerance
             # Each step may be within its tolerance while errors of one sign add up to too much.
             for _ in range(_RETRIES):
-                if ACCURACY < (error := outcome.cut + outcome.coarse) < strict * len(terms):
+                if (
+                    ACCURACY
+                    < (error := outcome.truncation + outcome.discretisation)
+                    < strict * len(terms)
+                ):
                     strict *= _RETRY_SHARE * ACCURACY / error
                     terms, outcome, space = self._sweep(binding, setup, plan, space, strict, most)
             if outcome.status != DONE:
                 continue
-            error, fineness = outcome.cut + outcome.coarse, plan[FINENESS]
+            error, fineness = outcome.truncation + outcome.discretisation, plan[FINENESS]
             finest = setup.spacing / min(fineness.max(), _MOST_RELATIVE_FINENESS * fineness.mean())
             stride = space.source.shape[1]
             found.append(Solution(terms, error, plan, rule, stride, finest, *outcome[-2:]))
-            if outcome.stray < _NEGLIGIBLE:
+            if outcome.norm_error < _NEGLIGIBLE:
                 return found[-1]
         if not found:
             raise self._failure(outcome)
@@ -185,7 +189,7 @@ class GridLikelihood:
         # the most accurate solution, and among accurate ones the widest support.
         return min(reversed(found), key=lambda solution: max(solution.error, _NEGLIGIBLE))
 
-    def beside(self, solution: Solution, theta: Mapping[str, float]) -> Array:
+    def terms_nearby(self, solution: Solution, theta: Mapping[str, float]) -> Array:
         """The conditional log-likelihoods at ``theta``, on the plan of a nearby ``solution``.
 
         The plan is neither checked nor refined, so that finite differences are smooth.

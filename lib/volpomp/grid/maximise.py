@@ -190,7 +190,7 @@ class Surface:
         self._charge()
         try:
             theta = self.start | self.natural(point.t + shift)
-            return self.likelihood.beside(point.solution, theta) - point.solution.terms
+            return self.likelihood.terms_nearby(point.solution, theta) - point.solution.terms
         except (FilterError, NoNoiseError):
             return np.full(len(point.solution.terms), math.nan)
 
@@ -253,40 +253,40 @@ class Surface:
                     break
         return steps, effects
 
-    def expansion(self, point: Point, shifts: Array, effects: Any = None) -> tuple[Array, Array]:
+    def derivatives(self, point: Point, shifts: Array, effects: Any = None) -> tuple[Array, Array]:
         """The gradient and the information by central differences along the rows of ``shifts``.
 
         Both are in units of those rows. ``effects`` are the changes up and down each row, if known.
         """
         if effects is None:
             effects = np.array([self._both_ways(point, shift) for shift in shifts])
-        bend = np.diag(effects.sum(axis=1))
+        hessian = np.diag(effects.sum(axis=1))
         for i, j in combinations(range(len(shifts)), 2):
             together = self._both_ways(point, shifts[i] + shifts[j]).sum()
-            bend[i, j] = bend[j, i] = (together - bend[i, i] - bend[j, j]) / 2
-        return (effects[:, 0] - effects[:, 1]) / 2, -bend
+            hessian[i, j] = hessian[j, i] = (together - hessian[i, i] - hessian[j, j]) / 2
+        return (effects[:, 0] - effects[:, 1]) / 2, -hessian
 
 
-def _damped(information: Array, gradient: Array, reach: Array) -> Array:
+def _trust_region_step(information: Array, gradient: Array, radius: Array) -> Array:
     """Newton's step, damped so that no parameter moves further than its trust ``radius``.
 
     As in the Levenberg-Marquardt method, the information's diagonal is increased, but here only for
     the parameters that would go too far. A poorly determined parameter then does not shorten the
     others' steps.
     """
-    matrix = information * np.outer(reach, reach)
+    matrix = information * np.outer(radius, radius)
     # For singular information: a parameter without effect, or two with the same effect.
     matrix = matrix + np.diag(_RELATIVE_JITTER * matrix.diagonal() + _ABSOLUTE_JITTER)
     for _ in range(_DAMPING_ROUNDS):
         inverse = np.linalg.inv(matrix)
-        step = inverse @ (gradient * reach)
+        step = inverse @ (gradient * radius)
         if abs(step[k := np.argmax(abs(step))]) < _DAMPED_ENOUGH:
             break
         matrix[k, k] += (abs(step[k]) - 1) / inverse[k, k]
-    return step * reach / max(1, abs(step).max())
+    return step * radius / max(1, abs(step).max())
 
 
-def _along(
+def _line_search(
     surface: Surface, point: Point, step: Array, slope: float, longest: float
 ) -> Point | None:
     """A line search along ``step``; None if it finds no higher point.
@@ -318,7 +318,7 @@ def _along(
     return trial
 
 
-def climb(
+def quasi_newton(
     surface: Surface, point: Point, moving: Any, goal: float = -math.inf
 ) -> tuple[Point, Array]:
     """Maximise over the parameters at indices ``moving``; return the point and a rough information.
@@ -336,7 +336,7 @@ def climb(
         sizes = np.linalg.norm(scores, axis=1)
         units = np.clip(1 / (sizes + _TINY), 1, np.fmax(_HUGE_RADIUS, abs(point.t)))
         surface.units = np.where(surface.bounded | (sizes == 0), 1, units)
-    reach = unit = surface.units[moving]
+    radius = unit = surface.units[moving]
     for _ in range(_MOST_STEPS):
         gradient, outer = scores.sum(axis=1), scores @ scores.T
         if far:
@@ -351,10 +351,10 @@ def climb(
             if moved @ change > _LEAST_CURVATURE_SHARE * (moved @ expected) > 0:
                 information = information + np.outer(change, change) / (moved @ change)
                 information -= np.outer(expected, expected) / (moved @ expected)
-        step = _damped(information, gradient, reach)
+        step = _trust_region_step(information, gradient, radius)
         if (
             far
-            and gradient @ _damped(information, gradient, _HUGE_RADIUS * reach)
+            and gradient @ _trust_region_step(information, gradient, _HUGE_RADIUS * radius)
             > _SCORE_MARGIN + len(scores.T) * _SCORE_SHARE
         ):
             # For a very poor start, such as a mean many standard deviations from the data. The
@@ -362,21 +362,21 @@ def climb(
             # parameter's own second difference, so that a weakly determined one is not dragged to
             # where the likelihood is flat.
             steps, effects = surface.differences(point, moving, outer.diagonal())
-            bends = np.fmax(-effects.sum(axis=1) / steps**2, 0)
-            step = _damped(np.diag(bends), gradient, reach)
-        slope, used = gradient @ step, abs(step) / reach
+            curvatures = np.fmax(-effects.sum(axis=1) / steps**2, 0)
+            step = _trust_region_step(np.diag(curvatures), gradient, radius)
+        slope, used = gradient @ step, abs(step) / radius
         # The goal is for profile likelihoods, of which the caller needs only to know whether they
         # attain it.
         if not slope > TOLERANCE or (previous and point.loglik + _SLOPES_TO_GOAL * slope < goal):
             break
         shift = np.zeros(len(point.t))
         shift[moving] = step
-        if (higher := _along(surface, point, shift, slope, 1 / used.max())) is None:
+        if (higher := _line_search(surface, point, shift, slope, 1 / used.max())) is None:
             break
-        met = abs(higher.t - point.t)[moving] > _RADIUS_USED * reach
-        reach = np.where(met, _RADIUS_GROWTH * reach, np.fmax(reach / 2, unit))
-        reach = np.where(
-            surface.bounded[moving], np.fmin(reach, _FAR_RADIUS if far else _NEAR_RADIUS), reach
+        met = abs(higher.t - point.t)[moving] > _RADIUS_USED * radius
+        radius = np.where(met, _RADIUS_GROWTH * radius, np.fmax(radius / 2, unit))
+        radius = np.where(
+            surface.bounded[moving], np.fmin(radius, _FAR_RADIUS if far else _NEAR_RADIUS), radius
         )
         far = higher.loglik - point.loglik > _FAR_GAIN or (far and slope > _FAR_SLOPE)
         previous, point, gain = (point.t, gradient), higher, higher.loglik - point.loglik

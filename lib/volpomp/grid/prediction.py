@@ -22,7 +22,6 @@ from volpomp.errors import FilterError
 from volpomp.grid.chain import chain_of
 from volpomp.grid.kernels import (
     COUNT,
-    DENSITY,
     EDGE,
     HIGHEST,
     LANES,
@@ -30,6 +29,7 @@ from volpomp.grid.kernels import (
     LOW,
     LOWEST,
     MASS,
+    NODES_PER_UNIT,
     PARITY,
     TOTAL,
     WORK,
@@ -39,21 +39,21 @@ from volpomp.grid.setup import Binding, NoNoiseError
 from volpomp.grid.steps import (
     FINENESS,
     HALVINGS,
+    NORM_ERROR,
+    QUADRATURE_ERROR,
     QUADRATURE_MARGIN,
-    STRAY,
     TAIL,
-    UNEVEN,
     UNSEEN_WORK_SHARE,
     Rule,
     Setup,
     Space,
-    aim,
     begin,
     normalise,
-    spread_unseen,
-    weigh,
+    predict_unseen,
+    prepare_step,
+    update_step,
 )
-from volpomp.grid.sweep import DEEPEST, may_split, note_surprise
+from volpomp.grid.sweep import DEEPEST, may_be_multimodal, update_cusum
 
 #: Nodes with less probability than this are left out of a prediction.
 LEAST_MASS = 1e-14
@@ -90,7 +90,7 @@ class GridDay(NamedTuple):
 
 
 @jit(_nrt=False, no_cfunc_wrapper=True)
-def _follow(
+def _filter_days(
     setup: Setup, space: Space, plan: Array, start: int, stop: int, mass: Array, last: Array
 ) -> tuple[int, int, bool]:
     """Filter from ``start`` until ``stop`` or a fault.
@@ -103,20 +103,20 @@ def _follow(
     if start == 0 and not begin(setup, space, plan[TAIL, 0], plan[FINENESS, 0]):
         return 0, _CRAMPED, False
     for n in range(start, stop):
-        aim(setup, space, plan, n)
+        prepare_step(setup, space, plan, n)
         if setup.unseen[n]:
             normalise(setup, space, n, plan[HALVINGS, n])
-            spread_unseen(setup, space, plan[HALVINGS, n])
+            predict_unseen(setup, space, plan[HALVINGS, n])
             numbers[WORK] *= UNSEEN_WORK_SHARE
         else:
             count = int(numbers[COUNT])
-            call(setup.spread, (space.source, space.moments, count, rows, numbers, stride))
+            call(setup.predict, (space.source, space.moments, count, rows, numbers, stride))
         if numbers[WORK] > _MOST_WORK:
             return n, _COSTLY, False
         if numbers[LOST] > _MOST_LOST or numbers[LOWEST] > numbers[HIGHEST]:
             return n, _CRAMPED, False
         lowest, highest = int(numbers[LOWEST]), int(numbers[HIGHEST])
-        error = QUADRATURE_MARGIN * numbers[UNEVEN]
+        error = QUADRATURE_MARGIN * numbers[QUADRATURE_ERROR]
         if n == stop - 1:
             for j in range(highest - lowest + LANES):
                 mass[j] = 0.0
@@ -126,15 +126,21 @@ def _follow(
                     mass[row - lowest + lane] += rows.flat[(3 * row + MASS) * LANES + lane]
                     parity += rows.flat[(3 * row + PARITY) * LANES + lane]
             error += abs(parity)
-            last[0], last[1] = highest - lowest + LANES, numbers[LOW] + lowest / numbers[DENSITY]
-            last[2] = 1 / numbers[DENSITY]
+            last[0], last[1] = (
+                highest - lowest + LANES,
+                numbers[LOW] + lowest / numbers[NODES_PER_UNIT],
+            )
+            last[2] = 1 / numbers[NODES_PER_UNIT]
         if not error < _TOLERANCE:
             return n, _COARSE, False
-        last[3] = term = weigh(setup, space, n)
+        last[3] = term = update_step(setup, space, n)
         if not math.isfinite(term):  # The density may lie beyond the nodes or between them.
             return n, _SHALLOW if plan[TAIL, n] < DEEPEST else _COARSE, True
-        surprise = 0.0 if setup.skipped[n] else note_surprise(numbers, term)
-        if abs(numbers[TOTAL + EDGE]) > _TRUNCATION_TOLERANCE or surprise > plan[TAIL, n] < DEEPEST:
+        needed_tail = 0.0 if setup.skipped[n] else update_cusum(numbers, term)
+        if (
+            abs(numbers[TOTAL + EDGE]) > _TRUNCATION_TOLERANCE
+            or needed_tail > plan[TAIL, n] < DEEPEST
+        ):
             return n, _SHALLOW, True
         if not abs(numbers[TOTAL + PARITY]) < _TOLERANCE:
             return n, _COARSE, True
@@ -157,7 +163,7 @@ class _Pass:
         """Filter up to day ``n``. Return the first fault, and the day's prediction if sound."""
         _interrupt.check()
         arguments = self.setup, self.space, self.plan, self.seen, n + 1, self.mass, self.last
-        day, fault, predicted = _follow(*arguments)
+        day, fault, predicted = _filter_days(*arguments)
         self.binding.raise_any_error()
         self.seen = n + 1
         if day < n or not predicted:
@@ -192,9 +198,9 @@ def _first_pass(model: Model, data: Observations, theta: Mapping[str, float]) ->
     rules, sizes = binding.rules(), [_FIRST_TAIL, _FIRST_FINENESS, 1]
     for rule in rules:  # The right rule for an unseen observation integrates its density to 1.
         trial = _Pass(binding, rule, sizes)
-        if len(rules) == 1 or (trial.through(0) and trial.space.numbers[STRAY] < _TOLERANCE):
+        if len(rules) == 1 or (trial.through(0) and trial.space.numbers[NORM_ERROR] < _TOLERANCE):
             break
-    if may_split(trial.setup, trial.space):
+    if may_be_multimodal(trial.setup, trial.space):
         sizes[0] = _TAIL_GROWTH * _FIRST_TAIL
     return _Pass(binding, rule, sizes)
 

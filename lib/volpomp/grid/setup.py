@@ -211,8 +211,8 @@ class Binding:
         """Build the setup. ``channels`` is 3 to estimate errors, or 1 for probabilities alone."""
         self._before[self._unseen, 0] = rule[1]
         # Threads that compile at once each get a kernel, of which the cache keeps only one.
-        self._kernels = spread, update, exponential = (
-            kernels.spread(channels, self._step.by_node),
+        self._kernels = predict, update, exponential = (
+            kernels.predict(channels, self._step.by_node),
             kernels.update(channels),
             evaluators.exponential() if self._unseen[0] else None,
         )
@@ -220,7 +220,7 @@ class Binding:
             self._step.kernel.address,
             self._density.address,
             exponential.address if exponential else 0,
-            spread.address,
+            predict.address,
             update.address,
             self._step_inputs,
             self._density_inputs,

@@ -24,10 +24,8 @@ from volpomp.compiler.jit import jit
 from volpomp.compiler.native import call
 from volpomp.core.model import Array
 from volpomp.grid.kernels import (
-    BLUR,
     CENTRE,
     COUNT,
-    DENSITY,
     DEPTH,
     EDGE,
     FLOOR,
@@ -38,17 +36,19 @@ from volpomp.grid.kernels import (
     LOWEST,
     MASS,
     NARROWEST,
+    NODES_PER_UNIT,
     NUMBERS,
     OFFSET,
     PARITY,
     PEAK,
     TOTAL,
+    WIDENING,
     WORK,
 )
 
 # More indices into ``numbers``: the window's first node and spacing; the index j of row 0; and, for
 # the integral of the density over an unseen observation, its error and its distance from 1.
-FIRST, SPACING, BASE, UNEVEN, STRAY = range(NUMBERS, NUMBERS + 5)
+FIRST, SPACING, BASE, QUADRATURE_ERROR, NORM_ERROR = range(NUMBERS, NUMBERS + 5)
 #: The rows of a plan, which sets the grid for each observation. Probabilities below exp(-TAIL) are
 #: dropped; the setup's spacing is divided by FINENESS; and the quadrature step for an unseen
 #: observation is halved HALVINGS times.
@@ -104,7 +104,7 @@ class Setup(NamedTuple):
     step: int
     density: int
     exponential: int
-    spread: int
+    predict: int
     update: int
     step_inputs: Array
     density_inputs: Array
@@ -133,7 +133,7 @@ class Space(NamedTuple):
     source: Array
     spare: Array
     moments: Array
-    fit: Array
+    densities: Array
     rows: Array
     numbers: Array
 
@@ -151,10 +151,10 @@ def begin(setup: Setup, space: Space, depth: float, fineness: float) -> bool:
     """Discretise the initial normal distribution; return whether it fits in the buffer."""
     source, numbers, sd = space.source, space.numbers, setup.start_sd
     spacing = min(setup.spacing, sd / 2) / fineness
-    reach = math.sqrt(2 * depth) * sd / spacing if sd else 0.0
-    if 2 * reach + 4 * LANES > source.shape[1]:
+    half_width = math.sqrt(2 * depth) * sd / spacing if sd else 0.0
+    if 2 * half_width + 4 * LANES > source.shape[1]:
         return False
-    half, total = math.ceil(reach), 0.0
+    half, total = math.ceil(half_width), 0.0
     for i in range(2 * half + 1):
         source[MASS, i] = math.exp(-0.5 * ((i - half) * spacing / sd) ** 2) if sd else 1.0
         total += source[MASS, i]
@@ -168,7 +168,7 @@ def begin(setup: Setup, space: Space, depth: float, fineness: float) -> bool:
 
 
 @inner
-def outcomes(rule: Rule, halvings: float) -> tuple[int, float]:
+def quadrature_size(rule: Rule, halvings: float) -> tuple[int, float]:
     """The number of quadrature points for an unseen observation, and the step in u."""
     step = _SINH_STEP * 0.5**halvings
     return len(rule.atoms) + (rule.support != NOWHERE) * 2 * int(
@@ -177,13 +177,13 @@ def outcomes(rule: Rule, halvings: float) -> tuple[int, float]:
 
 
 @inner
-def _outcome(setup: Setup, space: Space, count: int, q: int, halvings: float) -> float:
+def _quadrature_point(setup: Setup, space: Space, count: int, q: int, halvings: float) -> float:
     """Set the observation to quadrature point ``q``, and return that point's weight.
 
     Unless the point is out of range and has weight 0, ``densities[0]`` receives its density at each
     node.
     """
-    rule, (size, step) = setup.rule, outcomes(setup.rule, halvings)
+    rule, (size, step) = setup.rule, quadrature_size(setup.rule, halvings)
     if q < len(rule.atoms):
         y, weight = rule.atoms[q], 1.0
     else:
@@ -201,8 +201,8 @@ def _outcome(setup: Setup, space: Space, count: int, q: int, halvings: float) ->
             y = e if rule.support == POSITIVE else e / (1 + e)
             weight *= y if rule.support == POSITIVE else y / (1 + e)
     setup.step_inputs[2] = setup.density_inputs[2] = y
-    call(setup.density, (setup.density_inputs, count, space.fit, 0))
-    call(setup.exponential, (space.fit, count))
+    call(setup.density, (setup.density_inputs, count, space.densities, 0))
+    call(setup.exponential, (space.densities, count))
     return weight
 
 
@@ -213,63 +213,71 @@ def normalise(setup: Setup, space: Space, n: int, halvings: float) -> float:
     ``densities[1]`` receives 1 / integral. Returns the mean relative error of a rule with half as
     many points.
     """
-    numbers, fit, mass, count = space.numbers, space.fit, space.source, int(space.numbers[COUNT])
+    numbers, densities, mass, count = (
+        space.numbers,
+        space.densities,
+        space.source,
+        int(space.numbers[COUNT]),
+    )
     load(setup.density_inputs, numbers[FIRST], numbers[SPACING], setup.now, max(n - 1, 0))
-    size, atoms = outcomes(setup.rule, halvings)[0], len(setup.rule.atoms)
+    size, atoms = quadrature_size(setup.rule, halvings)[0], len(setup.rule.atoms)
     for i in range(count):
-        fit[1, i] = fit[2, i] = 0.0
+        densities[1, i] = densities[2, i] = 0.0
     for q in range(size):
-        weight = _outcome(setup, space, count, q, halvings)
+        weight = _quadrature_point(setup, space, count, q, halvings)
         if weight > 0:
             signed = weight * (1 - 2 * (q & 1)) * (q >= atoms)
             for i in range(count):
-                fit[1, i] += weight * fit[0, i]
-                fit[2, i] += signed * fit[0, i]
+                densities[1, i] += weight * densities[0, i]
+                densities[2, i] += signed * densities[0, i]
     numbers[WORK] += size * (count + _CALL_WORK)
     mean = error = uneven = 0.0
     for i in range(count):
-        mean += mass[MASS, i] * fit[1, i] if mass[MASS, i] > 0 else 0.0
+        mean += mass[MASS, i] * densities[1, i] if mass[MASS, i] > 0 else 0.0
     for i in range(count):
-        usable = _TINY_INTEGRAL < fit[1, i] < math.inf
-        uneven += mass[MASS, i] * (abs(fit[1, i] / mean - 1) if usable else 1.0)
-        error += mass[MASS, i] * (abs(fit[2, i] / fit[1, i]) if usable else 1.0)
-        fit[1, i] = 1 / fit[1, i] if usable else 0.0
-    numbers[UNEVEN], numbers[STRAY] = uneven + error / QUADRATURE_MARGIN, abs(mean - 1)
+        usable = _TINY_INTEGRAL < densities[1, i] < math.inf
+        uneven += mass[MASS, i] * (abs(densities[1, i] / mean - 1) if usable else 1.0)
+        error += mass[MASS, i] * (abs(densities[2, i] / densities[1, i]) if usable else 1.0)
+        densities[1, i] = 1 / densities[1, i] if usable else 0.0
+    numbers[QUADRATURE_ERROR], numbers[NORM_ERROR] = (
+        uneven + error / QUADRATURE_MARGIN,
+        abs(mean - 1),
+    )
     return error
 
 
 @inner
-def spread_unseen(setup: Setup, space: Space, halvings: float) -> None:
+def predict_unseen(setup: Setup, space: Space, halvings: float) -> None:
     """The prediction step, averaged over the quadrature points of an unseen observation.
 
     :func:`normalise` must be called first.
     """
-    source, spare, fit, numbers = space.source, space.spare, space.fit, space.numbers
+    source, spare, densities, numbers = space.source, space.spare, space.densities, space.numbers
     count, stride = int(numbers[COUNT]), source.shape[1]
     for i in range(count, count + LANES):
         spare[MASS, i] = 0.0
-    for q in range(outcomes(setup.rule, halvings)[0]):
-        weight, heaviest = _outcome(setup, space, count, q, halvings), 0.0
+    for q in range(quadrature_size(setup.rule, halvings)[0]):
+        weight, probability = _quadrature_point(setup, space, count, q, halvings), 0.0
         for i in range(count if weight else 0):
-            fit[0, i] = fit[0, i] * fit[1, i] * weight if fit[1, i] else 0.0
-            heaviest += fit[0, i] * source[MASS, i]
-        if not heaviest > _SKIPPED_SHARE * numbers[FLOOR]:
+            densities[0, i] = densities[0, i] * densities[1, i] * weight if densities[1, i] else 0.0
+            probability += densities[0, i] * source[MASS, i]
+        if not probability > _SKIPPED_SHARE * numbers[FLOOR]:
             continue
-        faint = 1.0 * (heaviest < numbers[FLOOR])
+        faint = 1.0 * (probability < numbers[FLOOR])
         sign = (1.0 - 2 * (q & 1)) * (q >= len(setup.rule.atoms))
         for i in range(count):
-            spare[MASS, i] = mass = source[MASS, i] * fit[0, i]
-            spare[EDGE, i] = source[EDGE, i] * fit[0, i] + faint * mass
-            spare[PARITY, i] = source[PARITY, i] * fit[0, i] + sign * mass
+            spare[MASS, i] = mass = source[MASS, i] * densities[0, i]
+            spare[EDGE, i] = source[EDGE, i] * densities[0, i] + faint * mass
+            spare[PARITY, i] = source[PARITY, i] * densities[0, i] + sign * mass
         call(setup.step, (setup.step_inputs, count, space.moments, stride))
-        call(setup.spread, (spare, space.moments, count, space.rows, numbers, stride))
+        call(setup.predict, (spare, space.moments, count, space.rows, numbers, stride))
 
 
 @inlined
-def aim(setup: Setup, space: Space, plan: Array, n: int) -> None:
+def prepare_step(setup: Setup, space: Space, plan: Array, n: int) -> None:
     """Evaluate the moments of transition ``n``, and centre the buffer on where it leads."""
     numbers, moments = space.numbers, space.moments
-    stride, density = moments.shape[1], plan[FINENESS, n] / setup.spacing
+    stride, nodes_per_unit = moments.shape[1], plan[FINENESS, n] / setup.spacing
     if numbers[DEPTH] != plan[TAIL, n]:
         numbers[DEPTH], numbers[FLOOR] = plan[TAIL, n], math.exp(-plan[TAIL, n])
     load(setup.step_inputs, numbers[FIRST], numbers[SPACING], setup.before, n)
@@ -277,34 +285,40 @@ def aim(setup: Setup, space: Space, plan: Array, n: int) -> None:
     centre = moments[0, int(numbers[CENTRE])]
     if not math.isfinite(centre):
         centre = numbers[FIRST]
-    numbers[DENSITY], numbers[BLUR] = density, _WIDENING_ERROR / plan[FINENESS, n] ** 2
+    numbers[NODES_PER_UNIT], numbers[WIDENING] = (
+        nodes_per_unit,
+        _WIDENING_ERROR / plan[FINENESS, n] ** 2,
+    )
     # Row 0 is an even node, so that the PARITY channel keeps its signs from step to step.
-    numbers[BASE] = 2 * np.floor((centre - setup.origin) * (0.5 * density)) - stride // 2
-    numbers[LOW] = setup.origin + numbers[BASE] / density
+    numbers[BASE] = 2 * np.floor((centre - setup.origin) * (0.5 * nodes_per_unit)) - stride // 2
+    numbers[LOW] = setup.origin + numbers[BASE] / nodes_per_unit
     numbers[LOWEST], numbers[HIGHEST] = math.inf, -math.inf
-    numbers[LOST] = numbers[WORK] = numbers[UNEVEN] = 0.0
+    numbers[LOST] = numbers[WORK] = numbers[QUADRATURE_ERROR] = 0.0
 
 
 @inlined
-def weigh(setup: Setup, space: Space, n: int) -> float:
+def update_step(setup: Setup, space: Space, n: int) -> float:
     """Update the prediction by observation ``n``, and return its conditional log-likelihood.
 
     The filtering distribution is left in ``source``. If no probability remains, the result is -inf.
     """
-    numbers, fit, spacing = space.numbers, space.fit, 1 / space.numbers[DENSITY]
+    numbers, densities, spacing = space.numbers, space.densities, 1 / space.numbers[NODES_PER_UNIT]
     if numbers[LOWEST] > numbers[HIGHEST]:
         return -math.inf
-    first, stride = int(numbers[LOWEST]), fit.shape[1]
+    first, stride = int(numbers[LOWEST]), densities.shape[1]
     count, low = int(numbers[HIGHEST]) - first + LANES, numbers[LOW] + first * spacing
     if not setup.skipped[n]:
         load(setup.density_inputs, low, spacing, setup.now, n)
-        call(setup.density, (setup.density_inputs, count, fit, 0))
+        call(setup.density, (setup.density_inputs, count, densities, 0))
     for i in range(count + LANES if setup.skipped[n] or setup.nodes else 0):
         if setup.nodes and not 0 <= numbers[BASE] + first + i < setup.nodes:
-            fit[0, i] = -math.inf
+            densities[0, i] = -math.inf
         elif setup.skipped[n]:
-            fit[0, i] = 0.0
-    call(setup.update, (space.rows, first, count, fit, space.spare, space.source, numbers, stride))
+            densities[0, i] = 0.0
+    call(
+        setup.update,
+        (space.rows, first, count, densities, space.spare, space.source, numbers, stride),
+    )
     numbers[WORK] += 2 * count
     if not numbers[TOTAL] > _TINY:
         return -math.inf
@@ -313,22 +327,29 @@ def weigh(setup: Setup, space: Space, n: int) -> float:
 
 
 @inner
-def _exchange(setup: Setup, space: Space, first: int, last: int, depth: float, pull: bool) -> None:
+def _apply_transition(
+    setup: Setup, space: Space, first: int, last: int, depth: float, backward: bool
+) -> None:
     """Multiply by the transition matrix, from the window to the nodes ``first`` to ``last``.
 
     Let flow[i, j] be proportional to ``source[MASS, i] * densities[0, i] * f(x_j | x_i)``.
     Forwards, this adds the sum over i to ``spare[0]``. If ``backward``, it adds the sum over j of
     ``flow[i, j] * spare[0, j]`` to ``spare[1]``.
     """
-    source, spare, fit = space.source, space.spare, space.fit
+    source, spare, densities = space.source, space.spare, space.densities
     for i in range(int(space.numbers[COUNT])):
         centre = (space.moments[0, i] - setup.origin) / setup.spacing
         width = max(abs(space.moments[1, i]) / setup.spacing, NARROWEST)
-        mass, reach = source[MASS, i] * fit[0, i], (math.sqrt(2 * depth) + _SMOOTHER_MARGIN) * width
-        if mass > _TINY and first - reach < centre < last + reach and width < math.inf:
-            for j in range(int(max(centre - reach, first)), int(min(centre + reach, last)) + 1):
+        mass, bandwidth = (
+            source[MASS, i] * densities[0, i],
+            (math.sqrt(2 * depth) + _SMOOTHER_MARGIN) * width,
+        )
+        if mass > _TINY and first - bandwidth < centre < last + bandwidth and width < math.inf:
+            for j in range(
+                int(max(centre - bandwidth, first)), int(min(centre + bandwidth, last)) + 1
+            ):
                 flow = mass / width * math.exp(-0.5 * ((j - centre) / width) ** 2)
-                if pull:
+                if backward:
                     spare[1, i] += flow * spare[0, j - first]
                 else:
                     spare[0, j - first] += flow
@@ -345,7 +366,7 @@ def smooth_backward(setup: Setup, space: Space, plan: Array, table: Array, windo
     P is the transition matrix. Row n of ``windows`` is the first index and the number of nodes in
     use.
     """
-    numbers, spare, fit = space.numbers, space.spare, space.fit
+    numbers, spare, densities = space.numbers, space.spare, space.densities
     for n in range(len(table) - 1, 0, -1):
         start, count = windows[n - 1, 0], windows[n - 1, 1]
         first, last = windows[n, 0], windows[n, 0] + windows[n, 1] - 1
@@ -354,19 +375,23 @@ def smooth_backward(setup: Setup, space: Space, plan: Array, table: Array, windo
         for i in range(max(count, last - first + 1)):
             spare[0, i] = spare[1, i] = 0.0
         for i in range(count):
-            space.source[MASS, i], fit[0, i] = table[n - 1, start + i], 1.0
+            space.source[MASS, i], densities[0, i] = table[n - 1, start + i], 1.0
         load(setup.step_inputs, numbers[FIRST], numbers[SPACING], setup.before, n)
         if setup.unseen[n]:
             normalise(setup, space, n, plan[HALVINGS, n])
         # The first turn recomputes the prediction, and the second takes the sum over j.
         for turn in range(2):
-            for q in range(outcomes(setup.rule, plan[HALVINGS, n])[0] if setup.unseen[n] else 1):
+            for q in range(
+                quadrature_size(setup.rule, plan[HALVINGS, n])[0] if setup.unseen[n] else 1
+            ):
                 if setup.unseen[n]:
-                    weight = _outcome(setup, space, count, q, plan[HALVINGS, n])
+                    weight = _quadrature_point(setup, space, count, q, plan[HALVINGS, n])
                     for i in range(count):
-                        fit[0, i] = fit[0, i] * fit[1, i] * weight if weight else 0.0
-                call(setup.step, (setup.step_inputs, count, space.moments, fit.shape[1]))
-                _exchange(setup, space, first, last, plan[TAIL, n], turn == 1)
+                        densities[0, i] = (
+                            densities[0, i] * densities[1, i] * weight if weight else 0.0
+                        )
+                call(setup.step, (setup.step_inputs, count, space.moments, densities.shape[1]))
+                _apply_transition(setup, space, first, last, plan[TAIL, n], turn == 1)
             for j in range(0 if turn else last - first + 1):
                 spare[0, j] = table[n, first + j] / spare[0, j] if spare[0, j] > _TINY else 0.0
         total = 0.0

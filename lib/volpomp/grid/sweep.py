@@ -20,24 +20,24 @@ from volpomp.grid.steps import (
     FINENESS,
     FIRST,
     HALVINGS,
+    NORM_ERROR,
     NOWHERE,
+    QUADRATURE_ERROR,
     QUADRATURE_MARGIN,
     SPACING,
-    STRAY,
     TAIL,
-    UNEVEN,
     UNSEEN_WORK_SHARE,
     Setup,
     Space,
-    aim,
     begin,
     inlined,
     inner,
     load,
     normalise,
-    outcomes,
-    spread_unseen,
-    weigh,
+    predict_unseen,
+    prepare_step,
+    quadrature_size,
+    update_step,
 )
 
 #: How a pass ends: complete, with no probability left, with too short a buffer, or out of work.
@@ -57,10 +57,10 @@ _ALLOWANCE = 50
 _SPARE_TAIL = 12
 # Running totals, kept in ``numbers`` so that a checkpoint restores them: the truncation error; the
 # sum of the discretisation errors; the sum of their squares; and the excess that _ALLOWANCE limits.
-_CUT, _ALTERNATING, _UNMENDED, _OVERDRAFT = range(STRAY + 1, STRAY + 5)
+_CUT, _ALTERNATING, _SQUARES, _EXCESS = range(NORM_ERROR + 1, NORM_ERROR + 5)
 # The CUSUM of :func:`update_cusum` and its moving average; the largest NORM_ERROR so far; and the
 # step at which a checkpoint was saved.
-_SURPRISE, _USUAL, _FARTHEST, _STEP = range(STRAY + 5, STRAY + 9)
+_CUSUM, _AVERAGE, _WORST_NORM, _STEP = range(NORM_ERROR + 5, NORM_ERROR + 9)
 ALL_NUMBERS = _STEP + 1
 
 #: The scan for several modes: its nodes, the most nodes per initial standard deviation, and about
@@ -121,16 +121,16 @@ class Outcome(NamedTuple):
 
     status: int
     position: int
-    cut: float
-    coarse: float
-    stray: float
+    truncation: float
+    discretisation: float
+    norm_error: float
     work: float
     low: float
     high: float
 
 
 @jit(_nrt=False, no_cfunc_wrapper=True)
-def may_split(setup: Setup, space: Space) -> bool:
+def may_be_multimodal(setup: Setup, space: Space) -> bool:
     """Whether the filtering distribution may have several modes, judged on a sample of days.
 
     It may if the measurement density has several peaks in the state, or the transition's mean has
@@ -174,7 +174,7 @@ def _copy(source: Array, numbers: Array, to_source: Array, to_numbers: Array) ->
 
 
 @inlined
-def note_surprise(numbers: Array, term: float) -> float:
+def update_cusum(numbers: Array, term: float) -> float:
     """Update a one-sided CUSUM of poorly predicted days; return the nats of tail that it calls for.
 
     The CUSUM adds up how far each conditional log-likelihood ``term`` falls below the moving
@@ -182,25 +182,29 @@ def note_surprise(numbers: Array, term: float) -> float:
     """
     # States that were dropped can gain about as much log-likelihood as the kept ones lose. One
     # day's loss is capped: it can be vast only under light tails, which the EDGE channel detects.
-    shortfall = min(numbers[_USUAL] - term, _CUSUM_CAP) if numbers[_USUAL] else 0.0
-    numbers[_USUAL] = numbers[_USUAL] - _AVERAGE_WEIGHT * shortfall if numbers[_USUAL] else term
-    numbers[_SURPRISE] = max(numbers[_SURPRISE] + shortfall - _CUSUM_SLACK, 0.0)
-    return numbers[_SURPRISE] + _SPARE_TAIL
+    shortfall = min(numbers[_AVERAGE] - term, _CUSUM_CAP) if numbers[_AVERAGE] else 0.0
+    numbers[_AVERAGE] = (
+        numbers[_AVERAGE] - _AVERAGE_WEIGHT * shortfall if numbers[_AVERAGE] else term
+    )
+    numbers[_CUSUM] = max(numbers[_CUSUM] + shortfall - _CUSUM_SLACK, 0.0)
+    return numbers[_CUSUM] + _SPARE_TAIL
 
 
 @inlined
-def _remedy(numbers: Array, plan: Array, limits: Limits, n: int, term: float, last: int) -> int:
+def _choose_refinement(
+    numbers: Array, plan: Array, limits: Limits, n: int, term: float, last: int
+) -> int:
     """Check the errors of step ``n``; return the plan's row to raise, or -1 to accept the step.
 
     ``last`` is the row that was raised most recently.
     """
     cut = abs(numbers[TOTAL + EDGE]) > limits.tolerance or (
-        numbers[_SURPRISE] + _SPARE_TAIL > plan[TAIL, n] and plan[TAIL, n] < DEEPEST
+        numbers[_CUSUM] + _SPARE_TAIL > plan[TAIL, n] and plan[TAIL, n] < DEEPEST
     )
     # Discretisation errors have random signs, so a CUSUM of their squares is checked, not each one.
-    numbers[_OVERDRAFT] += (numbers[TOTAL + PARITY] / limits.tolerance) ** 2 - 1
-    numbers[_OVERDRAFT] = max(numbers[_OVERDRAFT], 0.0)
-    coarse = numbers[_OVERDRAFT] > _ALLOWANCE
+    numbers[_EXCESS] += (numbers[TOTAL + PARITY] / limits.tolerance) ** 2 - 1
+    numbers[_EXCESS] = max(numbers[_EXCESS], 0.0)
+    coarse = numbers[_EXCESS] > _ALLOWANCE
     shallowest = min(plan[TAIL, n], plan[TAIL, max(n - _LONGEST_MEMORY, 0)])
     deeper = shallowest < DEEPEST and numbers[WORK] < limits.step
     finer = 2 * numbers[WORK] < limits.step and plan[FINENESS, n] < _MOST_FINENESS
@@ -211,12 +215,12 @@ def _remedy(numbers: Array, plan: Array, limits: Limits, n: int, term: float, la
     if cut and deeper:
         return TAIL
     if coarse:
-        numbers[_OVERDRAFT] = 0.0
+        numbers[_EXCESS] = 0.0
     return -1
 
 
 @inner
-def _revise(numbers: Array, plan: Array, n: int, row: int, tries: int, stuck: int) -> int:
+def _refine_plan(numbers: Array, plan: Array, n: int, row: int, tries: int, stuck: int) -> int:
     """Raise a row of the plan around step ``n``; return the first step that changes.
 
     ``tries`` counts the successive refinements for this failure. ``stuck`` counts those that left
@@ -234,7 +238,7 @@ def _revise(numbers: Array, plan: Array, n: int, row: int, tries: int, stuck: in
         # A cut tail grows back in about (filtering variance / transition variance) steps.
         memory = (numbers[COUNT] / plan[FINENESS, n]) ** 2 / (8 * plan[TAIL, n])
         growth = _SMALL_DEEPENING if abs(numbers[TOTAL + EDGE]) < _SMALL_EDGE else _LARGE_DEEPENING
-        wanted = max(growth * plan[row, n], 2 * numbers[_SURPRISE] * (tries == 1))
+        wanted = max(growth * plan[row, n], 2 * numbers[_CUSUM] * (tries == 1))
         wanted, length = (
             min(wanted, DEEPEST),
             (_DEEPER_STEPS + memory) * _DEEPER_GROWTH ** (tries - 1.0),
@@ -274,7 +278,7 @@ def sweep(
     numbers, (sources, totals), (table, windows) = space.numbers, saved, kept
     low, high, work, status = math.inf, -math.inf, 0.0, DONE
     zero: Any = np.int64(0)  # A literal would have numba compile each callee a second time.
-    n, trouble, tries, stuck, last_row, error = zero, -9, zero, zero, zero - 1, 0.0
+    n, failed_at, tries, stuck, last_row, error = zero, -9, zero, zero, zero - 1, 0.0
     stride = space.source.shape[1]
     while n < len(terms):
         if n == 0:
@@ -286,10 +290,12 @@ def sweep(
         elif n % _EVERY == 0 and len(sources):
             numbers[_STEP], slot = n, n // _EVERY % CHECKPOINTS
             _copy(space.source, numbers, sources[slot], totals[slot])
-        aim(setup, space, plan, n)
+        prepare_step(setup, space, plan, n)
         if setup.unseen[n]:
             if (
-                _UNSEEN_POINT_WORK * outcomes(setup.rule, plan[HALVINGS, n])[0] * numbers[COUNT]
+                _UNSEEN_POINT_WORK
+                * quadrature_size(setup.rule, plan[HALVINGS, n])[0]
+                * numbers[COUNT]
                 > limits.total - work
             ):
                 status = COSTLY
@@ -302,15 +308,15 @@ def sweep(
                 if numbers[WORK] > _UNSEEN_ALLOWANCE * limits.step:
                     break
                 plan[HALVINGS, n] += 1
-            spread_unseen(setup, space, plan[HALVINGS, n])
+            predict_unseen(setup, space, plan[HALVINGS, n])
             work, numbers[WORK] = (
                 work + (1 - UNSEEN_WORK_SHARE) * numbers[WORK],
                 UNSEEN_WORK_SHARE * numbers[WORK],
             )
         else:
             count = int(numbers[COUNT])
-            call(setup.spread, (space.source, space.moments, count, space.rows, numbers, stride))
-        terms[n] = term = weigh(setup, space, n)
+            call(setup.predict, (space.source, space.moments, count, space.rows, numbers, stride))
+        terms[n] = term = update_step(setup, space, n)
         work += numbers[WORK]
         if work > limits.total:
             status = COSTLY
@@ -324,15 +330,15 @@ def sweep(
             status = CRAMPED
             break
         if math.isfinite(term) and not setup.skipped[n]:
-            note_surprise(numbers, term)
-        row = _remedy(numbers, plan, limits, n, term, last_row) if len(sources) else -1
+            update_cusum(numbers, term)
+        row = _choose_refinement(numbers, plan, limits, n, term, last_row) if len(sources) else -1
         # Refine the plan, and go back to the last checkpoint before the first step that changed.
         if row >= 0:
-            tries = tries + 1 if n <= trouble + _SAME_FAILURE and row == last_row else 1
-            trouble, last_row = max(n, trouble), row
+            tries = tries + 1 if n <= failed_at + _SAME_FAILURE and row == last_row else 1
+            failed_at, last_row = max(n, failed_at), row
             same = abs(numbers[TOTAL + PARITY] - error) < _STUCK_CHANGE * abs(error) < _STUCK_SIZE
             stuck, error = min(stuck + same, _MOST_STUCK) * (tries > 1), numbers[TOTAL + PARITY]
-            first = _revise(numbers, plan, n, row, tries, stuck)
+            first = _refine_plan(numbers, plan, n, row, tries, stuck)
             n = first // _EVERY * _EVERY
             slot = n // _EVERY % CHECKPOINTS
             if n and totals[slot, _STEP] == n:
@@ -345,10 +351,10 @@ def sweep(
             break
         numbers[_CUT] += numbers[TOTAL + EDGE] + lost
         numbers[_ALTERNATING] += numbers[TOTAL + PARITY]
-        numbers[_UNMENDED] += (
-            numbers[TOTAL + PARITY] ** 2 + (QUADRATURE_MARGIN * numbers[UNEVEN]) ** 2
+        numbers[_SQUARES] += (
+            numbers[TOTAL + PARITY] ** 2 + (QUADRATURE_MARGIN * numbers[QUADRATURE_ERROR]) ** 2
         )
-        numbers[_FARTHEST] = max(numbers[_FARTHEST], numbers[STRAY])
+        numbers[_WORST_NORM] = max(numbers[_WORST_NORM], numbers[NORM_ERROR])
         count = int(numbers[COUNT])
         low, high = min(low, numbers[FIRST]), max(high, numbers[FIRST] + count * numbers[SPACING])
         if len(table):
@@ -360,5 +366,7 @@ def sweep(
         n += 1
     # PARITY gives the error at twice the spacing. Halving the spacing halves the error where a
     # density is discontinuous, and does far better elsewhere.
-    coarse = max(abs(numbers[_ALTERNATING]), math.sqrt(numbers[_UNMENDED])) / 2
-    return Outcome(status, n, abs(numbers[_CUT]), coarse, numbers[_FARTHEST], work, low, high)
+    discretisation = max(abs(numbers[_ALTERNATING]), math.sqrt(numbers[_SQUARES])) / 2
+    return Outcome(
+        status, n, abs(numbers[_CUT]), discretisation, numbers[_WORST_NORM], work, low, high
+    )

@@ -28,23 +28,23 @@ _FITTED_WEIGHT = 3
 _RIDGE_SHARE = 0.1
 
 
-def at_least(matrix: Array, floor: float) -> Array:
+def floor_eigenvalues(matrix: Array, floor: float) -> Array:
     """Raise the eigenvalues of a symmetric matrix to ``floor``."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(values, floor)) @ vectors.T
 
 
-def onto_flat(matrix: Array) -> Array:
+def flat_projection(matrix: Array) -> Array:
     """The projection onto the directions in which an information matrix is almost flat."""
     values, vectors = np.linalg.eigh(matrix)
     return vectors[:, values < _FLAT] @ vectors[:, values < _FLAT].T
 
 
-def restated(survey: Mapping[str, Any], old: Array, new: Array) -> dict[str, Any]:
+def change_axes(batch: Mapping[str, Any], old: Array, new: Array) -> dict[str, Any]:
     """Convert a batch's points and score product from the ``old`` axes to the ``new``."""
     change = np.linalg.solve(old, new)
-    points = np.linalg.solve(change, survey["points"].T).T
-    return {**survey, "points": points, "scores": change.T @ survey["scores"] @ change}
+    points = np.linalg.solve(change, batch["points"].T).T
+    return {**batch, "points": points, "scores": change.T @ batch["scores"] @ change}
 
 
 def _products(z: Array) -> Array:
@@ -62,9 +62,9 @@ class Quadratic:
     the fit predicts for ``step``.
     """
 
-    def __init__(self, surveys: Sequence[Mapping[str, Any]], floor: Array) -> None:
+    def __init__(self, batches: Sequence[Mapping[str, Any]], floor: Array) -> None:
         z, logliks, centre, trust = (
-            np.concatenate([each[name] for each in surveys])
+            np.concatenate([each[name] for each in batches])
             for name in ("points", "logliks", "centre", "trust")
         )
         count = z.shape[1]
@@ -72,33 +72,35 @@ class Quadratic:
         trust = np.append(trust, np.ones(len(centre)))
         design = np.column_stack([np.ones(len(z)), z, _products(z)]) * trust[:, None]
         logliks = (logliks - centre.mean()) * trust
-        spread = np.linalg.pinv(design.T @ design)
-        coefficients = spread @ design.T @ logliks
+        inverse_gram = np.linalg.pinv(design.T @ design)
+        coefficients = inverse_gram @ design.T @ logliks
         residuals = logliks - design @ coefficients
         variance = residuals @ residuals / (len(z) - design.shape[1])
-        self._uncertainty = variance * spread[1 + count :, 1 + count :]
+        self._uncertainty = variance * inverse_gram[1 + count :, 1 + count :]
 
         self.gradient = coefficients[1 : 1 + count]
         self.information = np.zeros((count, count))
         self.information[np.triu_indices(count)] = coefficients[1 + count :]
         self.information += np.triu(self.information, 1).T
-        self.scores = np.mean([each["scores"] for each in surveys], axis=0) + floor
+        self.scores = np.mean([each["scores"] for each in batches], axis=0) + floor
 
         # A direction is a ridge if both estimates of the information find it flat.
         values, vectors = np.linalg.eigh(self.scores)
-        bends = ((self.information @ vectors) * vectors).sum(axis=0)
-        flat = (values < _FLAT) & (bends < _FLAT + _SIGNIFICANCE * self._error(vectors.T))
+        curvatures = ((self.information @ vectors) * vectors).sum(axis=0)
+        flat = (values < _FLAT) & (curvatures < _FLAT + _SIGNIFICANCE * self._error(vectors.T))
         self._ridges, peaked = vectors[:, flat], vectors[:, ~flat]
         within = peaked.T @ self.information @ peaked
         self.curvatures = np.linalg.eigvalsh(within)
-        self.covariance = peaked @ np.linalg.inv(at_least(within, _LEAST)) @ peaked.T
+        self.covariance = peaked @ np.linalg.inv(floor_eigenvalues(within, _LEAST)) @ peaked.T
         #: The information by which to scale the next axes. The scores get the smaller weight, since
         #: a few extreme days can inflate their product.
-        self.steadied = (_FITTED_WEIGHT * peaked @ at_least(within, 0) @ peaked.T + self.scores) / (
-            _FITTED_WEIGHT + 1
-        )
+        self.blended = (
+            _FITTED_WEIGHT * peaked @ floor_eigenvalues(within, 0) @ peaked.T + self.scores
+        ) / (_FITTED_WEIGHT + 1)
         #: Newton's step, damped in any direction whose curvature the noise may have understated.
-        self.step = peaked @ np.linalg.solve(at_least(within, STEP_FLOOR), peaked.T @ self.gradient)
+        self.step = peaked @ np.linalg.solve(
+            floor_eigenvalues(within, STEP_FLOOR), peaked.T @ self.gradient
+        )
         self.gain = float(self.gradient @ self.step - self.step @ self.information @ self.step / 2)
 
     def _error(self, directions: Array) -> Array:
@@ -110,7 +112,7 @@ class Quadratic:
         """Which parameters, the rows of ``axes``, move along a direction with no curvature."""
         return ((axes @ self._ridges) ** 2).sum(axis=1) > _RIDGE_SHARE * (axes**2).sum(axis=1)
 
-    def roughness(self, axes: Array) -> Array:
+    def relative_errors(self, axes: Array) -> Array:
         """The relative Monte Carlo error of each parameter's standard error."""
         pulled = axes @ self.covariance
         variances = (pulled * axes).sum(axis=1)

@@ -19,7 +19,7 @@ from volpomp.core.checks.probing import probe, shifted
 from volpomp.core.checks.reasons import BOUND, RIDGE
 from volpomp.core.model import Array, Model
 from volpomp.errors import FilterError
-from volpomp.information.curvature import at_least
+from volpomp.information.curvature import floor_eigenvalues
 
 #: A shift on a log or logit scale that stands in for going to the bound: exp(-12) is 6e-6.
 _FAR = 12.0
@@ -88,15 +88,15 @@ def gauge_parameters(
     wanted = _TARGET_SQUARE + _TARGET_PER_VARIANCE * variance
     precise: list[Array] = []
 
-    def size_of(name: str, widest: float) -> float:
+    def conditional_error(name: str, widest: float) -> float:
         """Rescale a trial shift until its effect stands out from the noise; infer the error."""
         change = _FIRST_SHIFT
         for _ in range(_TRIALS):
             up, down = terms(name, change), terms(name, -change)
-            bend = (2 * base - up - down).sum() - _NOISE_MARGIN * math.sqrt(variance)
+            second_difference = (2 * base - up - down).sum() - _NOISE_MARGIN * math.sqrt(variance)
             # The squared length of the shift in standard errors. The second difference serves for
             # an initial value, which bears on too few terms for their changes to measure it.
-            squared = np.fmax(((up - down) ** 2).sum() / 4 - variance / 2, bend)
+            squared = np.fmax(((up - down) ** 2).sum() / 4 - variance / 2, second_difference)
             if 1 / _TARGET_FACTOR < squared / wanted < _TARGET_FACTOR or (
                 change == widest and squared < wanted
             ):
@@ -121,27 +121,27 @@ def gauge_parameters(
         # The product of independent differences has no bias from their noise.
         return bool(first @ second < 1 and (first + second).sum() / 2 > -1 - math.sqrt(variance))
 
-    def gauge(name: str) -> tuple[float, str]:
+    def examine(name: str) -> tuple[float, str]:
         """One parameter's conditional standard error, and the reason if it has none."""
         support = model.supports[name]
         if theta[name] == support.low:
             return math.inf, BOUND
         if support.low == -math.inf:
-            size = size_of(name, math.inf)
+            size = conditional_error(name, math.inf)
             # A real parameter may saturate, as one inside tanh does.
             lost = size == math.inf or (
                 size > _SMALL_REAL_ERROR
                 and any(is_near(name, s * size) for s in (-_FAR_ERRORS, _FAR_ERRORS))
             )
             return size, RIDGE if lost else ""
-        if (size := size_of(name, _WIDEST)) < _SMALL_BOUNDED_ERROR:
+        if (size := conditional_error(name, _WIDEST)) < _SMALL_BOUNDED_ERROR:
             return size, ""
         t = float(support.to_real(theta[name]))
         near = [is_near(name, side * (_FAR + max(0, -side * t))) for side in (-1, 1)]
         return size, RIDGE if all(near) or size == math.inf else BOUND if any(near) else ""
 
     with np.errstate(all="ignore"):
-        sizes, reasons = zip(*map(gauge, free), strict=True)
+        sizes, reasons = zip(*map(examine, free), strict=True)
     return {"noise": math.sqrt(variance), "sizes": sizes, "reasons": reasons}
 
 
@@ -185,21 +185,21 @@ def survey_likelihood(
     if usable.mean() < _USABLE_SHARE or not np.isfinite(centre).all():
         return {"failed": True}
     z, odd, even = z[usable], (up[usable] - down[usable]) / 2, (up[usable] + down[usable]) / 2
-    spread = np.linalg.pinv(z.T @ z)
+    inverse_gram = np.linalg.pinv(z.T @ z)
     # Regress each term's central difference on z, for scores shaped (free, observations).
-    scores = spread @ z.T @ odd
+    scores = inverse_gram @ z.T @ odd
     # Subtract the bias from Monte Carlo noise: a central difference has half a filter's variance.
-    product = scores @ scores.T - centre.var(axis=0, ddof=1).sum() / 2 * spread
+    product = scores @ scores.T - centre.var(axis=0, ddof=1).sum() / 2 * inverse_gram
     # Where a ridge curves, both points of a pair leave it on the same side. Regressing the terms'
     # second differences on the scores estimates that offset. With the offset added to the points,
     # the log-likelihood is again close to quadratic.
-    aside = np.linalg.solve(
-        at_least(product + damping, _OFFSET_FLOOR), scores @ (even - centre.mean(axis=0)).T
+    offset = np.linalg.solve(
+        floor_eigenvalues(product + damping, _OFFSET_FLOOR), scores @ (even - centre.mean(axis=0)).T
     ).T
     return {
-        "points": np.concatenate([aside + z, aside - z]),
+        "points": np.concatenate([offset + z, offset - z]),
         "logliks": np.concatenate([up[usable], down[usable]]).sum(axis=1),
-        "trust": np.tile(1 / (1 + (aside**2).mean(axis=1)), 2),
+        "trust": np.tile(1 / (1 + (offset**2).mean(axis=1)), 2),
         "centre": centre.sum(axis=1),
         "gradient": scores.sum(axis=1),
         "scores": product,

@@ -16,13 +16,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.core import arguments as inputs
+from volpomp.core import arguments
 from volpomp.core.arguments import Seed
 from volpomp.core.checks.probing import shifted
 from volpomp.core.checks.reasons import BOUND, NOISY, RIDGE, worded
 from volpomp.core.model import Array, Model
 from volpomp.core.results import Result
-from volpomp.information.curvature import STEP_FLOOR, Quadratic, at_least, onto_flat, restated
+from volpomp.information.curvature import (
+    STEP_FLOOR,
+    Quadratic,
+    change_axes,
+    flat_projection,
+    floor_eigenvalues,
+)
 from volpomp.information.response_surface import gauge_parameters, survey_likelihood
 
 #: ``replicate(task, count, **arguments)``, as :meth:`Run.replicate`.
@@ -33,10 +39,10 @@ Replicate = Callable[..., Sequence[Mapping[str, Any]]]
 _FEWEST_PARTICLES, _MOST_PARTICLES = 1500, 12_000
 #: Limits on cost: the rounds that approach the maximum, the rounds that measure the curvature, and
 #: the batches in each of the latter.
-_CLIMBS, _MEASUREMENTS, _SURVEYS = 10, 5, 4
+_APPROACH_ROUNDS, _MEASURE_ROUNDS, _MEASURE_BATCHES = 10, 5, 4
 #: Relative Monte Carlo errors of a standard error: the target, and the most at which it is still
 #: reported. Halving them would take four times the filters.
-_SMOOTH, _ROUGH = 0.07, 0.12
+_TARGET_ERROR, _MOST_ERROR = 0.07, 0.12
 #: The log-likelihood that may lie between the design's centre and the maximum: for each parameter,
 #: and in all when the rounds have run out. Moving the centre discards the batches so far.
 _NEAR, _NEAR_ENOUGH = 0.03, 0.9
@@ -140,7 +146,7 @@ def _rounded(values: Array) -> Array:
     return values.astype(np.float32).astype(float)
 
 
-class _Surveyor:
+class _Design:
     """The state of a sequential response-surface design, which moves as batches of filters come in.
 
     ``theta`` is the centre. The columns of ``axes`` are shifts of the ``free`` parameters on their
@@ -148,15 +154,19 @@ class _Surveyor:
     far, and ``noise`` the standard deviation of one filter's log-likelihood.
     """
 
-    def __init__(self, ask: Replicate, model: Model, theta: dict[str, float], count: int) -> None:
-        self.ask, self.model, self.theta = ask, model, theta
+    def __init__(
+        self, run_task: Replicate, model: Model, theta: dict[str, float], count: int
+    ) -> None:
+        self.run_task, self.model, self.theta = run_task, model, theta
         self._length = np.clip(count / _LONG_SERIES, 1, _MOST_LENGTH_FACTOR)
         self.reasons: dict[str, str] = {}
         self.gain, self.batch, self.noise = 0.0, 0, 0.0
 
-    def gauge(self, names: Sequence[str], particles: int) -> None:
+    def find_scales(self, names: Sequence[str], particles: int) -> None:
         """Set aside the parameters that have no error, give the rest axes, and note the noise."""
-        (found,) = self.ask(gauge_parameters, 1, theta=self.theta, free=names, particles=particles)
+        (found,) = self.run_task(
+            gauge_parameters, 1, theta=self.theta, free=names, particles=particles
+        )
         reasons = dict(zip(names, map(str, found["reasons"]), strict=True))
         self.reasons = {name: why for name, why in reasons.items() if why}
         self.free = [name for name in names if not reasons[name]]
@@ -186,7 +196,7 @@ class _Surveyor:
         """Express a diagonal information matrix of the parameters in the axes' coordinates."""
         return self.axes.T * diagonal @ self.axes
 
-    def survey(self, count: int, pairs: int, particles: int) -> Sequence[Mapping[str, Any]]:
+    def run_batches(self, count: int, pairs: int, particles: int) -> Sequence[Mapping[str, Any]]:
         """Run ``count`` batches. If too many filters fail, halve the axes and return no batch."""
         self.batch += 1
         self.axes = _rounded(self.axes)
@@ -198,7 +208,7 @@ class _Surveyor:
         )
         design["radius"] = round(radius, 2)
         at = {"theta": self.theta, "free": self.free, "particles": particles}
-        found = self.ask(survey_likelihood, count, **at, **design)
+        found = self.run_task(survey_likelihood, count, **at, **design)
         if any("failed" in each for each in found):
             self.axes = self.axes / 2
             return []
@@ -212,43 +222,43 @@ class _Surveyor:
     def rescale(self, information: Array) -> bool:
         """Make the axes one standard error long by ``information``; say if they nearly were."""
         # A ridge may curve, so keep the axes short in flat directions.
-        flat = onto_flat(information)
+        flat = flat_projection(information)
         brake = flat @ self.along_axes(1 / (_LONGEST_RIDGE_AXIS * self._sizes) ** 2) @ flat
-        limited = at_least(
-            at_least(information, 0) + self.along_axes(self._limit) + brake, _RESCALE_FLOOR
+        limited = floor_eigenvalues(
+            floor_eigenvalues(information, 0) + self.along_axes(self._limit) + brake, _RESCALE_FLOOR
         )
         self.axes = self.axes @ np.linalg.inv(np.linalg.cholesky(limited)).T
         return bool(np.all(np.abs(np.log(np.linalg.eigvalsh(limited))) < math.log(_WELL_SCALED)))
 
-    def climb(self, particles: int) -> None:
+    def approach_maximum(self, particles: int) -> None:
         """Approach the peak by the steps of Berndt, Hall, Hall and Hausman (1974)."""
-        count, reach = len(self.free), _FIRST_RADIUS
+        count, radius = len(self.free), _FIRST_RADIUS
         best, first = (-math.inf, self.theta), None
-        for _ in range(_CLIMBS):
+        for _ in range(_APPROACH_ROUNDS):
             if not (
-                surveys := self.survey(
+                batches := self.run_batches(
                     _APPROACH_BATCHES, max(_BASE_PAIRS, _APPROACH_PAIRS * count), particles
                 )
             ):
                 continue
             level, gradient, scores = (
-                np.mean([each[name] for each in surveys], axis=0)
+                np.mean([each[name] for each in batches], axis=0)
                 for name in ("centre", "gradient", "scores")
             )
             level, first = level.mean(), level.mean() if first is None else first
             # The last step lost more than noise can explain, so go back and shrink the trust
             # radius.
             if level < best[0] - _APPROACH_LOSS - _APPROACH_NOISES * self.noise:
-                self.theta, reach = best[1], reach / _RADIUS_SHRINKAGE
+                self.theta, radius = best[1], radius / _RADIUS_SHRINKAGE
                 continue
             best, self.gain = (level, self.theta), float(level - first)
             scores = scores + self.along_axes(self._floor)
             step = np.linalg.solve(
-                at_least(scores, STEP_FLOOR), gradient - onto_flat(scores) @ gradient
+                floor_eigenvalues(scores, STEP_FLOOR), gradient - flat_projection(scores) @ gradient
             )
             gain, length = float(gradient @ step / 2), math.sqrt(step @ step)
-            self.move(step * min(1, reach / max(length, _TINY)), min(gain, 1))
-            reach *= 2 if length > reach else 1
+            self.move(step * min(1, radius / max(length, _TINY)), min(gain, 1))
+            radius *= 2 if length > radius else 1
             if self.rescale(scores) and gain < 1:
                 return
         self.theta = best[1]
@@ -259,20 +269,20 @@ class _Surveyor:
         Returns the fitted quadratic (None if every round failed), its axes, and whether its maximum
         is near the centre.
         """
-        surveys: list[Mapping[str, Any]] = []
+        batches: list[Mapping[str, Any]] = []
         fit, axes, near = None, self.axes, False
         best = (-math.inf, self.theta, self.gain)
-        for left in reversed(range(_MEASUREMENTS)):
+        for left in reversed(range(_MEASURE_ROUNDS)):
             if not (
-                more := self.survey(
-                    _SURVEYS, _BASE_PAIRS + _MEASURE_PAIRS * len(self.free), particles
+                more := self.run_batches(
+                    _MEASURE_BATCHES, _BASE_PAIRS + _MEASURE_PAIRS * len(self.free), particles
                 )
             ):
-                surveys = []
+                batches = []
                 continue
             level = np.concatenate([each["centre"] for each in more])
             if (
-                not surveys
+                not batches
                 and level.mean()
                 < best[0] - _MEASURE_LOSS - _MEASURE_NOISES * level.std() / len(level) ** 0.5
             ):
@@ -281,20 +291,22 @@ class _Surveyor:
                 self.noise /= 2
                 continue
             best = max(best, (level.mean(), self.theta, self.gain), key=lambda each: each[0])
-            surveys += more
-            fit, axes = Quadratic(surveys, self.along_axes(self._floor)), self.axes
+            batches += more
+            fit, axes = Quadratic(batches, self.along_axes(self._floor)), self.axes
             step = fit.step * min(1, _LONGEST_STEP / max(math.sqrt(fit.step @ fit.step), _TINY))
             near = fit.gain < (_NEAR * (1 + len(self.free)) if left else _NEAR_ENOUGH)
             if left and not (near and fit.curvatures.max(initial=0) < _MOST_CURVATURE):
                 self.move(step, min(fit.gain, _MOST_GAIN))
-                self.rescale(fit.steadied)
-                surveys = []
-            elif not left or np.all((fit.roughness(axes) < _SMOOTH) | fit.on_ridge(axes)):
+                self.rescale(fit.blended)
+                batches = []
+            elif not left or np.all(
+                (fit.relative_errors(axes) < _TARGET_ERROR) | fit.on_ridge(axes)
+            ):
                 self.move(step * near, fit.gain * near)
                 break
             else:
-                self.rescale(fit.steadied)
-                surveys = [restated(each, axes, self.axes) for each in surveys]
+                self.rescale(fit.blended)
+                batches = [change_axes(each, axes, self.axes) for each in batches]
         return fit, axes, near
 
 
@@ -308,52 +320,54 @@ def measure_information(
     given: Mapping[str, Any],
 ) -> Information:
     """Carry out :func:`standard_errors`, with each round's tasks passed to ``replicate``."""
-    theta, held = inputs.held(theta, fixed)
+    theta, held = arguments.held(theta, fixed)
     theta = model.checked(theta)
     model.require_known(held)
     if not (names := [name for name in theta if name not in held]):
         raise ValueError("every parameter is held fixed, so there is nothing to estimate")
 
-    def ask(task: Any, count: int, **arguments: Any) -> Sequence[Mapping[str, Any]]:
-        return replicate(task, count, model=model, y=y, **given, **arguments)
+    def run_task(task: Any, count: int, **keywords: Any) -> Sequence[Mapping[str, Any]]:
+        return replicate(task, count, model=model, y=y, **given, **keywords)
 
-    surveyor = _Surveyor(ask, model, theta, len(y))
+    design = _Design(run_task, model, theta, len(y))
     # A short series is cheap to filter, and its likelihood is further from quadratic.
     usual = _FEWEST_PARTICLES * (2 if len(y) < _SHORT_SERIES else 1)
-    size = usual if particles is None else inputs.count("particles", particles)
-    surveyor.gauge(names, size)
-    while particles is None and surveyor.noise > _MOST_NOISE and size < _MOST_PARTICLES:
-        size, surveyor.noise = 2 * size, surveyor.noise / math.sqrt(2)
+    size = usual if particles is None else arguments.count("particles", particles)
+    design.find_scales(names, size)
+    while particles is None and design.noise > _MOST_NOISE and size < _MOST_PARTICLES:
+        size, design.noise = 2 * size, design.noise / math.sqrt(2)
     for again in (True, False):
-        start = surveyor.theta
-        if surveyor.free:
-            surveyor.climb(size)
+        start = design.theta
+        if design.free:
+            design.approach_maximum(size)
         # A parameter that moved far on a log or logit scale may be near a bound, so check it again.
-        bounded = {n: model.supports[n] for n in compress(surveyor.free, surveyor.bounded)}
-        moves = [s.to_real(surveyor.theta[n]) - s.to_real(start[n]) for n, s in bounded.items()]
+        bounded = {n: model.supports[n] for n in compress(design.free, design.bounded)}
+        moves = [s.to_real(design.theta[n]) - s.to_real(start[n]) for n, s in bounded.items()]
         if not (again and np.abs(moves).max(initial=0) > 1):
             break
-        surveyor.gauge(names, size)
-        surveyor.finish_at_bounds(start)
-    return _result(surveyor, names, size)
+        design.find_scales(names, size)
+        design.finish_at_bounds(start)
+    return _result(design, names, size)
 
 
-def _result(surveyor: _Surveyor, names: list[str], particles: int) -> Information:
+def _result(design: _Design, names: list[str], particles: int) -> Information:
     """Measure the curvature, and report the standard errors that it determines well enough."""
-    model, free, reasons = surveyor.model, surveyor.free, dict(surveyor.reasons)
-    fit, axes, converged = surveyor.measure(particles) if free else (None, surveyor.axes, True)
+    model, free, reasons = design.model, design.free, dict(design.reasons)
+    fit, axes, converged = design.measure(particles) if free else (None, design.axes, True)
     covariance = pd.DataFrame(math.nan, names, names)
     if fit is None:
         reasons |= dict.fromkeys(free, NOISY)
     else:
-        for name, ridge, rough in zip(free, fit.on_ridge(axes), fit.roughness(axes), strict=True):
-            if ridge or rough > _ROUGH or not converged:
+        for name, ridge, error in zip(
+            free, fit.on_ridge(axes), fit.relative_errors(axes), strict=True
+        ):
+            if ridge or error > _MOST_ERROR or not converged:
                 reasons[name] = RIDGE if ridge else NOISY
         covariance.loc[free, free] = within = axes @ fit.covariance @ axes.T
-        wide = compress(free, surveyor.bounded & (np.diag(within) > _WIDEST_ERROR**2))
+        wide = compress(free, design.bounded & (np.diag(within) > _WIDEST_ERROR**2))
         reasons = dict.fromkeys(wide, BOUND) | reasons
     covariance.loc[list(reasons), :] = covariance.loc[:, list(reasons)] = math.nan
-    theta, errors = surveyor.theta, np.sqrt(np.diag(covariance))
+    theta, errors = design.theta, np.sqrt(np.diag(covariance))
 
     def moved(shift: Array) -> pd.Series:
         return pd.Series(shifted(model, theta, names, shift))[names]
@@ -364,7 +378,7 @@ def _result(surveyor: _Surveyor, names: list[str], particles: int) -> Informatio
     ).to_numpy()
     return Information(
         params=theta,
-        gain=max(surveyor.gain, 0.0),
+        gain=max(design.gain, 0.0),
         se=dict(zip(names, (slopes * errors).tolist(), strict=True)),
         covariance=covariance * np.outer(slopes, slopes),
         intervals=pd.DataFrame({"low": moved(-_Z * errors), "high": moved(_Z * errors)}),
@@ -400,10 +414,10 @@ def standard_errors(
     particles : int, optional
         By default 1,500, or more if the series is short or the filter noisy.
     """
-    given = inputs.observations(model, y, covariates, missing).options
-    rng = np.random.default_rng(inputs.settled(seed))
+    given = arguments.observations(model, y, covariates, missing).options
+    rng = np.random.default_rng(arguments.settled(seed))
 
-    def replicate(task: Any, count: int, **arguments: Any) -> list[Mapping[str, Any]]:
-        return [task(int(own), **arguments) for own in rng.integers(2**63, size=count)]
+    def replicate(task: Any, count: int, **keywords: Any) -> list[Mapping[str, Any]]:
+        return [task(int(own), **keywords) for own in rng.integers(2**63, size=count)]
 
     return measure_information(replicate, model, y, theta, particles, fixed, given)
