@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from volpomp.compiler.support import LIMIT
+from volpomp.core.checks.reasons import BOUND, RIDGE
 from volpomp.core.model import Array
 from volpomp.grid.maximise import TOLERANCE, OutOfWorkError, Point, Surface, quasi_newton
 
-BOUND, RIDGE = "on its bound", "on a flat ridge"
 #: The most rounds of search and diagnosis, so that a likelihood that keeps rising cannot loop.
 _ROUNDS = 8
 #: A parameter has a peak if the log-likelihood falls by this on both sides. It is well above the

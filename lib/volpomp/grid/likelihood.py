@@ -168,11 +168,8 @@ class GridLikelihood:
             strict = tolerance
             # Each step may be within its tolerance while errors of one sign add up to too much.
             for _ in range(_RETRIES):
-                if (
-                    ACCURACY
-                    < (error := outcome.truncation + outcome.discretisation)
-                    < strict * len(terms)
-                ):
+                error = outcome.truncation + outcome.discretisation
+                if ACCURACY < error < strict * len(terms):
                     strict *= _RETRY_SHARE * ACCURACY / error
                     terms, outcome, space = self._sweep(binding, setup, plan, space, strict, most)
             if outcome.status != DONE:
@@ -243,15 +240,9 @@ class GridLikelihood:
         With an infinite ``tolerance`` the plan is followed as it stands, and is not refined.
         """
         size, slots = len(self.data), CHECKPOINTS * (tolerance < math.inf)
-        terms, each = (
-            np.empty(size),
-            max(_LEAST_STEP_WORK, _SHARED_WORK / (size + _EXTRA_STEPS)) * math.sqrt(self.effort),
-        )
-        left = (
-            math.inf
-            if setup.nodes
-            else min(max(_PASS_WORK, _PASS_WORK_PER_OBSERVATION * size) * self.effort, most)
-        )
+        each = max(_LEAST_STEP_WORK, _SHARED_WORK / (size + _EXTRA_STEPS)) * math.sqrt(self.effort)
+        total = max(_PASS_WORK, _PASS_WORK_PER_OBSERVATION * size) * self.effort
+        terms, left = np.empty(size), math.inf if setup.nodes else min(total, most)
         while True:
             _interrupt.check()
             stride = space.source.shape[1]

@@ -141,13 +141,9 @@ class Surface:
             solution = self.thorough.solve(start)
         self.best = Point(t, float(solution.terms.sum()), solution, self.likelihood.work)
         # The budget grows with the data, and is larger if even the start needs a fine grid.
-        self._budget = (
-            max(
-                _WORK_PER_OBSERVATION * (len(data) + _EXTRA_OBSERVATIONS),
-                min(_START_PASSES * self.likelihood.work, _MOST_START_WORK),
-            )
-            * effort
-        )
+        usual = _WORK_PER_OBSERVATION * (len(data) + _EXTRA_OBSERVATIONS)
+        costly = min(_START_PASSES * self.likelihood.work, _MOST_START_WORK)
+        self._budget = max(usual, costly) * effort
         # Each parameter's initial trust radius, which is set from the first scores.
         self.units = np.empty(0)
         self._passes = _MOST_PASSES * effort
@@ -172,10 +168,8 @@ class Surface:
         t = np.where(self.bounded, np.clip(t, -LIMIT, LIMIT), t)
         # For a search that heads for a bound at which the grid grows without limit, such as zero
         # state noise: a trial may cost only a multiple of what the best point did.
-        spent, most = (
-            self.likelihood.work,
-            max(_COST_GROWTH * self.best.work, self._budget / _BUDGET_DIVISOR),
-        )
+        most = max(_COST_GROWTH * self.best.work, self._budget / _BUDGET_DIVISOR)
+        spent = self.likelihood.work
         try:
             solution = self.likelihood.solve(self.start | self.natural(t), most)
         except (FilterError, NoNoiseError):
@@ -218,8 +212,8 @@ class Surface:
                 scores[row] = change / step
                 factor = _SLOPE_STEP / size if size else 1.0
                 self._slope_steps[k] = self._resized(k, step, min(factor, _MOST_STEP_GROWTH))
-                # For parameters in very small or very large units: repeat a step that was far too
-                # long or far too short.
+                # For parameters in very small or very large units: accept a step only if it was
+                # neither far too long nor far too short.
                 if factor > _SLOPE_RATIO_LOW and (factor < _SLOPE_RATIO_HIGH or self.bounded[k]):
                     break
         return scores
@@ -243,11 +237,8 @@ class Surface:
             for _ in range(_CURVATURE_TRIES):
                 steps[row], effects[row] = step, self._both_ways(point, step * axis)
                 size = abs(effects[row].sum()) / _CURVATURE_STEP**2
-                factor = (
-                    _FAILURE_FACTOR
-                    if math.isnan(size)
-                    else min(max(size, _LEAST_EFFECT), _MOST_EFFECT) ** -0.5
-                )
+                limited = min(max(size, _LEAST_EFFECT), _MOST_EFFECT)
+                factor = _FAILURE_FACTOR if math.isnan(size) else limited**-0.5
                 step = self._resized(k, step, factor)
                 if _CURVATURE_RATIO_LOW < step / steps[row] < _CURVATURE_RATIO_HIGH:
                     break
@@ -375,9 +366,8 @@ def quasi_newton(
             break
         met = abs(higher.t - point.t)[moving] > _RADIUS_USED * radius
         radius = np.where(met, _RADIUS_GROWTH * radius, np.fmax(radius / 2, unit))
-        radius = np.where(
-            surface.bounded[moving], np.fmin(radius, _FAR_RADIUS if far else _NEAR_RADIUS), radius
-        )
+        largest = _FAR_RADIUS if far else _NEAR_RADIUS
+        radius = np.where(surface.bounded[moving], np.fmin(radius, largest), radius)
         far = higher.loglik - point.loglik > _FAR_GAIN or (far and slope > _FAR_SLOPE)
         previous, point, gain = (point.t, gradient), higher, higher.loglik - point.loglik
         # For a maximum on a bound, which a log or logit approaches by ever smaller gains.

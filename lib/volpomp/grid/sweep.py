@@ -109,7 +109,7 @@ class Limits(NamedTuple):
     tolerance: float
     step: float
     total: float
-    cramped: bool  # More memory is not to be had, so mass that falls outside it is an error.
+    cramped: bool  # The buffer cannot grow, so probability outside it adds to the error.
 
 
 class Outcome(NamedTuple):
@@ -230,19 +230,15 @@ def _refine_plan(numbers: Array, plan: Array, n: int, row: int, tries: int, stuc
         small = abs(numbers[TOTAL + PARITY]) < _SMALL_PARITY and math.isfinite(
             numbers[TOTAL + EDGE]
         )
-        wanted, length = (
-            plan[row, n] * (_SMALL_REFINEMENT if small else _LARGE_REFINEMENT),
-            _FINER_STEPS + tries // _TRIES_PER_STEP + _STUCK_GROWTH**stuck,
-        )
+        wanted = plan[row, n] * (_SMALL_REFINEMENT if small else _LARGE_REFINEMENT)
+        length = _FINER_STEPS + tries // _TRIES_PER_STEP + _STUCK_GROWTH**stuck
     else:
         # A cut tail grows back in about (filtering variance / transition variance) steps.
         memory = (numbers[COUNT] / plan[FINENESS, n]) ** 2 / (8 * plan[TAIL, n])
         growth = _SMALL_DEEPENING if abs(numbers[TOTAL + EDGE]) < _SMALL_EDGE else _LARGE_DEEPENING
         wanted = max(growth * plan[row, n], 2 * numbers[_CUSUM] * (tries == 1))
-        wanted, length = (
-            min(wanted, DEEPEST),
-            (_DEEPER_STEPS + memory) * _DEEPER_GROWTH ** (tries - 1.0),
-        )
+        wanted = min(wanted, DEEPEST)
+        length = (_DEEPER_STEPS + memory) * _DEEPER_GROWTH ** (tries - 1.0)
     first = run = int(max(n - length, 0.0))
     # If the preceding steps needed this refinement too, extend it ahead in proportion to their
     # number, so that a long difficult period is not repeated many times.
@@ -292,12 +288,8 @@ def sweep(
             _copy(space.source, numbers, sources[slot], totals[slot])
         prepare_step(setup, space, plan, n)
         if setup.unseen[n]:
-            if (
-                _UNSEEN_POINT_WORK
-                * quadrature_size(setup.rule, plan[HALVINGS, n])[0]
-                * numbers[COUNT]
-                > limits.total - work
-            ):
+            points = quadrature_size(setup.rule, plan[HALVINGS, n])[0]
+            if _UNSEEN_POINT_WORK * points * numbers[COUNT] > limits.total - work:
                 status = COSTLY
                 break
             while (

@@ -202,10 +202,8 @@ class _Design:
         self.axes = _rounded(self.axes)
         damping = _rounded(self.along_axes(self._floor + self._limit))
         design = {"axes": self.axes, "damping": damping, "pairs": pairs, "batch": self.batch}
-        radius = math.sqrt(
-            max(_LEAST_DIMENSION, len(self.free))
-            * np.clip(self.noise * self._length, _LEAST_RADIUS_FACTOR, _MOST_RADIUS_FACTOR)
-        )
+        factor = np.clip(self.noise * self._length, _LEAST_RADIUS_FACTOR, _MOST_RADIUS_FACTOR)
+        radius = math.sqrt(max(_LEAST_DIMENSION, len(self.free)) * factor)
         design["radius"] = round(radius, 2)
         at = {"theta": self.theta, "free": self.free, "particles": particles}
         found = self.run_task(survey_likelihood, count, **at, **design)
@@ -224,30 +222,24 @@ class _Design:
         # A ridge may curve, so keep the axes short in flat directions.
         flat = flat_projection(information)
         brake = flat @ self.along_axes(1 / (_LONGEST_RIDGE_AXIS * self._sizes) ** 2) @ flat
-        limited = floor_eigenvalues(
-            floor_eigenvalues(information, 0) + self.along_axes(self._limit) + brake, _RESCALE_FLOOR
-        )
+        limited = floor_eigenvalues(information, 0) + self.along_axes(self._limit) + brake
+        limited = floor_eigenvalues(limited, _RESCALE_FLOOR)
         self.axes = self.axes @ np.linalg.inv(np.linalg.cholesky(limited)).T
         return bool(np.all(np.abs(np.log(np.linalg.eigvalsh(limited))) < math.log(_WELL_SCALED)))
 
     def approach_maximum(self, particles: int) -> None:
         """Approach the peak by the steps of Berndt, Hall, Hall and Hausman (1974)."""
-        count, radius = len(self.free), _FIRST_RADIUS
+        pairs, radius = max(_BASE_PAIRS, _APPROACH_PAIRS * len(self.free)), _FIRST_RADIUS
         best, first = (-math.inf, self.theta), None
         for _ in range(_APPROACH_ROUNDS):
-            if not (
-                batches := self.run_batches(
-                    _APPROACH_BATCHES, max(_BASE_PAIRS, _APPROACH_PAIRS * count), particles
-                )
-            ):
+            if not (batches := self.run_batches(_APPROACH_BATCHES, pairs, particles)):
                 continue
             level, gradient, scores = (
                 np.mean([each[name] for each in batches], axis=0)
                 for name in ("centre", "gradient", "scores")
             )
             level, first = level.mean(), level.mean() if first is None else first
-            # The last step lost more than noise can explain, so go back and shrink the trust
-            # radius.
+            # If the last step lost more than noise can explain, go back and shrink the radius.
             if level < best[0] - _APPROACH_LOSS - _APPROACH_NOISES * self.noise:
                 self.theta, radius = best[1], radius / _RADIUS_SHRINKAGE
                 continue
@@ -272,20 +264,14 @@ class _Design:
         batches: list[Mapping[str, Any]] = []
         fit, axes, near = None, self.axes, False
         best = (-math.inf, self.theta, self.gain)
+        pairs = _BASE_PAIRS + _MEASURE_PAIRS * len(self.free)
         for left in reversed(range(_MEASURE_ROUNDS)):
-            if not (
-                more := self.run_batches(
-                    _MEASURE_BATCHES, _BASE_PAIRS + _MEASURE_PAIRS * len(self.free), particles
-                )
-            ):
+            if not (more := self.run_batches(_MEASURE_BATCHES, pairs, particles)):
                 batches = []
                 continue
             level = np.concatenate([each["centre"] for each in more])
-            if (
-                not batches
-                and level.mean()
-                < best[0] - _MEASURE_LOSS - _MEASURE_NOISES * level.std() / len(level) ** 0.5
-            ):
+            margin = _MEASURE_NOISES * level.std() / len(level) ** 0.5
+            if not batches and level.mean() < best[0] - _MEASURE_LOSS - margin:
                 # The last move lost log-likelihood, so go back. A lower noise shrinks the design.
                 (_, self.theta, self.gain), self.axes, near = best, axes, False
                 self.noise /= 2
