@@ -1,8 +1,8 @@
-"""Doubts about a result: how they are raised, and how a result collects them.
+"""Warnings about a result ("doubts"): how they are reported, and how a result collects them.
 
 Python's own ``warnings.catch_warnings`` changes the filters of the whole process, so threads cannot
-use it safely. The library therefore raises each doubt with :func:`report`, and catches doubts with
-:func:`collected`, which affects only the thread that calls it.
+use it safely. The library therefore reports each doubt, a :class:`Caution`, with :func:`report`,
+and catches doubts with :func:`collected`, which affects only the thread that calls it.
 """
 
 import threading
@@ -22,18 +22,21 @@ class Caution(NamedTuple):
     text: str
 
 
-#: The codes that put a filter's own arithmetic in doubt, and not only the model.
+#: The codes of cautions about a filter's numerical accuracy, as opposed to the model's fit.
 OF_THE_FILTER = ("filter", "gaps", "starved", "rare", "integral")
 
 _FILTERS = threading.RLock()
-#: The lists that receive this thread's doubts, and whether a doubt stops there.
+#: The lists that collect this thread's doubts, and whether to suppress the Python warning.
 _collectors: ContextVar[tuple[tuple[list[Caution], ...], bool]] = ContextVar(
     "collectors", default=((), False)
 )
 
 
 def report(code: str, text: str, stacklevel: int = 2) -> None:
-    """Hand a doubt to whoever is collecting, or else issue it as a ``FilterWarning``."""
+    """Add a caution to the active collectors, and issue it as a ``FilterWarning``.
+
+    The warning is not issued inside a silent :func:`collected` block.
+    """
     lists, silent = _collectors.get()
     if not silent:
         warnings.warn(text, FilterWarning, stacklevel=stacklevel + 1)
@@ -50,7 +53,11 @@ def report_all(cautions: Iterable[Caution], stacklevel: int = 2) -> None:
 
 @contextmanager
 def collected(*, silent: bool = True) -> Iterator[list[Caution]]:
-    """Gather the doubts that the block reports. Unless ``silent``, they also go on as usual."""
+    """Yield a list that receives the cautions reported inside the block.
+
+    If ``silent``, only this list receives them. Otherwise they also reach any enclosing collector,
+    and are issued as warnings unless an enclosing block is silent.
+    """
     found: list[Caution] = []
     outer, already_silent = _collectors.get()
     token = _collectors.set(((found,), True) if silent else ((*outer, found), already_silent))

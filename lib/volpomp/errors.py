@@ -1,4 +1,4 @@
-"""What the library raises and warns with, beside ``ValueError`` for bad input."""
+"""The library's exceptions and warnings. Bad input raises a plain ``ValueError``."""
 
 
 class FilterError(RuntimeError):
@@ -14,7 +14,7 @@ class FilterError(RuntimeError):
     volpomp.errors.FilterError: at observation 1 all weights vanished: ...
     """
 
-    #: The position of the observation that left a particle filter with no weight, if one did.
+    # The position of the observation at which all particle weights were zero, if that happened.
     position: int | None = None
 
 

@@ -1,4 +1,4 @@
-"""Tables for people to read."""
+"""Display a formatted table: as HTML in a notebook, and as text anywhere else."""
 
 import re
 import sys

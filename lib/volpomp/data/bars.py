@@ -15,7 +15,8 @@ from volpomp.data.timeline import Timeline, arrange, observed
 from volpomp.data.vocabulary import CLOSES
 
 _FIELDS = ("open", "high", "low", "close")
-# Vendors adjust each field separately, some in single precision (epsilon 1.2e-7).
+#: The relative error allowed between a bar's prices. Vendors adjust each price separately, some in
+#: single precision (epsilon 1.2e-7).
 _ROUNDING = 3e-7
 
 
@@ -55,7 +56,7 @@ def read_bars(path: FilePath, **options: Any) -> pd.DataFrame:
 
 
 def load_bars(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, Source]:
-    """Return the bars and the record of their reading, without raising warnings."""
+    """Return the bars and a ``Source`` that says how they were read. Issue no warnings."""
     remarks = Remarks()
     with naming(path, remarks):
         for name in ("column", "kind", "units"):
@@ -84,7 +85,12 @@ def load_bars(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, Sourc
 
 
 def _named_bar(columns: list[Column]) -> dict[str, Column] | None:
-    """Find four prices on one footing; an adjustment cancels in their ratios to the open."""
+    """Find the open, high, low and close columns by name; None if one is lacking.
+
+    Four unadjusted prices are preferred, then four adjusted ones. Either set will do, since an
+    adjustment cancels in the ratios to the open. The last resort is an adjusted close with the
+    plain open, high and low.
+    """
     plain = {"open": ("open",), "high": ("high",), "low": ("low",)}
     choices = (
         plain | {"close": CLOSES[1:]},
@@ -110,6 +116,7 @@ def _named_bar(columns: list[Column]) -> dict[str, Column] | None:
 
 
 def _check(timeline: Timeline, prices: np.ndarray) -> None:
+    """Refuse impossible bars. ``prices`` has shape (rows, 4): open, high, low and close."""
     if len(prices) == 0:
         raise ReadError("no row has all of open, high, low and close.")
     opening, high, low, close = prices.T

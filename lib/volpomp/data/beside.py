@@ -1,4 +1,9 @@
-"""What the other columns of a file say about the one that was chosen."""
+"""Cross-checks of the chosen column against the other columns of the file.
+
+An adjusted close or a column of returns reveals splits. Prices reveal whether returns are log or
+simple, and their units. The low and the high reveal a mislabelled close. CRSP, named below, is the
+Center for Research in Security Prices, whose files have conventions of their own.
+"""
 
 import re
 from dataclasses import dataclass
@@ -12,11 +17,15 @@ from volpomp.data.layout import Column, Kind, Table
 from volpomp.data.problems import ReadError, counted, quote
 from volpomp.data.vocabulary import CLOSES, own_words
 
+#: The factor that converts returns in each unit to percent.
 TO_PERCENT = {"percent": 1.0, "fraction": 100.0, "basis-points": 0.01}
 
 
 def log_returns(values: np.ndarray, kind: str = "prices", units: str = "percent") -> np.ndarray:
-    """Return percent log returns, NaN where there is none; prices give one fewer."""
+    """Convert prices, log returns or simple returns to percent log returns.
+
+    ``n`` prices give ``n - 1`` returns. The result is NaN where the logarithm does not exist.
+    """
     if kind == "prices":
         return 100 * np.diff(np.log(np.where(values > 0, values, np.nan)))
     percent = values * TO_PERCENT[units]
@@ -26,7 +35,10 @@ def log_returns(values: np.ndarray, kind: str = "prices", units: str = "percent"
 
 
 def is_coarse(prices: np.ndarray) -> np.ndarray:
-    """Mark the moves from or to a price of one digit, which jumps by rounding alone."""
+    """Mark each return from or to a price that has only one significant digit.
+
+    Such a price can double through rounding alone, as from 0.01 to 0.02.
+    """
     digits = next((k for k in range(8) if np.allclose(prices.round(k), prices, 1e-12, 0)), 8)
     return np.minimum(prices[1:], prices[:-1]) < 10.0 ** (1 - digits)
 
@@ -37,12 +49,20 @@ def is_crsp(price: Column) -> bool:
 
 
 def vouches(column: Column, price: Column) -> bool:
-    """Tell whether a column is sure to allow for splits; returns may stem from the raw price."""
+    """Tell whether comparing ``column`` with ``price`` is sure to reveal a split.
+
+    That is so if either is an adjusted close, or has a name of CRSP's. Any other column of returns
+    may have been computed from the unadjusted prices.
+    """
     return "adjusted close" in (column.role, price.role) or is_crsp(price) or column.name == "RET"
 
 
 class Echo(NamedTuple):
-    """A column that repeats the moves of a price; ``excess`` is its return less the price's."""
+    """A column whose returns agree with those of a price column on most rows.
+
+    ``kind`` and ``units`` say how to read the column so that they agree. ``excess`` is the column's
+    percent log return minus the price's, for each row but the first.
+    """
 
     column: Column
     kind: str
@@ -51,7 +71,10 @@ class Echo(NamedTuple):
 
 
 def _echo(column: Column, values: np.ndarray, moves: np.ndarray) -> Echo | None:
-    """Return the reading in which values agree with a price's moves on most rows, if any."""
+    """Find the kind and units under which ``values`` best agree with a price's returns.
+
+    ``moves`` are the price's percent log returns. Return None if even the best agreement is poor.
+    """
     if column.role == "adjusted close":
         ways = [Echo(column, "prices", "percent", log_returns(values) - moves)]
     else:
@@ -60,29 +83,33 @@ def _echo(column: Column, values: np.ndarray, moves: np.ndarray) -> Echo | None:
     rows = np.isfinite(ways[0].excess) & (moves != 0)
     if rows.sum() < 3:
         return None
-    # On a logarithmic scale, the few rows with a split or a dividend cannot outvote the rest.
+    # Sum the logarithms of the errors, so that a few splits or dividends cannot dominate.
     best = min(ways, key=lambda w: np.log(np.fmin(abs(w.excess[rows]), 1e3) + 1e-9).sum())
     return best if np.nanmedian(abs(best.excess[rows] / moves[rows])) < 0.15 else None
 
 
 @dataclass(frozen=True)
 class Beside:
-    """The other columns in the rows that were kept. A fault in them refuses nothing."""
+    """Compares the chosen ``column`` with the other columns of ``table``.
+
+    Another column that cannot be parsed counts as missing, and is no reason to refuse the file.
+    """
 
     table: Table
     column: Column
 
     @property
     def permno(self) -> Column | None:
-        """CRSP's number of the asset, by which the file follows CRSP's conventions."""
+        """The column of CRSP's asset number, if any; it shows that CRSP's conventions apply."""
         return next((c for c in self.table.columns if c.name.lower() == "permno"), None)
 
     def columns(self, *roles: str | None) -> list[Column]:
-        """Return the columns with these roles, in that order, that are not another asset's."""
+        """Return the same asset's other columns that have these roles, in the roles' order."""
         same = [c for c in self.table.columns if c.group == self.column.group and c != self.column]
         return [column for role in roles for column in same if column.role == role]
 
     def values(self, column: Column) -> np.ndarray:
+        """Parse a column leniently, with NaN for whatever cannot be read."""
         try:
             return numbers(self.table, column, None, skip=".*")[0]
         except ReadError:
@@ -95,7 +122,7 @@ class Beside:
         return np.where(values > 0, values, np.nan)
 
     def echoes(self, prices: np.ndarray) -> list[Echo]:
-        """Find the adjusted closes and the returns of these prices."""
+        """Find the columns of adjusted closes or of returns that agree with these prices."""
         others = self.columns("adjusted close", "returns", "derived", None)[:20]
         moves = np.where(is_coarse(prices), np.nan, log_returns(prices))
         found = (
@@ -107,7 +134,11 @@ class Beside:
         return [echo for echo in found if echo]
 
     def convention(self, returns: np.ndarray) -> tuple[Column, Echo] | None:
-        """Find the prices of these returns, which show their kind and their units."""
+        """Infer the kind and units of the chosen column's ``returns`` from the file's prices.
+
+        Return the column that gave the evidence and the match, or None if there is no evidence.
+        With no matching prices, a CRSP file's returns are taken as simple returns in fractions.
+        """
         for column in self.columns(*CLOSES)[:20]:
             if echo := _echo(self.column, returns, log_returns(abs(self.values(column)))):
                 return column, echo
@@ -120,7 +151,11 @@ class Beside:
         return None
 
     def outside_bar(self, prices: np.ndarray, *, refuse: bool) -> list[str]:
-        """Warn of closes outside their bars, or ``refuse`` a column that is no close at all."""
+        """Return a warning, in a list, if closes lie outside the range from low to high.
+
+        With ``refuse``, raise ``ReadError`` instead if most rows lie outside and the column does
+        not move with the bars.
+        """
         if self.column.role not in CLOSES:
             return []
         low, high = np.log(np.sort([self.field("low"), self.field("high")], axis=0))

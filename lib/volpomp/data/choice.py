@@ -1,4 +1,4 @@
-"""Choose the column to read: by the user's word, by the names, or by the values."""
+"""Choose the column to read: from the user's options, else by name, else by the values."""
 
 from itertools import permutations
 
@@ -66,6 +66,7 @@ def choose(
 def unnamed_close(
     table: Table, columns: list[Column], options: ReadOptions, remarks: Remarks
 ) -> Column:
+    """Return the close among columns that have no header, or refuse if it is ambiguous."""
     bar = unnamed_bar(table, columns, options.decimal)
     if bar is None:
         raise ambiguous(columns)
@@ -78,7 +79,7 @@ def unnamed_close(
 
 
 def best_named(columns: list[Column], roles: tuple[str, ...]) -> Column | None:
-    """Return the column with the best of these roles, and refuse if several assets have one."""
+    """Return the column with the earliest of ``roles``; refuse if several assets have one."""
     for wanted in roles:
         if found := [column for column in columns if column.role == wanted]:
             if len(found) == 1:
@@ -90,13 +91,13 @@ def best_named(columns: list[Column], roles: tuple[str, ...]) -> Column | None:
 
 
 def _other_asset(one: Column, other: Column) -> bool:
-    """Tell 'IBM.Close' beside 'MSFT.Adjusted' from 'IBM.Close' beside 'IBM.Adjusted'."""
+    """Tell whether two labels name different assets, as 'IBM.Close' and 'MSFT.Adjusted' do."""
     first, second = own_words(one.label), own_words(other.label)
     return bool(first and second and first.isdisjoint(second))
 
 
 def ambiguous(columns: list[Column]) -> ReadError:
-    """Return the error for several columns with an equal claim."""
+    """Return the error that asks the user to choose among these columns."""
     ticker = ", or an asset with --ticker NAME" if any(c.group for c in columns) else ""
     return ReadError(
         f"several columns could hold the prices: {labels(columns)}. "
@@ -109,7 +110,9 @@ def unnamed_bar(
 ) -> dict[str, Column] | None:
     """Recognise open, high, low and close in the first four columns, from their values alone.
 
-    The rows must be oldest first: a bar opens near the close before it, not the reverse.
+    Every order of the four is tried. The low and high must enclose the other two, and the open must
+    lie near the previous row's close, so the rows must be oldest first. The result maps each field
+    to its column, and "lookalike" to a fifth column that moves like the close.
     """
     if len(columns) < 4 or any(column.name for column in columns):
         return None

@@ -31,7 +31,10 @@ def labels(columns: list[Column]) -> str:
 
 
 def named(columns: list[Column], wanted: str | int, flag: str) -> list[Column]:
-    """Return the columns that the user's name or position stands for."""
+    """Return the columns that match a name or a position from 1, given in the option ``flag``.
+
+    Names are compared exactly, then without case and accents, then by letters and digits alone.
+    """
     text = str(wanted).strip()
     for key in (
         (str, fold, _key)[: 3 if _key(text) else 2] if isinstance(wanted, str) and text else ()
@@ -74,7 +77,11 @@ def of_ticker(columns: list[Column], ticker: str) -> list[Column]:
 
 
 def select_asset(table: Table, options: ReadOptions, remarks: Remarks) -> Table | None:
-    """Keep one asset's rows of a table that stacks several; None if no row has the ticker."""
+    """Keep one asset's rows of a table in long format, with a row for each asset and date.
+
+    Return None if no ticker was given, or no row has it. Raise ``ReadError`` if the rows that
+    remain belong to several assets.
+    """
     # Only the trading date counts: another date, as of a listing, may differ between assets.
     ticker, dated = options.ticker, date_column(table, None, options.date_column)
     clocks = [c for c in table.columns if c.kind is Kind.TIME]
@@ -114,7 +121,8 @@ def select_asset(table: Table, options: ReadOptions, remarks: Remarks) -> Table 
         if column.role == "ticker":
             stacked = few or repeats
         else:
-            # Trades share their times too, so a user who has settled the repeats needs firm proof.
+            # Trades of one asset can share a time too. If the user has said how to treat repeated
+            # times, require that this column makes every row unique.
             settled = options.duplicates or options.row_order
             unique = pairs >= (1 if settled else 0.95) * len(cells)
             told_apart = pairs - len(set(moments))
@@ -124,7 +132,7 @@ def select_asset(table: Table, options: ReadOptions, remarks: Remarks) -> Table 
             some = unique and not settled and told_apart >= max(5, others / 10)
             stacked = few and repeats and (most or some)
         if stacked and len(set(map(fold, assets))) > 1:
-            # A second ticker replaces the first, so it is no remedy if it brings other rows back.
+            # Only one ticker can be given, so do not offer one that would bring dropped rows back.
             if whole.cells(column).count(assets[0]) > cells.count(assets[0]):
                 continue
             several.append(f"{quote(column.label)} holds several: {listing(map(quote, assets))}")
@@ -192,13 +200,17 @@ def holds_dates(table: Table, column: Column) -> bool:
 
 
 def date_column(table: Table, beside: Column | None, wanted: str | int | None) -> Column | None:
-    """Return the column that dates the rows; ``beside`` is the column of interest."""
+    """Return the column that dates the rows, or None if there is none.
+
+    ``wanted`` is the user's choice, if any. ``beside`` holds the prices or returns.
+    """
     if wanted is not None:
         return named(table.columns, wanted, "date_column")[0]
     found = [column for column in table.columns if holds_dates(table, column)]
     counts = {column: len(set(spread(table.cells(column), 2000))) for column in found}
 
     def merit(column: Column) -> tuple[bool, ...]:
+        """Rank a column of dates, by criteria in order of importance."""
         # A date of listing or of the last dividend changes far less often than a trading date.
         varies = counts[column] > 1 and 4 * counts[column] > max(counts.values())
         readable = column.kind is not Kind.TEXT
@@ -254,7 +266,10 @@ def without_copies(columns: list[Column], remarks: Remarks) -> list[Column]:
 def numbers(
     table: Table, column: Column, decimal: str | None, skip: str = ""
 ) -> tuple[np.ndarray, str]:
-    """Return a column's values and their unit; text that matches ``skip`` is missing."""
+    """Parse a column into floats, and return them with their unit ('%', a currency or '').
+
+    Cells that match the regular expression ``skip`` count as missing.
+    """
     numeric = [c.position for c in table.columns if c.kind is Kind.NUMBER][:20]
     others = (row.cell(i) for row in spread(table.rows, 50) for i in numeric)
     usual = evident_mark(others) or table.usual_decimal

@@ -1,7 +1,7 @@
-"""Dates and times, read one way for the whole column and never by a guess per cell.
+"""Parse dates and times, with one order of day, month and year for the whole column.
 
-pandas infers a format from the first cell, or else cell by cell, and either can swap day and
-month without a word. So cells are split here, and pandas only checks the calendar.
+pandas infers a format from the first cell, or else cell by cell, and either can silently swap day
+and month. So cells are split here, and pandas only checks that each date exists.
 """
 
 import re
@@ -33,7 +33,7 @@ _RANGE = re.compile(
     r"(?P<end>(?P<last>\d\d?)(?:[:.]\d\d){0,2})(?: ?[ap]m|[abh])?(?: ?\(\w+\)| uhr)?$",
     re.I,
 )
-# Each calendar's way of writing a year, and the Gregorian year before its first.
+#: For each calendar: its name, a pattern for its year, and what to add for the Gregorian year.
 _ERAS = (
     ("Republic of China", r"^(?:(?:中[華华])?民[國国]|ROC) ?(\d{1,3})", 1911),
     ("Republic of China", r"^([01]\d\d)(?=[-./]\d\d?[-./]\d|/\d\d?$| ?年)", 1911),
@@ -47,6 +47,7 @@ _WEEKDAY = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |^[^\W\d]+\.?, |\s*\([^\W\d]+\)$", re.I
 )
 _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|m(?=\d))|\b(?:de|of)\b|[年月日년월일]", re.I)
+#: The positions of the year, the month and the day in each order.
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _SERIAL_OF_1970 = 25569  # days from the spreadsheet epoch, 1899-12-30
@@ -54,7 +55,11 @@ _NOT_A_DAY = (0, 0, 0)
 
 
 class _Day(NamedTuple):
-    """Year, month and day under each order in which a cell can be read."""
+    """The (year, month, day) under each order in which a cell can be read.
+
+    ``short_year`` marks a two-digit year. ``short_month`` marks a cell such as 'Jan 05', which is
+    read as a month and a year but could be a month and a day.
+    """
 
     readings: dict[str, tuple[int, int, int]]
     short_year: bool = False
@@ -63,6 +68,8 @@ class _Day(NamedTuple):
 
 
 class _Stamp(NamedTuple):
+    """A date, the seconds since its midnight, and the seconds east of UTC (NaN if unknown)."""
+
     day: _Day
     seconds: float
     offset: float
@@ -70,6 +77,7 @@ class _Stamp(NamedTuple):
 
 @lru_cache(maxsize=1 << 16)
 def _day(text: str) -> _Day | None:
+    """Parse a date without a time, in any known calendar; None if it is not one."""
     for calendar, pattern, before in _ERAS:
         if found := re.search(pattern, text):
             number = before + int(found[1].replace("元", "1"))
@@ -122,6 +130,7 @@ def _gregorian_day(text: str) -> _Day | None:
 
 @lru_cache(maxsize=1 << 16)
 def _stamp(cell: str) -> _Stamp | None:
+    """Parse a date with an optional time and zone; None if it is not one."""
     if len(cell) > 64:
         return None
     text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
@@ -175,7 +184,10 @@ def ungrouped(cell: str) -> str:
 
 
 def numeric_style(cells: Sequence[str]) -> str | None:
-    """Name the way in which plain numbers could be dates, going by most of them."""
+    """Name the numeric date format that nearly all the cells fit, if any.
+
+    A "packed" date has no separators, as in 20120103.
+    """
     styles = {
         "packed": r"(?:1[89]|2[05])\d\d[01]\d[0-3]\d(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?(?:\.0)?",
         "packed, year last": r"[0-3]?\d[0-3]\d(?:19|20)\d\d",
@@ -193,13 +205,13 @@ def numeric_style(cells: Sequence[str]) -> str | None:
 
 
 def spell_dates(cells: Sequence[str]) -> tuple[Sequence[str], str | None]:
-    """Rewrite a column of dates that are stored as numbers, and name the way they were."""
+    """Rewrite dates that are stored as numbers as text; also return their numeric format."""
     style = numeric_style(cells[:: 1 + len(cells) // 500])
     return ([_spell(ungrouped(cell), style) for cell in cells] if style else cells), style
 
 
 def _spell(cell: str, style: str) -> str:
-    """Write a date that is stored as a number with separators; leave other cells alone."""
+    """Rewrite one numeric date, such as 20120103, as text; leave other cells alone."""
     if not re.fullmatch(r"[0-9]{5,19}(?:[.,][0-9]+)?|[0-9]{4}[.,][0-9]{1,2}", cell):
         return cell
     if style == "packed":
@@ -226,6 +238,7 @@ def _spell(cell: str, style: str) -> str:
 
 
 def _calendar(days: Sequence[tuple[int, int, int]]) -> pd.DatetimeIndex:
+    """Convert (year, month, day) triples to dates, with NaT for those that do not exist."""
     parts = np.array(days).reshape(-1, 3)
     parts[(parts[:, 1] > 12) | (parts[:, 2] > 31)] = _NOT_A_DAY
     frame = pd.DataFrame(parts, columns=["year", "month", "day"])
@@ -277,7 +290,7 @@ def _choose_order(
 
 
 def _refuse_swapped(days: pd.DatetimeIndex, places: "_Places") -> None:
-    """Catch a spreadsheet that swapped day and month wherever it could."""
+    """Refuse dates in which a spreadsheet swapped day and month wherever the day was 1 to 12."""
     if _in_order(days) or (days.day <= 12).all():
         return
     parts = zip(days.year, days.month, days.day, strict=True)
@@ -292,6 +305,8 @@ def _refuse_swapped(days: pd.DatetimeIndex, places: "_Places") -> None:
 
 
 class _Places(NamedTuple):
+    """Called with a row's position, gives "line 7 has '...'" for an error message."""
+
     cells: Sequence[str]
     lines: Sequence[int]
 
@@ -300,7 +315,7 @@ class _Places(NamedTuple):
 
 
 def _by_the_column(cells: Sequence[str]) -> Sequence[str]:
-    """Rewrite cells whose meaning only the other cells show."""
+    """Rewrite ranges of times and Republic of China years, which one cell leaves ambiguous."""
     spans = [span for cell in cells[:500] if (span := _RANGE.search(cell))]
     # '04:00-05:00' could end in an offset from UTC, but an offset does not move with the hour.
     if len({span["end"] for span in spans}) > max(2, len({span["hour"] for span in spans}) / 2):

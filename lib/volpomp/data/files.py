@@ -61,6 +61,7 @@ def load_sheets(path: Path, options: ReadOptions, remarks: Remarks) -> list[Shee
 
 
 def _bounded(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    """Read a whole stream, but refuse one that is longer than ``MAX_BYTES``."""
     # A pipe or an archive does not tell its size beforehand.
     content = stream.read(MAX_BYTES + 1)
     check_size(len(content))
@@ -99,6 +100,7 @@ def _parquet_as_csv(content: bytes) -> str:
 
 
 def _decode(content: bytes, encoding: str | None, remarks: Remarks) -> str:
+    """Decode by the given encoding, else by a byte-order mark, else as UTF-8, else by a guess."""
     encoding = encoding or next((e for m, e in _MARKS.items() if content.startswith(m)), None)
     if encoding is None and (head := content[:400]).count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -147,10 +149,12 @@ def _code_page(content: bytes) -> str:
 
 
 def _known(name: str) -> bool:
+    """Tell whether a name is in the vocabulary only thanks to its non-ASCII letters."""
     return is_known(name) and not is_known(re.sub(r"[^ -~]", " ", name))
 
 
 def _split(text: str) -> Sheet:
+    """Split delimited text into rows of cells."""
     if not text.strip():
         raise ReadError("the file is empty.")
     if re.match(r"\s*(?:<(?:!doctype|html|\?xml|table|head)|\{\s*\"|\[\s*[\[{])", text, re.I):
@@ -218,7 +222,7 @@ def _separator(lines: list[str]) -> str | None:
         merits[" "] = min(merits[" "], merits["\t"])  # a few rows with spaces in place of tabs
     best = max(merits, key=merits.__getitem__)
     if best is None:
-        # '7,101.5' is one number, unless a header or a running first field shows two.
+        # '7,101.5' is one number, unless a header, a date or a row number shows two fields.
         for separator in (",", " "):
             if merits[separator] == merits[None] and _two_fields(lines[:200], separator):
                 return separator
@@ -226,6 +230,7 @@ def _separator(lines: list[str]) -> str | None:
 
 
 def _two_fields(lines: list[str], separator: str) -> bool:
+    """Tell whether ``separator`` divides the lines into fields, and is not part of a number."""
     rows = [_cells(line, separator) for line in lines if line.strip()]
     body = [row for row in rows if _is_value(row[0])]
     if not body or any(len(row) != len(body[0]) or len(row) < 2 for row in body):

@@ -1,4 +1,4 @@
-"""Tell prices from returns, and check that the values can be what they are taken for."""
+"""Tell prices from returns and from measures of volatility, and check and convert the values."""
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,9 @@ from volpomp.data.vocabulary import CLOSES, is_measure, words
 
 _PRICES = option("kind", "prices")
 _MEASURE = "a variance, a volatility, a range or squared returns"
-# Median moves in percent. Bitcoin's is 2 a day and 15 a month; a realised volatility's is about
-# 20 at any frequency. The first is too much for a daily price, the second if the moves also revert.
+#: Limits on a price's median absolute return, in percent a day. Bitcoin's is 2 a day and 15 a
+#: month; a realised volatility's is about 20 at any frequency. Above the first limit a series is
+#: taken for a volatility; above the second, only if it also reverts to its mean.
 _WILD, _LARGE = 12, 5
 
 
@@ -27,7 +28,11 @@ def _persistence(values: np.ndarray, lag: int = 1) -> float:
 
 
 def _like_a_measure(timeline: Timeline, values: np.ndarray) -> bool:
-    """Tell whether values jump about a level, as measures of volatility do and prices do not."""
+    """Tell whether values look like a measure of volatility, not like prices.
+
+    The signs are very large changes, large changes that revert to the mean, or the changes of a
+    smoothed estimate.
+    """
     logs = 100 * np.log(values[values > 0])
     if len(logs) < 12 or values.min() < 0:
         return False
@@ -40,12 +45,13 @@ def _like_a_measure(timeline: Timeline, values: np.ndarray) -> bool:
 
 
 def _like_an_estimate(moves: np.ndarray) -> bool:
-    """Tell whether log changes are those of a smoothed volatility, by 4.5 standard errors."""
+    """Tell whether log changes look like those of a rolling-window or GARCH-type volatility."""
     moves = moves[moves != 0]
     if len(moves) < 60:
         return False
     chance = 4.5 / np.sqrt(len(moves))
-    # A rolling window takes each change back when the day leaves it, up to a quarter later.
+    # In a rolling window a change is reversed when its day leaves the window, which gives a
+    # negative autocorrelation at the window's length.
     rolls = min(_persistence(moves, lag) for lag in range(3, 67)) < -max(0.25, chance)
     # GARCH and exponential weights rise in a few jumps, and decay on most days to where they were.
     decays = -np.sign(moves).mean() > max(0.25, chance) and abs(moves.sum()) < abs(moves).sum() / 8
@@ -60,7 +66,11 @@ def guess_kind(
     options: ReadOptions,
     remarks: Remarks,
 ) -> str:
-    """Tell prices from returns by the values, since files keep returns under a price's name."""
+    """Return "prices" or "returns", and refuse or warn if the values look like neither.
+
+    The values count for more than the column's name, since files keep returns under a price's name.
+    ``unit`` is the sign written in the cells, such as '%'.
+    """
     name, middle, priced = quote(column.label), np.median(values), column.role in CLOSES[:4]
     persistence = _persistence(values)
     marked = column.role == "returns" or unit == "%" or options.units
@@ -108,6 +118,7 @@ def guess_kind(
 def check_prices(
     timeline: Timeline, column: Column, prices: np.ndarray, options: ReadOptions, remarks: Remarks
 ) -> None:
+    """Refuse prices that are not positive, and warn if they are named like logarithms."""
     if options.units:
         raise ReadError("--units applies to returns only, not to prices.")
     if (bad := prices <= 0).any():
@@ -133,7 +144,12 @@ def from_returns(
     options: ReadOptions,
     remarks: Remarks,
 ) -> tuple[np.ndarray, str]:
-    """Convert returns, in the units that the user, their signs or the prices beside them give."""
+    """Convert a column of returns to percent log returns; also return the result's units.
+
+    The column's units come from the user's option, from percent signs in the cells (``unit``), or
+    from a cross-check against the file's prices (``shown``). Failing these, log returns are left
+    unscaled.
+    """
     evident = "percent" if unit == "%" else shown[1].units if shown else None
     units = options.units or evident
     if evident and units != evident:

@@ -1,4 +1,4 @@
-"""Tables and their columns, and the shape by which rows of data are told from other rows."""
+"""Tables and their columns, and the tests that tell rows of data from titles and totals."""
 
 import os
 import re
@@ -28,7 +28,11 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Column:
-    """A column; ``group`` tells it from its namesakes, and ``above`` is the rest of its heading."""
+    """One column of a table, at ``position`` from 0.
+
+    ``group`` comes from a second header row, often of tickers, that distinguishes columns of the
+    same ``name``. ``above`` holds the words of any other header rows.
+    """
 
     position: int
     name: str
@@ -103,11 +107,15 @@ def is_counter(cells: list[str]) -> bool:
 
 
 def _packed(cells: list[str]) -> bool:
+    """Tell whether most cells are dates written as numbers, such as 20120103 or 201201."""
     return 2 * sum(numeric_style([cell]) in ("packed", "months") for cell in cells) > len(cells)
 
 
 class Shape:
-    """The kinds of the columns, by which a row of data is told from the text around it."""
+    """The kind of each column, by a vote among sampled rows, and tests of a row against them.
+
+    ``numbers`` and ``dates`` are the positions of the columns of those kinds.
+    """
 
     def __init__(self, rows: list[Row]) -> None:
         seen = [[kind_of(cell) for cell in row.cells] for row in spread(rows, 150)]
@@ -138,6 +146,7 @@ class Shape:
         return sum(numeral(row.cell(i)) is not None for i in self.numbers)
 
     def is_data(self, row: Row) -> bool:
+        """Tell whether a row is an observation, not a title, a header, a comment or a total."""
         if row.is_comment:
             return False
         if self.dates:
@@ -151,10 +160,14 @@ class Shape:
         return any(is_summary(cell) and cell not in self._common for cell in row.cells[:3])
 
     def _labelled(self, row: Row) -> bool:
+        """Tell whether a row has text in the first column of numbers."""
         return bool(self.numbers) and kind_of(row.cell(self.numbers[0])) is Kind.TEXT
 
     def is_spoilt(self, row: Row, *, below: bool) -> bool:
-        """Tell whether a row at the table's edge is an observation with a faulty first cell."""
+        """Tell whether a row just above or ``below`` the data is data with a bad first cell.
+
+        Such a row stays in the table, so that it is not silently skipped as a title or a footer.
+        """
         label = row.cell((self.dates or self.numbers or [0])[0])
         if row.is_comment or self._sums_up(row) or not label:
             return False
@@ -203,6 +216,11 @@ class Shape:
         return any(role(cell) in ("date", "time") and cell.count(" ") < 3 for cell in cells)
 
     def merit_as_header(self, row: Row) -> tuple[bool, int, bool]:
+        """Score a row as a header, by three criteria in order of importance.
+
+        They are whether it names at least half of the numeric columns, how many of those names are
+        in the vocabulary, and whether it names a date or a time.
+        """
         named = [i for i in self.numbers if row.cell(i)]
         covers = 2 * len(named) >= len([i for i in self.numbers if i]) and bool(named)
         known = sum(role(row.cell(i)) is not None for i in named)

@@ -1,4 +1,4 @@
-"""Numbers as people write them: grouped, with either decimal mark, signed by a currency."""
+"""Parse numbers with thousands separators, either decimal mark, and currency or percent signs."""
 
 import math
 import re
@@ -27,6 +27,7 @@ _WRITTEN = re.compile(
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:
+    """Return the pattern of a number with this decimal mark and this thousands separator."""
     # Groups of two are the Indian lakh and crore: 12,34,567.
     whole = rf"[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{2,3}})*[{group}' ][0-9]{{3}}"
     return re.compile(rf"(?:{whole})(?:[{decimal}][0-9]*)?(?:[eE][-+]?[0-9]+)?")
@@ -38,7 +39,7 @@ _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019", "--'")
 
 
 class Numeral(NamedTuple):
-    """A cell's number, before its decimal mark is known."""
+    """A cell's number as text; ``marks`` are the decimal marks under which it is valid."""
 
     negative: bool
     digits: str
@@ -71,7 +72,7 @@ def numeral(cell: str) -> Numeral | None:
 
 
 def evident_mark(cells: Iterable[str]) -> str | None:
-    """Return the decimal mark that these cells prove, if they agree on one."""
+    """Return the decimal mark shown by the cells that allow only one, if they all agree."""
     marks = {n.marks[0] for n in map(numeral, cells) if n and len(n.marks) == 1}
     return marks.pop() if len(marks) == 1 else None
 

@@ -15,7 +15,7 @@ def _option(meaning: str, metavar: str | None = None, choices: tuple[str, ...] =
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Options of the reader. Each field's metadata defines its command-line flag."""
+    """Options of the parser. Each field's metadata defines its command-line flag."""
 
     column: str | int | None = _option("the column to use, by name or position from 1", "NAME")
     kind: str | None = _option(

@@ -1,4 +1,4 @@
-"""How the reader refuses a file, and how it says what it did with one."""
+"""The parser's errors, warnings and notes, and the functions that word them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ class ReadWarning(UserWarning):
 
 @dataclass
 class Remarks:
-    """What the reader chose or dropped (notes), and what it doubts (warnings)."""
+    """What the parser chose or dropped (notes), and what it doubts (warnings)."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

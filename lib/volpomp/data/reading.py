@@ -37,7 +37,7 @@ class Source:
     frequency: str
     notes: list[str]
     warnings: list[str]
-    #: A warning that the returns hold a split. It is for a fit to show, so reading is silent.
+    # A warning that the returns hold a split. A fit shows it; the parser does not issue it.
     split: str | None = None
 
     def record(self) -> dict[str, Any]:
@@ -47,7 +47,7 @@ class Source:
 
 @contextmanager
 def naming(path: FilePath, remarks: Remarks) -> Iterator[None]:
-    """Put the file's name in front of every refusal."""
+    """Put the file's name in front of the message of any ``ReadError`` raised in the block."""
     try:
         yield
     except ReadError as error:
@@ -73,6 +73,7 @@ def open_asset(
 
 
 def _only_table(path: Path, options: ReadOptions, remarks: Remarks) -> Table:
+    """Return the file's table; refuse a workbook with several unless a sheet was chosen."""
     sheets = load_sheets(path, options, remarks)
     if len(sheets) == 1:
         return find_table(sheets[0], remarks)
@@ -98,7 +99,7 @@ def _only_table(path: Path, options: ReadOptions, remarks: Remarks) -> Table:
 def describe(
     data: pd.Series | pd.DataFrame, path: FilePath, timeline: Timeline, said: Remarks, **what: Any
 ) -> Source:
-    """Return the record of a finished reading, and store it in the data's ``attrs``."""
+    """Build the ``Source`` of data that have been read, and store it in the data's ``attrs``."""
     dated = timeline.dates is not None
     source = Source(
         file=os.fspath(path),
@@ -115,7 +116,7 @@ def describe(
 
 
 def source_of(data: pd.Series | pd.DataFrame) -> Source:
-    """Return the record that the reader attached to the data."""
+    """Return the ``Source`` that the parser stored in the data's ``attrs``."""
     try:
         return Source(
             **{f.name: data.attrs[f.name] for f in fields(Source) if f.name in data.attrs}
@@ -125,6 +126,6 @@ def source_of(data: pd.Series | pd.DataFrame) -> Source:
 
 
 def raise_warnings(source: Source) -> None:
-    """Raise the record's warnings at the user's call."""
+    """Issue the source's warnings as ``ReadWarning``, attributed to the user's line of code."""
     for text in source.warnings:
         warnings.warn(f"{source.file}: {text}", ReadWarning, stacklevel=3)

@@ -19,7 +19,9 @@ from volpomp.data.splits import file_split_warning, misprint_warnings, split_war
 from volpomp.data.timeline import Timeline, arrange, observed
 from volpomp.data.vocabulary import CLOSES
 
+#: Numbers that vendors write for a missing value.
 _MISSING_CODES = (-99.99, -999.0, -9999.0)
+#: CRSP's codes for a missing return. They could also be real returns, depending on the units.
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 
 
@@ -78,7 +80,7 @@ def read_returns(path: FilePath, **options: Any) -> pd.Series:
 
 
 def load_returns(path: FilePath, options: ReadOptions) -> tuple[pd.Series, Source]:
-    """Return the returns and the record of their reading, without raising warnings."""
+    """Return the returns and a ``Source`` that says how they were read. Issue no warnings."""
     remarks = Remarks()
     with naming(path, remarks):
         table, columns = open_asset(path, options, remarks)
@@ -92,7 +94,12 @@ def load_returns(path: FilePath, options: ReadOptions) -> tuple[pd.Series, Sourc
 def _read(
     arranged: Timeline, column: Column, options: ReadOptions, earlier: Remarks
 ) -> tuple[pd.Series, Timeline, Remarks, dict[str, Any]]:
-    """Read a column, or else the returns beside it that allow for its splits and dividends."""
+    """Convert one column to percent log returns, with every check.
+
+    Return them, the rows kept, the remarks, and fields for ``Source``. If the column holds
+    unadjusted prices and another holds adjusted returns, that one may be read instead. The remarks
+    are added to a copy of ``earlier``, so that those on a rejected column are discarded.
+    """
     remarks = deepcopy(earlier)
     values, unit = _values(arranged.table, column, options, remarks)
     timeline, kept = observed(arranged, values[:, None], options, remarks)
@@ -158,7 +165,11 @@ def _values(
 def _fuller(
     beside: Beside, echoes: list[Echo], prices: np.ndarray, earlier: Remarks, remarks: Remarks
 ) -> Column | None:
-    """Return the column of returns that knows more than the prices, if there is one."""
+    """Return a column of returns that allows for splits or dividends where the prices do not.
+
+    Return None if there is none. The choice is noted in ``earlier``, and a disagreement that has no
+    such explanation in ``remarks``.
+    """
     moves = log_returns(prices)
     # With dividends and without, as CRSP's RET and RETX, the total return comes first.
     for column, _, _, excess in sorted(echoes, key=lambda echo: -np.nansum(echo.excess)):

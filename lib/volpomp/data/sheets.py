@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from volpomp.data.problems import ReadError, listing, option, quote
 
+#: Limits on a file, which is held in memory as text cells.
 MAX_BYTES = 100_000_000
 MAX_ROWS = 2_000_000
 
@@ -34,7 +35,10 @@ class Row(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """All rows of a text file (which has no name) or of one sheet of a workbook."""
+    """All rows of a text file (``name`` is None) or of one sheet of a workbook.
+
+    ``usual_decimal`` is the decimal mark that the file's format implies, if any.
+    """
 
     name: str | None
     rows: list[Row]
@@ -120,6 +124,7 @@ def _sheet(name: str, cells: Iterable[list[str]]) -> Sheet:
 
 
 def _text(value: object, style: str | None) -> str:
+    """Write a workbook's cell as text; ``style`` is its number format."""
     if value is None:
         return ""
     if isinstance(value, datetime):

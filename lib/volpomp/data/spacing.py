@@ -5,6 +5,7 @@ import pandas as pd
 
 from volpomp.data.problems import counted, show_date
 
+#: The least and the greatest median step, in days, of each named frequency.
 _CALENDAR = {
     "daily": (0.9, 4),
     "weekly": (6, 8),

@@ -11,14 +11,15 @@ from volpomp.data.problems import listing, quote, show_date
 from volpomp.data.spacing import usual_days
 from volpomp.data.timeline import Timeline
 
-# Rough shares of each ratio among splits; a reverse split, or a slipped decimal mark, raises
-# the price. The two smallest can be told from a bad day only if the open is known.
+#: Rough prior probabilities of each ratio among splits. A split lowers the price; a reverse split,
+#: or a slipped decimal mark, raises it.
 _FALLS = {1.25: 0.02, 4 / 3: 0.02, 1.5: 0.2, 2: 0.5, 2.5: 0.01, 3: 0.1}
 _LARGE = dict.fromkeys((4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000), 0.02)
 _RISES = {1.5: 0.002, 2: 0.01, 2.5: 0.002, 3: 0.01} | _LARGE
-# Several times the rate among shares, because a missed split does more harm than a false alarm.
+#: The prior rate of splits. It is several times the real rate among shares, because a missed split
+#: does more harm than a false alarm.
 _PER_YEAR = 0.3
-# A misprint leaves by this many local standard deviations, and is back within so many rows.
+#: A misprint is a jump of this many local standard deviations, reversed within this many rows.
 _MISPRINT_SDS, _MISPRINT_ROWS = 10, 5
 _FACTOR = re.compile(r"split|fac(tor|pr)|ajex|复权因子", re.I)
 _SHARES = re.compile(r"shr|share|outstanding|csho", re.I)
@@ -26,11 +27,15 @@ _CAPITAL = re.compile(r"cap$|capitali|market.?(cap|val)", re.I)
 
 
 def misprint_warnings(moves: np.ndarray, timeline: Timeline) -> list[str]:
-    """Warn of prices that jump far and straight back; a crash's rebound is partial or slow."""
+    """Warn of prices that jump far and straight back; a crash's rebound is partial or slow.
+
+    ``moves`` are percent log returns. Their local standard deviation is estimated from a rolling
+    median of their absolute values.
+    """
     sizes = pd.Series(abs(moves)).where(moves != 0)  # an unchanged price says nothing of the scale
     if sizes.count() < 8:
         return []
-    # A real shock has tremors around it, which the shorter window sees.
+    # Volatility clusters around a real shock, which raises the shorter window's median.
     near, far = (sizes.rolling(rows, center=True, min_periods=5).median() for rows in (11, 41))
     sds = (0.6745 * sizes / np.fmax(np.fmax(near, far), sizes.median())).to_numpy()
     jumps = np.flatnonzero(sds > _MISPRINT_SDS).tolist()
@@ -57,7 +62,12 @@ def split_warning(y: pd.Series) -> str | None:
 def file_split_warning(
     y: pd.Series, beside: Beside, prices: np.ndarray, echoes: list[Echo]
 ) -> str | None:
-    """Return a warning if the returns of these prices hold a split, by all that the file shows."""
+    """Return a warning if the returns ``y`` of these prices seem to hold a split.
+
+    A split is found from a column of adjusted prices or returns (``echoes``), from a column of
+    split factors or share counts, or else from the size of the jump. A jump found by size alone is
+    dismissed if the other columns show that the move was real.
+    """
     moves = y.to_numpy()
     real = is_coarse(prices) | (beside.column.role == "adjusted close")
     found: dict[int, float] = {}
@@ -66,7 +76,7 @@ def file_split_warning(
         size, adjusted = abs(echo.excess), vouches(echo.column, beside.column)
         real |= adjusted & (size < 15)
         shown = (size > 15) & (abs(moves) > size / 2)
-        if adjusted:  # 9.53 is a split of 11 for 10; other small steps are dividends
+        if adjusted:  # Small differences are dividends, except that of an 11-for-10 split.
             shown = (size > 15) | (abs(size - 9.53) < 0.2)
         if shown.any():
             found |= {n: -echo.excess[n] for n in np.flatnonzero(shown).tolist()}
@@ -80,7 +90,7 @@ def file_split_warning(
 
     overnight = np.full(len(y), np.nan)
     if abs(moves).max() > 20 and _days(y) < 5:
-        # A split comes between two bars, and brings no rush of trading.
+        # A split happens overnight, and brings no surge in the value traded.
         overnight = 100 * np.log(beside.field("open")[1:] / prices[:-1])
         inside = 100 * np.log(beside.field("high") / beside.field("low"))[1:]
         real |= (abs(overnight) < abs(moves) / 2) | (inside > 0.75 * abs(moves))
@@ -96,7 +106,11 @@ def file_split_warning(
 def _declared(
     beside: Beside, column: Column, prices: np.ndarray, moves: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the size of each split in a column of factors or shares, and where it has none."""
+    """Read splits from a column of split factors, share counts or market capitalisations.
+
+    Return two arrays with an entry for each return: the split's size as ``|100 log(ratio)|`` (0 or
+    NaN if there is none), and whether the column rules a split out.
+    """
     size = np.full(len(moves), np.nan)
     if _FACTOR.search(column.name):
         values = beside.values(column) + (column.name.lower() == "facpr")
@@ -123,7 +137,13 @@ def _days(y: pd.Series) -> float:
 
 
 def _by_size(y: pd.Series, overnight: np.ndarray) -> dict[int, float]:
-    """Find the jumps that are likelier as a split and a usual move than as a Student t4 move."""
+    """Find splits from the returns alone, by posterior odds.
+
+    A large return is either a split of a common ratio plus normal noise, or a real move from a
+    Student t distribution with 4 degrees of freedom. Both are scaled to the local volatility.
+    ``overnight`` holds the returns from close to open, or NaN; where known, they locate the ratio
+    more precisely. The result maps the position of each split to its percent log return.
+    """
     moves, found = y.to_numpy(), {}
     chance = _PER_YEAR * max(_days(y) / 365, 1 / 252)
     if isinstance(y.index, pd.DatetimeIndex) and _days(y) < 5 and (y.index.day_of_week == 5).any():
@@ -131,7 +151,7 @@ def _by_size(y: pd.Series, overnight: np.ndarray) -> dict[int, float]:
     floor = max(0.5, np.minimum(abs(moves), 20).mean() / 2)
     for n in np.flatnonzero(abs(moves) > 20).tolist():
         usual = max(floor, np.median(abs(moves[max(n - 20, 0) : n + 21])) / 0.6745)
-        # A real shock has tremors around it.
+        # Volatility clusters around a real shock, so large neighbouring returns widen the scale.
         near = abs(np.append(moves[max(n - 2, 0) : n], moves[n + 1 : n + 6]))
         scale = max(usual, 1.25 * np.minimum(near, 4 * usual).sum() / max(len(near), 1))
         opened = np.isfinite(overnight[n])
@@ -140,12 +160,14 @@ def _by_size(y: pd.Series, overnight: np.ndarray) -> dict[int, float]:
         ratios, shares = np.array([item for item in table.items() if opened or item[0] > 1.4]).T
         z = (abs(jump) - 100 * np.log(ratios)) / spread
         split = chance * shares * np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * spread)
+        # The right side is the density of the scaled Student t with 4 degrees of freedom.
         if split.sum() > 12 * (4 + (moves[n] / scale) ** 2) ** -2.5 / scale:
             found[n] = np.copysign(100 * np.log(ratios[split.argmax()]), jump)
     return found
 
 
 def _warning(y: pd.Series, jumps: dict[int, float], advice: str = "") -> str | None:
+    """Word the warning for ``jumps``, which maps positions to percent log returns."""
     dated = isinstance(y.index, pd.DatetimeIndex)
     places = [
         f"the price {'fell' if jump < 0 else 'rose'} by a factor of about "

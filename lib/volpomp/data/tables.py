@@ -175,6 +175,7 @@ def _stacked(above: list[Row], header: Row | None, shape: Shape, width: int) -> 
 
 
 def _header(above: list[Row], first: Row, shape: Shape) -> Row | None:
+    """Choose the header among the rows ``above`` the ``first`` row of data; None if none fits."""
     if not above:
         return None
     near = [*above[-50:], first]
@@ -237,7 +238,10 @@ def _check_widths(body: list[Row], width: int, shape: Shape) -> None:
 def _groups(
     names: list[str], above: list[Row], header: Row | None, shape: Shape
 ) -> tuple[list[str], Row | None]:
-    """Return the entries of the other header row that tells equally named columns apart."""
+    """Find a second header row, often of tickers, that distinguishes columns of the same name.
+
+    Return its entry for each column, and the row; or else empty entries and None.
+    """
     used = [i for i in shape.numbers if names[i]]
     if header and len({names[i] for i in used}) < len(used):
         for row in sorted(above, key=lambda row: abs(row.line - header.line))[1:6]:

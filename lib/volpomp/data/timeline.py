@@ -43,7 +43,7 @@ class Timeline:
         return self.dates[skip:].rename("date")
 
     def avoiding(self, bad: np.ndarray) -> str:
-        """Offer the longer run of rows before or after all the bad ones, if there is one."""
+        """Word the advice to avoid the ``bad`` rows with --start or --end, whichever keeps more."""
         first, last = np.flatnonzero(bad)[[0, -1]]
         if self.dates is None or max(first, len(bad) - 1 - last) < 2:
             return ""
@@ -85,6 +85,7 @@ def _date_cells(table: Table, column: Column | None) -> list[str] | None:
 
 
 def _undated(table: Table, options: ReadOptions, remarks: Remarks) -> Timeline:
+    """Order rows that have no dates, by the user's option or else as they stand in the file."""
     if options.start is not None or options.end is not None:
         raise ReadError("no dates are read from this file, so --start and --end cannot apply.")
     backwards = options.row_order == "newest-first"
@@ -129,9 +130,10 @@ def _period(value: str | date, name: str) -> tuple[pd.Timestamp, pd.Timestamp]:
 def _with_repeated_hour(
     dates: pd.DatetimeIndex, table: Table, remarks: Remarks
 ) -> pd.DatetimeIndex:
-    """Keep both passes of the hour that comes twice when the clocks go back, half an hour each.
+    """Make times unique in the hour that repeats when daylight saving time ends.
 
-    The file names no time zone, so converting to UTC would be a guess.
+    The first pass of the hour is compressed into its first half, and the second pass into its
+    second half. The file names no time zone, so converting to UTC would be a guess.
     """
     again = dates.duplicated(keep="first" if dates[0] <= dates[-1] else "last")
     hours = dates[again].floor("h").unique()
@@ -150,7 +152,10 @@ def _with_repeated_hour(
 def arrange(
     table: Table, beside: Column | None, options: ReadOptions, remarks: Remarks
 ) -> Timeline:
-    """Date the rows, sort them and keep those in range; ``beside`` is the column of interest."""
+    """Date the rows, sort them, and keep those from the start to the end in ``options``.
+
+    ``beside`` holds the prices or returns, if that column is known yet.
+    """
     column = None if options.row_order else date_column(table, beside, options.date_column)
     if column and beside:
         # The shorter of two tables side by side ends in empty cells.
@@ -190,7 +195,7 @@ def arrange(
 def observed(
     timeline: Timeline, values: np.ndarray, options: ReadOptions, remarks: Remarks
 ) -> tuple[Timeline, np.ndarray]:
-    """Drop rows with a missing value and repeated dates; ``values`` has a row for each."""
+    """Drop rows with a missing value or a repeated date; ``values`` has shape (rows, fields)."""
     missing = np.isnan(values).any(axis=1)
     if missing.any():
         where = timeline.table.where(missing)

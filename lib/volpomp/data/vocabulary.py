@@ -101,7 +101,7 @@ _MEASURES = _set(
     "rv rvol rvar bpv vol rsv medrv variance volatility realised realized sigma stdev squared "
     "parkinson garch varianz volatilität volatilité volatilidad волатильность 波动率"
 )
-#: Words by which a price is not the one that was quoted.
+#: Words in a heading that mark a price as derived, and not the price that was quoted.
 RESTATED = _set("real deflated inflation consumer cpi constant total previous prev lag log average")
 
 #: The roles of a column of closing prices, best first.

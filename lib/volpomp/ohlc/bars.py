@@ -10,9 +10,12 @@ COLUMNS = ["low", "high", "close"]
 # A random walk's maximum falls short of Brownian motion's by -zeta(1/2)/sqrt(2 pi) standard
 # deviations of a step (Asmussen, Glynn and Pitman 1995).
 _SHORTFALL = 0.5825971579390107
+#: The mean range of standard Brownian motion over unit time.
 _MEAN_RANGE = np.sqrt(8 / np.pi)
-# Brownian motion has a range below a third of its median on fewer than one day in ten million.
+#: The narrowest range allowed, as a share of the recent median. Brownian motion has a range below a
+#: third of its median on fewer than one day in ten million.
 _NARROWEST = 1 / 3
+#: Bars in that median: a month of trading, short enough to follow changes in volatility.
 _WINDOW = 21
 
 
@@ -79,6 +82,7 @@ def checked_bars(
 
 
 def _frame(bars: pd.DataFrame | ArrayLike) -> pd.DataFrame:
+    """Return checked bars as a DataFrame with the float columns low, high and close."""
     if not isinstance(bars, pd.DataFrame):
         array = np.asarray(bars, dtype=float)
         if array.ndim != 2 or array.shape[1] != len(COLUMNS):

@@ -12,12 +12,17 @@ from volpomp.ohlc.univariate import flattened
 
 
 def _tilt(close_x: Any, close_y: Any, drift_x: Any, drift_y: Any, r: Any) -> Any:
-    """Return the log of Girsanov's factor, which sees a standardised path only at its close."""
+    """Return what drift adds to the log-density, by Girsanov's theorem.
+
+    The term depends on the path only through its close. Closes and drifts are in units of each
+    asset's volatility, and ``r`` is the correlation.
+    """
     along_x, along_y = drift_x - r * drift_y, drift_y - r * drift_x
     return (along_x * (close_x - drift_x / 2) + along_y * (close_y - drift_y / 2)) / (1 - r * r)
 
 
 def _checked(*arguments: ArrayLike) -> list[np.ndarray]:
+    """Check the six prices, the two volatilities and ``rho``, and return them as float arrays."""
     *bars, sigma_x, sigma_y, rho = arguments
     correlation = np.asarray(rho, dtype=float)
     rule = f"must lie in the supported range, -{MAX_CORRELATION} to {MAX_CORRELATION}"

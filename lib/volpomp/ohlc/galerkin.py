@@ -21,6 +21,7 @@ from scipy import linalg, special
 CLUSTERING = 2
 # Modes that have decayed by exp(-DECAY) against the first are left out.
 DECAY = 32.0
+#: An eigenpair and its first four derivatives in s, one for each barrier.
 _ORDERS = 5
 
 # Minus the derivative in one asset's two barriers is (P + 1)(P + 2) - D^2/4, where D shifts and
@@ -36,7 +37,13 @@ _LEIBNIZ = np.array(
 
 
 class _Basis:
-    """Orthonormal functions on (0, 1) that vanish at the ends and have orthogonal slopes."""
+    """The Galerkin basis of one asset: ``size`` functions on (0, 1) that vanish at both ends.
+
+    The functions are orthonormal and their derivatives are orthogonal, so the mass matrix is the
+    identity and the stiffness matrix is diagonal (``stiffness``). ``advection`` holds the integrals
+    of each derivative times each function, and ``mix`` combines the functions of :meth:`_raw` into
+    the basis.
+    """
 
     def __init__(self, size: int) -> None:
         slope = Legendre.fromroots([-1, 1] * (CLUSTERING - 1))
@@ -76,9 +83,14 @@ class _Basis:
         return np.array([wall * p, wall * p1 + tilt * p, wall * p2 + 2 * tilt * p1 - 2 * p])
 
     def operators(self, u: np.ndarray, sign: int, cutoff: float) -> np.ndarray:
-        """Return (1, P, P^2 - D^2/4, D) on the basis, by the power of d/ds that goes with it."""
+        """Apply the operators (1, P, P^2 - D^2/4, D) to the basis at the points ``u``.
+
+        The result has shape (3, 4, points, size). Its first axis is the order of the derivative in
+        ``s`` that the term multiplies. ``sign`` is -1 for x and 1 for y.
+        """
         z = 2 * special.betaincinv(CLUSTERING, CLUSTERING, u) - 1
-        # Without this filter, ripples from the corners swamp the fourth derivative everywhere.
+        # An exponential spectral filter. Without it, oscillations caused by the corner
+        # singularities dominate the fourth derivative everywhere.
         taper = np.exp(-10 * (np.arange(self.size) / (cutoff * self.size)) ** 10)
         f, f1, f2 = self._raw(z) * taper @ self.mix
         w, zero = u[:, None] - 0.5, np.zeros_like(f)
@@ -94,7 +106,12 @@ class _Basis:
 def _eigenpairs(
     x_part: np.ndarray, y_part: np.ndarray, cross: np.ndarray, spread: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the lowest eigenvalues and eigenvectors, each with four derivatives in s."""
+    """Return the lowest eigenpairs of A(s), with four derivatives in s by perturbation theory.
+
+    The matrix is ``diag(x_part + y_part) + cross``. Eigenvalues within ``spread`` of the lowest are
+    kept. The values have shape (5, modes) and the vectors (5, basis functions, modes), where the
+    first axis is the order of the derivative.
+    """
     # The spectrum spans many decades; the scaled inverse problem gets its low end right.
     scale = (x_part + y_part) ** -0.5
     stiffness = scale[:, None] * cross * scale + np.eye(len(scale))
@@ -167,7 +184,11 @@ class Series:
         return np.reshape(total, (len(u) * len(v), -1, 16))
 
     def _time_factors(self, time: float, decay: float) -> np.ndarray:
-        """Return exp(-(eigenvalue - lowest) * time), stretched up to twice in each asset."""
+        """Return each mode's factor exp(-(eigenvalue - lowest) * time), and its derivatives.
+
+        The result has shape (3, 3, modes). Entry (i, j) has the stretching operator P applied i
+        times for x and j times for y. Modes that have decayed by exp(-decay) are left out.
+        """
         values = self.values[:, (self.values[0] - self.values[0, 0]) * time < decay]
         rate = np.empty((3, 3, values.shape[1]))
         for i, j in np.ndindex(3, 3):

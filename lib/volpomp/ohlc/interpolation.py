@@ -1,4 +1,9 @@
-"""Compiled evaluation of the joint density: the shipped table, cut down to a day and read."""
+"""Compiled evaluation of the joint density of two bars, by tensor-product cubic splines.
+
+The shipped table has seven dimensions (see ``table``). Four are the positions of the opens and
+closes, which the day's bars fix. Interpolating in those once gives a small table for the day, over
+correlation, imbalance and radius. Each particle then interpolates in the small table only.
+"""
 
 import math
 from typing import Any
@@ -17,7 +22,11 @@ Days = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 def _neighbours(
     data: SplineTable, places: tuple[float, ...], rows: np.ndarray, weights: np.ndarray
 ) -> None:
-    """Find where the 256 rows start around four positions, as they are and with y turned over."""
+    """Fill in the 4**4 = 256 table rows that the splines use at four positions, with weights.
+
+    ``rows`` has shape (2, 256) and receives offsets into the flattened coefficients: first for the
+    bars as they are, then with y reflected, which serves negative correlations.
+    """
     u0, v0, u1, v1 = places
     size = data.coefficients[0].size
     i, wi = spline_weights(data.position, math.log((u0 + MARGIN) / (1 - u0 + MARGIN)))
@@ -35,7 +44,7 @@ def _neighbours(
 def _fill(
     source: np.ndarray, starts: np.ndarray, weights: np.ndarray, sign: float, out: np.ndarray
 ) -> None:
-    """Set ``out`` to a weighted sum of the stretches of ``source`` that begin at ``starts``."""
+    """Set ``out`` to ``sign`` times the weighted sum of the slices of ``source`` at ``starts``."""
     for k in range(len(out)):
         out[k] = 0.0
     # Four at a time, so that their reads from memory overlap.
@@ -71,7 +80,11 @@ def _fill_level(
     count: int,
     day: np.ndarray,
 ) -> None:
-    """Fill ``count`` imbalances from ``first``, at one correlation, of a day's flattened table."""
+    """Compute part of a day's flattened table ``day``, at the correlation index ``level``.
+
+    The part is ``count`` imbalances from ``first``. Only positive correlations are stored; a
+    negative one is read from the rows with y reflected.
+    """
     _, half, imbalances, radii = data.coefficients.shape
     turned = level < half
     stored = half - 1 - level if turned else level - half
@@ -116,7 +129,11 @@ def _dependence(day: np.ndarray, splines: Any, places: Any, x: float, y: float, 
 def evaluate(
     data: SplineTable, bars: np.ndarray, sigma_x: np.ndarray, sigma_y: np.ndarray, rho: np.ndarray
 ) -> np.ndarray:
-    """Evaluate for one bar or for one each; particles that share a bar share its set-up."""
+    """Return the joint log-density, without drift, for each element of ``rho``.
+
+    ``bars`` has shape (6, 1) or (6, len(rho)): the low, high and close of x, then of y. Consecutive
+    elements with the same bars share one day's table.
+    """
     out = np.empty(len(rho))
     _, half, imbalances, radii = data.coefficients.shape
     day = np.empty((2 * half, imbalances, radii))
@@ -170,7 +187,7 @@ def _prepare_days(data: SplineTable, source: np.ndarray, bars: np.ndarray, days:
 
 
 def prepare_days(data: SplineTable, bars: np.ndarray) -> Days:
-    """Do all that the states do not enter, for bars shaped (6, days)."""
+    """Precompute all that does not depend on volatility or correlation; ``bars`` is (6, days)."""
     count, (_, half, imbalances, radii) = bars.shape[1], data.coefficients.shape
     tables = np.empty((count, 2 * half, imbalances, radii), np.float32)  # As precise as its source.
     rest = np.empty((count, 2, MODES + 1, 3)), np.empty((count, 4)), bars[[1, 4]] - bars[[0, 3]]

@@ -12,8 +12,8 @@ Seed = int | np.random.SeedSequence | np.random.Generator | None
 
 # Sub-steps drawn at a time, which bounds the memory used.
 _BLOCK = 2**17
-# A bridge passes a level with probability exp(-2 a b), where a and b are the distances of its
-# ends from it. Beyond this product, that is under 1e-10.
+#: A bridge passes a level with probability exp(-2 a b), where a and b are the distances of its ends
+#: from it. A sub-step is skipped if a b exceeds this, since that chance is under 1e-10.
 _REACH = 12.0
 
 
@@ -22,7 +22,12 @@ def _paths(steps: np.ndarray) -> np.ndarray:
 
 
 def _maxima(paths: np.ndarray, link: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return the maxima of Brownian paths (asset, bar, time) known at whole times."""
+    """Draw the maxima of Brownian paths, shaped (asset, bar, time), known at whole times.
+
+    The maximum of a Brownian bridge from ``a`` to ``b`` over unit time is ``(a + b + sqrt((b -
+    a)**2 - 2 log U)) / 2``, with U uniform. Two assets' uniforms are joined by a Gaussian copula
+    whose correlation, for each bar, is ``link``.
+    """
     best = paths.max(axis=2)
     below = best[..., None] - paths
     bar, step = np.nonzero((below[..., 1:] * below[..., :-1]).min(axis=0) < _REACH)

@@ -17,13 +17,18 @@ _POINTS = 81
 def squared_length(
     opens: np.ndarray, closes: np.ndarray, ranges: tuple[float, float], rho: float
 ) -> np.ndarray:
-    """Return ``d**2`` for each open (rows) and close (columns), given in the unit square."""
+    """Return ``d**2`` for each open (rows) and each close (columns).
+
+    ``opens`` and ``closes`` have shape (points, 2), in the unit square. ``ranges`` are the two
+    bars' ranges in units of their volatilities.
+    """
 
     def distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         x, y = np.moveaxis((a[:, None] - b) * ranges, -1, 0)
         return np.sqrt((x * x - 2 * rho * x * y + y * y) / (1 - rho * rho)).astype(np.float32)
 
     def chain(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Join two legs at the best point between them: a min-plus matrix product."""
         return np.min(first[:, :, None] + second, axis=1)
 
     along = (1 - np.cos(np.linspace(0, np.pi, _POINTS))) / 2

@@ -20,11 +20,13 @@ FORMAT = 1
 PATH = Path(__file__).with_name("remainder.npz")
 
 MAX_CORRELATION = 0.95
-# Positive halves only: turning one price over, or swapping the two, gives the rest.
+#: The nodes of the table. Only positive correlations and log-ratios log(Lx / Ly) are stored:
+#: reflecting one price, or swapping the two assets, gives the negative ones.
 CORRELATIONS = np.array([0.15, 0.44, 0.66, 0.81, 0.9, MAX_CORRELATION])
 LOG_RATIOS = np.array([0.09, 0.29, 0.53, 0.83, 1.2, 1.7, 2.4])
 RADII = np.array([0.3, 0.55, 0.85, 1.15, 1.45, 1.8, 2.2, 2.75, 3.6])
-# Positions are evenly spaced in a logit that stays finite at the walls.
+#: The SIDE nodes of a position u are evenly spaced in log((u + MARGIN) / (1 - u + MARGIN)), a logit
+#: that stays finite at the low (u = 0) and the high (u = 1).
 MARGIN = 0.05
 SIDE = 13
 # The outer nodes all but touch the walls, since extrapolating in four directions is unstable.
@@ -36,7 +38,11 @@ _ROUNDING = 1e-4
 
 
 class Axis(NamedTuple):
-    """Cubic B-splines as polynomials: four of them, from ``first``, are non-zero on each piece."""
+    """The cubic B-splines of one axis, as piecewise polynomials.
+
+    Piece ``i`` begins at ``starts[i]``. Four splines, from number ``first[i]``, are non-zero on it,
+    and ``powers[i, n, k]`` is the coefficient of ``(x - starts[i])**n`` in the k-th of them.
+    """
 
     starts: np.ndarray
     first: np.ndarray
@@ -134,7 +140,7 @@ def spline(nodes: np.ndarray, *, natural: bool = False) -> tuple[Axis, np.ndarra
 def symmetry_classes() -> tuple[np.ndarray, np.ndarray]:
     """Return one flat index for each row of the table, and the row of each (u0, v0, u1, v1).
 
-    Reversing time, or turning both prices over, leaves the density as it is.
+    Reversing time, or reflecting both prices, leaves the density as it is.
     """
     index = np.arange(SIDE**4).reshape((SIDE,) * 4)
     index = np.minimum(index, np.flip(index))

@@ -1,4 +1,9 @@
-"""Rebuild the shipped table: ``python -m volpomp.ohlc.tabulate [FILE]``."""
+"""Rebuild the shipped table: ``python -m volpomp.ohlc.tabulate [FILE]``.
+
+At each node, :func:`solve` evaluates the Galerkin series and subtracts the closed-form parts. Where
+the series has not converged, :func:`extend` fills in by Gaussian process regression.
+:func:`assemble` converts the values to spline coefficients and compresses them.
+"""
 
 import sys
 import zipfile
@@ -19,6 +24,8 @@ SIZES = (40, 48, 54, 58, 62, 62)
 _STEPS = (0.0015, 0.002, 0.004, 0.008, 0.012, 0.02)
 # Shorter sums, whose disagreement with the full one estimates the error of the series.
 _CUTOFFS = (0.93, 0.86)
+#: Errors in the log-density below which the series has converged, and above which it is discarded;
+#: and the departure from a straight line along the radius that marks a breakdown.
 _CONVERGED, _USELESS, _JUMP = 0.1, 0.5, 0.6
 _GRID = (SIDE,) * 4
 _POWERS = np.array([RADII**-2, RADII**2])
@@ -75,7 +82,11 @@ def _trusted(change: np.ndarray, error: np.ndarray) -> np.ndarray:
 def _krige(
     values: np.ndarray, error: np.ndarray, mean: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Smooth and continue values along the radius; return them and their variances."""
+    """Smooth and extrapolate along the radius by Gaussian process regression (kriging).
+
+    The last axis is the radius. ``mean`` is the prior mean, and ``error`` sets each value's noise;
+    an infinite error discards the value. Return the posterior means and variances.
+    """
     x = np.log(RADII / RADII[2])
     gap = np.sqrt(5) * abs(x[:, None] - x) / 1.2
     # A level, a power of the radius, and a smooth (Matern 5/2) departure from them.
@@ -104,7 +115,11 @@ def extend(node: Node, guess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _compress(values: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return whole-number scores and loadings whose product is (row, log-ratio, column) values."""
+    """Compress values, shaped (row, log-ratio, column), by an SVD and rounding.
+
+    Return integer scores and real loadings, such that ``scores.T @ loadings`` approximates the
+    values with their last two axes flattened. ``step`` scales the rounding.
+    """
     # Likely shapes of bar are kept to the step, and unlikely ones more coarsely.
     by_radius = np.r_[1 + 8 * np.log(RADII / 1.5) ** 2, 1.0, 4.0]
     unit = step * np.outer(1 + 2 * LOG_RATIOS**2, by_radius).ravel()

@@ -1,4 +1,9 @@
-"""The exact density of the low, high and close of one Brownian motion."""
+"""The exact density of the low, high and close of one Brownian motion.
+
+The density is the mixed derivative, in the two barriers, of the transition density of Brownian
+motion killed at the low and the high. That has two series: a Fourier sine series, which converges
+fast for a narrow range, and the method of images, which converges fast for a wide one.
+"""
 
 import math
 from typing import Any
@@ -9,8 +14,8 @@ from numpy.typing import ArrayLike
 from volpomp.compiler.jit import jit
 from volpomp.ohlc.bars import checked_bars, finite, positive
 
-# Six sine modes below this standardised range, and two rings of images above it, each leave a
-# relative error under 1e-12.
+#: The range, in units of the volatility, at which the series switch. Six sine terms below it, and
+#: the first two orders of images above it, each leave a relative error under 1e-12.
 _SWITCH = 2.0
 MODES = 6
 # An open or close stays this share of the range inside the walls, where the density may vanish.
@@ -41,7 +46,12 @@ def standardised(width: float, sigma: float) -> float:
 
 @jit
 def prepare(start: float, end: float, terms: np.ndarray) -> None:
-    """Fill ``terms``, of shape (MODES + 1, 3), with all that does not depend on the volatility."""
+    """Fill ``terms``, of shape (MODES + 1, 3), with all that does not depend on the volatility.
+
+    ``start`` and ``end`` are the positions of the open and the close in the range, from 0 to 1. Row
+    0 receives their distance and their sum, for the images. Row n receives the coefficients of the
+    quadratic that multiplies the n-th sine term.
+    """
     if start + end > 1:
         start, end = 1 - start, 1 - end
     gap, total = abs(end - start), start + end
@@ -58,6 +68,10 @@ def prepare(start: float, end: float, terms: np.ndarray) -> None:
 
 @jit
 def _image(z: float, nearest: float, width: float) -> float:
+    """One term of the method of images, with the nearest image's exponential factored out.
+
+    ``z`` and ``nearest`` are distances in units of the range, ``width``.
+    """
     square = width * width
     return (z * z * square - 1) * math.exp((nearest - z) * (nearest + z) * square / 2)
 

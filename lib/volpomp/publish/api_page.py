@@ -79,7 +79,7 @@ def _expand(app: Sphinx, docname: str, source: list[str]) -> None:
 def _link_result(
     app: Sphinx, what: str, name: str, member: Any, options: Any, lines: list[str]
 ) -> None:
-    """Signatures are shown without types, so the way from a function to its result is a link."""
+    """Add a link to the class that a function returns, since signatures show no types."""
     if what in ("function", "method") and not any(line.startswith(":rtype:") for line in lines):
         links = [f":class:`~{kind.__module__}.{kind.__name__}`" for kind in _results(member)]
         closing = (at for at, line in enumerate(lines) if line.startswith(".. rubric::"))
@@ -90,7 +90,7 @@ def _link_result(
 def _join_groups(
     app: Sphinx, what: str, name: str, member: Any, options: Any, lines: list[str]
 ) -> None:
-    """Pass a group off as one name.
+    """Rewrite ``a, b : float`` as ``a/b : float``, so that Sphinx sees one name.
 
     Sphinx would repeat the description for each parameter, and take attributes for a type.
     """
@@ -98,6 +98,7 @@ def _join_groups(
 
 
 def _part_groups(app: Sphinx, doctree: nodes.document) -> None:
+    """Restore the commas that :func:`_join_groups` replaced."""
     for name in doctree.findall(addnodes.literal_strong):
         name[:] = [nodes.Text(name.astext().replace("/", ", "))]
 

@@ -77,6 +77,6 @@ def arrange(cells: Sequence[NotebookNode], name: Callable[[str], str]) -> list[N
 
 
 def strip(cell: NotebookNode) -> None:
-    """Leave none of the build's metadata, and fold what the page folds."""
+    """Remove the build's metadata from a cell, and collapse it if the web page hides its input."""
     folded = {"jupyter": {"source_hidden": True}} if "hide-input" in _tags(cell) else {}
     cell.metadata = folded | ({"tags": ["parameters"]} if "parameters" in _tags(cell) else {})

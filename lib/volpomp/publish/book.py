@@ -41,7 +41,7 @@ def read_yaml(path: Path) -> Any:
 
 
 def copy_folder(source: Path, target: Path) -> None:
-    """Copy contents alone: a read-only installation must give files that can be edited."""
+    """Copy a folder without its permissions, so that copies of read-only files can be edited."""
     target.mkdir(parents=True, exist_ok=True)
     names = [path.name for path in source.iterdir()]
     for name in set(names) - _LITTER(source, names):
@@ -60,6 +60,7 @@ def copy_sources(target: Path) -> None:
 
 
 def _files(entry: Any) -> Iterator[str]:
+    """Yield the files that an entry of ``_toc.yml`` lists, in order."""
     if isinstance(entry, dict):
         yield from (str(entry[key]) for key in ("root", "file") if key in entry)
         yield from _files(list(entry.values()))
@@ -74,6 +75,7 @@ def _holds_book(folder: Path) -> bool:
 
 
 def _spellings(page: str) -> set[str]:
+    """The names that select a page: for ``06-if2``, also ``06``, ``6`` and ``if2``."""
     prefix, _, rest = page.lower().partition("-")
     return {page.lower(), prefix, prefix.lstrip("0"), rest} - {""}
 

@@ -1,4 +1,8 @@
-"""What the book asserts, read from ``claims.yml``, and whether a run bears it out."""
+"""The book's numerical claims, read from ``claims.yml``, and their check against a build.
+
+A chapter "glues" a value by passing it to ``page.glue``, which stores it under a name in the
+executed notebook. A claim gives a reference value or bounds for one such name.
+"""
 
 import math
 from collections import Counter
@@ -88,7 +92,7 @@ class Claim:
         )
 
     def _shown(self, value: Glued) -> str:
-        """Enough digits to compare with the tolerance, and never fewer than a whole part has."""
+        """Format a value with its whole part, and enough digits to compare with the tolerance."""
         if not (isinstance(value, float) and _is_number(value) and value):
             return _text(value, 4)
         whole = math.floor(math.log10(abs(value))) + 1

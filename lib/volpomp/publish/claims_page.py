@@ -20,7 +20,7 @@ _LOG = logging.getLogger(__name__)
 
 
 class _Pending(nodes.General, nodes.Element):
-    """Stands for the tables until every chapter has been read."""
+    """A placeholder for the tables, which are made once every chapter has been read."""
 
 
 class _Claims(SphinxDirective):

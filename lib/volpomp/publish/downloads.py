@@ -34,6 +34,7 @@ class _Translator:
         }
 
     def name(self, label: str) -> str:
+        """Return the text for a cross-reference label: "Figure 2.1", or a section's title."""
         if label not in self._numbers:
             sections = self._app.env.domaindata["std"]["labels"]
             return f"*{sections[label][2] if label in sections else label}*"

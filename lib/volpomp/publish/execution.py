@@ -22,7 +22,7 @@ from volpomp.publish import BuildError
 from volpomp.publish.kernel import NotebookKernel
 from volpomp.publish.progress import Display, duration
 
-#: Failures that are the machine's or the data's, and whose message needs no traceback.
+#: Exceptions that come from the machine or the data, not from a bug, and need no traceback.
 _PLAIN_FAILURES = {"ConnectionError", "MemoryError", *vars(errors)}
 #: Replicates are the only parallelism; these libraries would add threads of their own.
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -102,7 +102,7 @@ def _with_value(line: str, parameters: Mapping[str, Any]) -> str:
 
 
 class Execution:
-    """A notebook that runs in the background from the moment this is made, until ``close``."""
+    """Runs a notebook on a background thread, from construction until it ends or is closed."""
 
     def __init__(
         self, path: Path, parameters: Mapping[str, Any], cwd: Path, env: Mapping[str, str]

@@ -32,7 +32,10 @@ class _RoundBrackets(AuthorYearReferenceStyle):
 
 
 class _LibraryInclude(LiteralInclude):
-    """Shows the library that ran, which is beside the chapters only in a checkout."""
+    """A ``literalinclude`` that reads ``../lib/volpomp/`` from the installed package.
+
+    That relative path exists only in a checkout, and may not be the code that ran.
+    """
 
     def run(self) -> list[nodes.Node]:
         if self.arguments[0].startswith(_LIBRARY):
@@ -45,7 +48,7 @@ class _LibraryInclude(LiteralInclude):
         return super().run()
 
     def _select_nested(self, path: Path) -> None:
-        """Sphinx finds no function within a function, which is where a model's parts are."""
+        """Turn a dotted ``pyobject`` into line numbers, since Sphinx finds no nested function."""
         found: Any = ast.parse(path.read_bytes())
         for name in self.options["pyobject"].split("."):
             found = next((n for n in ast.walk(found) if _defines(n, name)), None)
@@ -76,7 +79,7 @@ def _require_alt_and_caption(app: Sphinx, doctree: nodes.document, docname: str)
 
 
 def _typeset_minus(app: Sphinx, doctree: nodes.document, docname: str) -> None:
-    """A hyphen would let the line break between a glued number and its sign."""
+    """Give negative glued numbers a minus sign, since a line may break after a hyphen."""
     for node in list(doctree.findall(nodes.inline)):
         if "pasted-text" in node["classes"] and re.match(r"-\d", text := node.astext()):
             node[:] = [nodes.Text("\N{MINUS SIGN}" + text[1:])]
@@ -94,7 +97,7 @@ def _letter_appendices(app: Sphinx, env: Any) -> list[str]:
 
 
 def _load_mathjax(app: Sphinx, name: str, template: str, context: dict[str, Any], _: Any) -> None:
-    """Sphinx does not see the mathematics in a cell's table."""
+    """Load MathJax for mathematics in a cell's HTML output, which Sphinx does not detect."""
     if 'class="math' in context.get("body", ""):
         context["has_maths_elements"] = True
 

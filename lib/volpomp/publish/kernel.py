@@ -18,10 +18,11 @@ _PATIENCE = 10
 
 
 class NotebookKernel(AsyncKernelManager):
-    """Always this interpreter: the user's ``python3`` kernel may belong to another environment.
+    """A Jupyter kernel that always runs on this Python interpreter.
 
-    ``launch`` holds options for the process, since papermill's own way to set a folder would
-    affect every thread. nbclient cleans up after no kernel that it is handed, so call `release`.
+    The user's ``python3`` kernel may belong to another environment. ``launch`` holds options for
+    the process, since papermill's own way to set a folder would affect every thread. nbclient does
+    not clean up a kernel that it is given, so the caller must call :meth:`release`.
     """
 
     def __init__(self, folder: Path) -> None:

@@ -43,6 +43,7 @@ class Output:
         return json.loads(path.read_bytes()) if page in self.pages and path.is_file() else None
 
     def require_free(self, files: Iterable[str]) -> None:
+        """Refuse to go on if any of these files exists and was not written by a build."""
         own_site = not self.files and (self.folder / _OWN_SITE).exists()
         for name in sorted(set(files) - self.files):
             if (self.folder / name).exists() and not (own_site and name.startswith("html/")):
@@ -56,7 +57,8 @@ class Output:
         files = {path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file()}
         self.require_free(files)
         stale = self.files - files
-        self._record(self.pages, self.files | files)  # An interrupted move leaves no strangers.
+        # Listed before the move, so that an interrupted move leaves no file unaccounted for.
+        self._record(self.pages, self.files | files)
         for name in files:
             (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.move(new / name, self.folder / name)

@@ -25,7 +25,7 @@ _FIGURES = {
 
 
 class _Play(SphinxDirective):
-    """Its body says what to try. ``still`` labels the ordinary figure that stands in for it."""
+    """An interactive figure. The body says what to try; ``still`` labels its static version."""
 
     required_arguments = 1
     has_content = True
@@ -67,7 +67,10 @@ def _returns() -> str:
 
 
 def _load_scripts(app: Sphinx, page: str, template: str, context: Any, doctree: Any) -> None:
-    """Only for pages that need them. The data are inline, as a page on disk may fetch nothing."""
+    """Add the scripts to pages that have an interactive figure.
+
+    The data are inline, because a page opened from disk may not fetch files.
+    """
     boxes = doctree.findall(nodes.admonition) if doctree else ()
     figures = [_FIGURES[box["play"]] for box in boxes if "play" in box]
     if not figures:

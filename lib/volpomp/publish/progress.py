@@ -22,7 +22,7 @@ def _overwrite(line: str) -> None:
 
 
 class Display:
-    """Lasting lines on standard error, and under them the state of the work in hand."""
+    """Progress on standard error: ``say`` prints a lasting line, and ``show`` a status line."""
 
     def __init__(self) -> None:
         self._terminal = sys.stderr.isatty()

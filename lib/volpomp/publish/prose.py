@@ -1,4 +1,4 @@
-"""Finding numbers that were typed into a page where they should have been glued."""
+"""Find numbers that were typed into a page, but should come from the run through ``glue``."""
 
 import re
 from collections.abc import Iterator

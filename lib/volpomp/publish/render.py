@@ -19,7 +19,11 @@ _DANGLING = re.compile(r"undefined label|not found|unknown", re.IGNORECASE)
 
 
 def _stage_settings(book: Book, stage: Path) -> None:
-    """The stage has the pages at its top, so that the site does too."""
+    """Write ``_config.yml`` and ``_toc.yml`` into ``stage``, the folder that is rendered.
+
+    Execution is switched off, and the prefix ``book/`` is dropped, since the pages lie at the top
+    of that folder and of the site.
+    """
     config = read_yaml(book.root / "_config.yml")
     config["execute"] = {**config.get("execute", {}), "execute_notebooks": "off"}
     (stage / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")

@@ -19,7 +19,7 @@ from volpomp.publish.execution import Execution
 from volpomp.publish.progress import Display, duration
 from volpomp.runs.executors import default_workers
 
-#: Seconds of replicates ahead that repay starting a chapter again.
+#: A chapter with more seconds of replicates left than this is restarted on all the cores.
 LONG_WORK = 45
 #: Each kernel takes several hundred megabytes.
 MOST_KERNELS = 8

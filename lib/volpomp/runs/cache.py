@@ -38,10 +38,10 @@ def as_record(result: Any) -> Record:
 
 @dataclass(frozen=True)
 class Cache:
-    """A folder to read and write, over an optional read-only one.
+    """A folder of saved results, with an optional read-only ``bundled`` folder to fall back on.
 
-    Entries written before the Unix time ``since`` are passed over. ``log`` names a file that
-    receives the relative path of each entry used.
+    Entries written before the Unix time ``since`` are ignored. ``log`` names a file that receives
+    the relative path of each entry used.
     """
 
     folder: Path
@@ -50,6 +50,7 @@ class Cache:
     log: Path | None = None
 
     def load(self, entry: str) -> Record | None:
+        """Return the record at the relative path ``entry``; None if absent, old or damaged."""
         for root in filter(None, (self.folder, self.bundled)):
             path = root / entry
             try:
@@ -70,7 +71,7 @@ class Cache:
         return None
 
     def require_writable(self, entry: str) -> None:
-        """Fail now, not after the computation."""
+        """Raise ``CacheError`` if the entry cannot be saved, before time is spent computing it."""
         folder = (self.folder / entry).parent
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -79,7 +80,7 @@ class Cache:
             raise self._refusal(error) from None
 
     def save(self, entry: str, record: Record) -> None:
-        """No reader ever sees half an entry."""
+        """Write an entry atomically, so that no other process can see half of it."""
         path = self.folder / entry
         fields: dict[str, Any] = {_FORMAT_FIELD: FORMAT, **record}
         try:

@@ -1,4 +1,8 @@
-"""The reader's code and data that stand behind a value: methods, base classes, modules, imports."""
+"""Find the user's code and data that a value depends on, so that its cache key covers them.
+
+These are methods, base classes, attributes, and whatever a function takes from the user's modules.
+``origins`` decides which modules are the user's.
+"""
 
 import dataclasses
 import enum
@@ -22,7 +26,7 @@ _ADDED_BY_NAMEDTUPLE = ("_make", "_replace", "_asdict", "_field_defaults")
 
 
 def is_user_code(value: Any) -> bool:
-    """Whether the reader wrote this module, class or function."""
+    """Whether the user wrote this module, class or function."""
     if isinstance(value, ModuleType):
         return is_user_module_name(value.__name__)
     if isinstance(value, type):
@@ -34,13 +38,13 @@ def is_user_code(value: Any) -> bool:
         )
     if not isinstance(value, FunctionType):
         return False
-    # functools.wraps gives the reader's wrapper the module of what it wraps.
+    # functools.wraps gives the user's wrapper the module of what it wraps.
     home = value.__globals__.get("__name__") if hasattr(value, "__wrapped__") else None
     return is_user_module_name(value.__module__) or (home is not None and is_user_module_name(home))
 
 
 def is_plain(kind: type) -> bool:
-    """Whether an object of this class consists of the reader's code and of its attributes."""
+    """Whether a class and its bases are the user's, apart from bases that add no state."""
     bases = kind.__mro__[:-1]
     return is_user_code(kind) and all(
         is_user_code(b) or b.__module__ in _PLAIN_BASES for b in bases
@@ -48,6 +52,7 @@ def is_plain(kind: type) -> bool:
 
 
 def is_distribution(value: Any) -> bool:
+    """Whether this is a SciPy distribution; tested by name, to avoid importing SciPy."""
     return any(base.__name__ == "rv_generic" for base in type(value).__mro__)
 
 
@@ -59,7 +64,7 @@ def fields(value: Any) -> list[str]:
 
 
 def members(kind: type) -> dict[str, Any]:
-    """What a class's body defines, but for special methods."""
+    """The attributes and methods that a class's body defines, except special methods."""
     if issubclass(kind, enum.Enum):
         found = {name: v for name, v in vars(kind).items() if not name.endswith("_")}
         return found | {name: member.value for name, member in kind.__members__.items()}
@@ -72,6 +77,8 @@ def members(kind: type) -> dict[str, Any]:
 
 
 def _special_methods(kind: type) -> dict[str, Any]:
+    """The special methods, such as ``__call__``, that the user wrote and Python did not add."""
+
     def is_written(member: Any) -> bool:
         function = inspect.unwrap(getattr(member, "py_func", member))
         if not isinstance(function, FunctionType):
@@ -85,13 +92,16 @@ def _special_methods(kind: type) -> dict[str, Any]:
 
 
 def is_user_module(module: Any) -> bool:
-    """Whether this is a module of the reader's, other than a folder without ``__init__.py``."""
+    """Whether this is a module of the user's, other than a folder without ``__init__.py``."""
     is_module = isinstance(module, ModuleType) and is_user_code(module)
     return is_module and bool(vars(module).get("__file__") or module.__name__ == "__main__")
 
 
 def behind(value: Any) -> Iterator[Any]:
-    """Yield whatever else decides how ``value`` behaves; nothing for plain data and libraries."""
+    """Yield the code and data that ``value`` depends on, beyond what ``keys`` itself describes.
+
+    Plain data, and a library's modules, classes and functions, yield nothing.
+    """
     if isinstance(value, ModuleType | type | FunctionType):
         if is_user_code(value):
             yield from filter(None, _behind_code(value))
@@ -112,6 +122,7 @@ def behind(value: Any) -> Iterator[Any]:
 
 
 def _behind_code(value: Any) -> Iterator[Any]:
+    """Yield the dependencies of a user's class, module or function."""
     if isinstance(value, type):
         yield _special_methods(value)
         parents = (*value.__bases__, type(value))
@@ -125,7 +136,11 @@ def _behind_code(value: Any) -> Iterator[Any]:
 
 
 def _through_modules(function: FunctionType) -> Iterator[tuple[str, Any]]:
-    """What the function takes from the reader's modules; the whole of one that it passes on."""
+    """Yield the dotted name and value of what a function takes from the user's modules.
+
+    A module that is used as a whole, say as an argument, is yielded itself. A plain ``module.name``
+    of a global module is left out, since ``keys`` describes it already.
+    """
     read = sources.globals_read(function.__code__)
     outer = {name: value for name, value in function.__globals__.items() if name in read}
     roots = [*outer.items(), *sources.enclosed(function).items()]
@@ -145,6 +160,7 @@ def _through_modules(function: FunctionType) -> Iterator[tuple[str, Any]]:
 
 
 def _behind_object(value: Any) -> Iterator[Any]:
+    """Yield the class and the attributes of an instance of a user's class, except its fields."""
     kind, declared = type(value), {*fields(type(value)), "_fields"}
     own = [base for base in kind.__mro__ if is_user_code(base)]
     body = {n: v for b in reversed(own) for n, v in (members(b) | _special_methods(b)).items()}
@@ -155,7 +171,8 @@ def _behind_object(value: Any) -> Iterator[Any]:
     wanted = {name for name in state if name not in declared and not name.startswith("__")}
     wanted -= {name for name in body if isinstance(body[name], functools.cached_property)}
     if any(b not in own and b.__module__ not in ("builtins", *_PLAIN_BASES) for b in kind.__mro__):
-        # A library's base class keeps its own workings there too.
+        # A library's base class stores internal state too, so keep only the attributes that the
+        # user's methods mention.
         methods = (getattr(member, "fget", member) for member in body.values())
         codes = (inspect.unwrap(m).__code__ for m in methods if hasattr(m, "__code__"))
         wanted &= {name for code in codes for name in sources.names(code)}

@@ -1,4 +1,4 @@
-"""An exact fit as a record that the cache can hold, and back."""
+"""Convert the result of ``grid_fit`` to a record that the cache can hold, and back."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -16,6 +16,7 @@ _LABELLED = ("params", "se", "covariance", "intervals", "model")
 def exact_fit(
     seed: int, model: Model, y: Any, start: Mapping[str, float], held: list[str], **given: Any
 ) -> Any:
+    """The task behind ``Run.grid_fit``. It is deterministic, and ignores ``seed``."""
     fit = grid_fit(model, y, start, fixed=held, **given)
     return {name: getattr(fit, name) for name in _PLAIN} | {
         "params": list(fit.params.values()),

@@ -10,7 +10,8 @@ from typing import Any
 
 from volpomp import _interrupt
 
-#: Calls by position, and what receives each result as soon as it exists.
+#: ``Jobs`` maps each replicate's position to its call. ``Keep`` receives the position and the
+#: result as soon as a job finishes.
 Jobs = Mapping[int, Callable[[], Any]]
 Keep = Callable[[int, Any], None]
 

@@ -1,7 +1,12 @@
-"""Cache keys: a digest of everything a result depends on, the same on every platform.
+"""Cache keys: a hash of everything that a result depends on, the same on every platform.
 
-Saved results outlive releases, so a description may gain parts only where it has something new to
-say. Whatever is described as before keeps its key.
+A value is first turned into a description, made of nested lists that JSON can hold, and the key is
+the start of that text's SHA-256 hash. The user's functions and those in ``volpomp.models`` are
+described by their source and the variables that they read; other functions by their names, defaults
+and closures.
+
+Saved results outlive releases. Any change to a description changes its key, so add a part only for
+values that the present description fails to tell apart.
 """
 
 import dataclasses
@@ -31,8 +36,8 @@ from volpomp.core.model import Model
 from volpomp.errors import CacheWarning
 from volpomp.runs import dependencies, retired, sources
 
-#: Library functions enter a key by name, so raising this retires every result. To retire the wrong
-#: results of one kind, add a rule to ``retired`` instead.
+#: Library functions enter a key by name, so editing one changes no key. Raising this number
+#: invalidates every saved result. To invalidate one kind only, add a rule to ``retired``.
 ALGORITHM_VERSION = 2
 
 #: The functions that make the built-in models, by name.
@@ -45,7 +50,7 @@ BUILDERS: dict[str, Any] = {
 _READING_GUIDES = {"refit", "fit", "compare", "rolling", "posterior", "starting_box", "guide"}
 _READING_GUIDES |= {"forecast", "predictive", "posterior_forecast", "outlook_part"}
 
-#: Objects that a method may use, but that decide no result.
+#: Packages whose objects, such as loggers and locks, affect no result.
 _INERT = ("logging", "_thread", "threading", "typing", "_abc")
 
 
@@ -97,6 +102,7 @@ def built_in_call(model: Model) -> tuple[str, dict[str, Any]] | None:
 
 @functools.cache
 def _stock(builder: str, *options: tuple[str, Any]) -> tuple[str, str]:
+    """The name and the hash of the built-in model that this builder makes with these options."""
     model = BUILDERS[builder](**dict(options))
     return model.name, digest([model, model.guide])
 
@@ -118,12 +124,18 @@ def _guides(met: Sequence[Any]) -> list[Any]:
 
 
 def _digest(value: Any, met: list[Any]) -> str:
+    """Hash ``value``, and append the objects found inside it to ``met``."""
     text = json.dumps([ALGORITHM_VERSION, _describe(value, (), met)])
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def _describe(value: Any, path: tuple[int, ...], met: list[Any]) -> Any:
-    """Describe ``value``, and add what it holds, outside models and labels, to ``met``."""
+    """Return the description of ``value`` and of its dependencies.
+
+    ``path`` holds the ids of the enclosing values, to detect cycles. Every object visited is
+    appended to ``met``, except those inside a model or a pandas index; the rules in ``retired``
+    examine that list.
+    """
     if id(value) in path:
         return ["recursion", path.index(id(value))]
     met.append(value)
@@ -133,7 +145,7 @@ def _describe(value: Any, path: tuple[int, ...], met: list[Any]) -> Any:
         return [_describe(part, (*path, id(value)), within) for part in parts]
 
     plain = _plainly(value, each)
-    if type(value) in (int, float, str, tuple, list):  # Most values, and worth the saving.
+    if type(value) in (int, float, str, tuple, list):  # These have no dependencies.
         return plain
     try:
         behind = each(*dependencies.behind(value))
@@ -144,6 +156,7 @@ def _describe(value: Any, path: tuple[int, ...], met: list[Any]) -> Any:
 
 
 def _plainly(value: Any, each: Any) -> Any:
+    """Describe a value by its type; ``each(*parts)`` returns the descriptions of its parts."""
     match value:
         case None | bool() | str():
             return value
@@ -215,6 +228,7 @@ def _plainly(value: Any, each: Any) -> Any:
 
 
 def _object(value: Any, each: Any) -> Any:
+    """Describe an object of any other type, or raise ``TypeError`` if there is no way to."""
     kind = type(value)
     if hasattr(value, "_identity"):
         return [cache_name(kind), *each(value._identity())]
@@ -242,6 +256,10 @@ def _object(value: Any, each: Any) -> Any:
 
 
 def _function_parts(function: Any) -> Iterator[Any]:
+    """Yield what identifies a function: its closure, its defaults, and its name or source.
+
+    With the source come the global variables that it reads.
+    """
     own = dependencies.is_user_code(function)
     yield [_shallow(value) if own else value for value in sources.enclosed(function).values()]
     yield function.__defaults__, function.__kwdefaults__
@@ -260,4 +278,5 @@ def _function_parts(function: Any) -> Iterator[Any]:
 
 
 def _shallow(value: Any) -> Any:
+    """Replace a module by its name, so that its unused contents stay out of the key."""
     return _ModuleName(value.__name__) if isinstance(value, types.ModuleType) else value

@@ -1,4 +1,4 @@
-"""How much computation each run level buys; the figures are those of Ionides' lecture."""
+"""The numbers of particles, iterations and replicates at each run level of Ionides' lecture."""
 
 from typing import NamedTuple
 

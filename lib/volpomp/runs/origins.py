@@ -1,6 +1,7 @@
-"""Whose code a module is: a library's, which a name identifies, or the reader's, which may change.
+"""Tell a library's module from the user's own.
 
-The answer follows from how a module was installed, and never from where.
+A library's code enters a cache key by name. The user's code may be edited at any time, so it enters
+by its source. The answer depends on how a module was installed, not on where.
 """
 
 import functools
@@ -34,7 +35,7 @@ def is_user_module_name(module: str | None) -> bool:
 @functools.cache
 def _is_released(package: str, place: str | None) -> bool:
     """Whether the package's file or folder belongs to Python or to a distribution beside it."""
-    if package in sys.stdlib_module_names:  # A reader's statistics.py would hide the real one.
+    if package in sys.stdlib_module_names:  # A user's statistics.py would hide the real one.
         if place in (None, "frozen") or Path(str(place)).suffix in (".so", ".pyd"):
             return True
         if Path(str(place)).resolve().parent == Path(os.__file__).resolve().parent:
@@ -50,7 +51,10 @@ def _is_released(package: str, place: str | None) -> bool:
 
 
 def _packages(found: metadata.Distribution) -> set[str]:
-    """System package managers remove the list of files, and then only the name is left."""
+    """The top-level packages of a distribution.
+
+    System package managers remove the list of files; the distribution's name is then used.
+    """
     listed = found.read_text("RECORD") or found.read_text("top_level.txt")
     lines = (listed or (found.name or "").lower().replace("-", "_")).splitlines()
     return {line.partition("/")[0].partition(".")[0] for line in lines}

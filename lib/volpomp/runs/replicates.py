@@ -21,6 +21,7 @@ Task = Callable[..., Mapping[str, Any]]
 
 
 def open_cache(folder: str | Path | bool, fresh: bool) -> Cache | None:
+    """Return the cache for ``Run``'s arguments ``cache`` and ``fresh``; None if it is off."""
     if folder is False:
         return None
     setting = os.environ.get
@@ -57,9 +58,13 @@ def compute(
     *,
     remote: bool = False,
 ) -> list[dict[str, Any]]:
-    """Return a record for each case, from the cache, from ``execute`` or else computed here.
+    """Return the result of ``function(seed=..., **arguments, **case)`` for each case.
 
-    The doubts that the cases raised are reported here, whether now or when they were saved.
+    Each case gets its own seed, spawned from ``seed``. Results that are not in the cache are
+    computed by ``execute``, or else in this thread, and saved. ``label`` names the cache's
+    subfolder and the progress line. ``remote`` says that ``execute`` uses other processes.
+
+    Doubts are saved with each result, so a cached result gives the same warnings as a new one.
     """
     # A user's task warns as it runs, in this process, since it may want to catch the warning.
     silent = remote or not dependencies.is_user_code(function)

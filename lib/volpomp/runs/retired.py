@@ -1,7 +1,10 @@
-"""The kinds of result that an earlier release may have got wrong.
+"""Cache invalidation: rules for the saved results that an earlier release may have got wrong.
 
-A computation that one of these rules names gets a new key, so its old entry is passed over and all
-others are still found. Changing a rule changes those keys again: add another instead.
+Each rule yields the name of a fault, and that name is hashed into the cache key. An affected
+computation thus gets a new key and is recomputed, while all other entries are still found. Changing
+a rule, or a fault's name, changes those keys again: add another rule instead.
+
+Throughout, ``met`` lists the objects that ``keys`` found in a task and its arguments.
 """
 
 import math
@@ -26,6 +29,7 @@ _SEARCHING = {"if2", "liu_west", "search_once", "profile_point"}
 _FORECASTING = {"forecast", "predictive", "rolling", "refit", "outlook_part"}
 _FORECASTING |= {"posterior_forecast", "posterior_volatility"}
 _GARCH_NAME, _LONGEST_NAME = r".*arch|\s*(gjr|iid)", 40
+#: Operations that have a jump or a kink.
 _SWITCHES = {"where", "maximum", "minimum", "sign", "absolute", "equal", "not_equal"}
 _SWITCHES |= {"less", "less_equal", "greater", "greater_equal"}
 #: Beyond this, float32 rounds a term such as x log x by about 0.001 at every observation.
@@ -33,7 +37,7 @@ _LARGE = 1e3
 
 
 def called_in(met: Sequence[Any]) -> set[str]:
-    """The names of these functions, and the names that the user's own among them use."""
+    """The names of the functions in ``met``, and every name that the user's functions mention."""
     functions = [value for value in met if isinstance(value, FunctionType)]
     called = {function.__name__ for function in functions}
     return called.union(
@@ -42,7 +46,7 @@ def called_in(met: Sequence[Any]) -> set[str]:
 
 
 def faults(met: Sequence[Any]) -> list[str]:
-    """Name the faults that could reach a computation holding these functions, models and data."""
+    """Name the faults that could affect a computation with these functions, models and data."""
     functions = [value for value in met if isinstance(value, FunctionType)]
     called = called_in(met)
     found = {"GARCH not constrained"} if _fits_garch(functions, called) else set()
@@ -59,6 +63,7 @@ def faults(met: Sequence[Any]) -> list[str]:
 def _in_forecasts(
     met: Sequence[Any], functions: Sequence[FunctionType], called: set[str]
 ) -> Iterator[str]:
+    """Yield the faults of forecasts: simulated EGARCH-type moments, and extreme returns."""
     if not called & _FORECASTING:
         return
     own = [function for function in functions if dependencies.is_user_code(function)]
@@ -85,6 +90,7 @@ def _fits_garch(functions: Sequence[FunctionType], called: set[str]) -> bool:
 
 
 def _in_table(table: Any, model: Model) -> Iterator[str]:
+    """Yield the faults in reading a table: columns out of order, and rows newest first."""
     columns = list(table.columns) if table.ndim == 2 else []
     if len(columns) == len(model.observed) and not set(model.observed) <= set(columns):
         wanted = [name.casefold() for name in model.observed]
@@ -105,6 +111,7 @@ def _is_large(value: Any) -> bool:
 
 
 def _in_model(model: Model, called: Collection[str]) -> Iterator[str]:
+    """Yield the faults that depend on the operations in a user's model."""
     if "predictive" in called and may_hide_rare_events(model):
         yield "rare risks missed"
     unbounded = [("param", name) for name, s in model.supports.items() if s.high == math.inf]
@@ -124,6 +131,7 @@ def _in_model(model: Model, called: Collection[str]) -> Iterator[str]:
 
 
 def _fed_by(program: Program, inputs: Sequence[Any]) -> set[int]:
+    """The positions of the nodes ``inputs`` in a traced program, and of all that use them."""
     fed: set[int] = set()
     for at, node in enumerate(program.nodes):
         if node in inputs or (node[0] not in INPUTS and fed.intersection(node[1:])):
@@ -132,6 +140,7 @@ def _fed_by(program: Program, inputs: Sequence[Any]) -> set[int]:
 
 
 def _never_negative(program: Program, model: Model) -> set[int]:
+    """The positions of the nodes of a traced program that are provably not negative."""
     known: set[int] = set()
     for at, (operation, first, *others) in enumerate(program.nodes):
         if (

@@ -102,12 +102,12 @@ class Run:
         return f"Run(level={self.level}, seed={self.seed})"
 
     def _identity(self) -> Any:
-        """What matters to a cached function that reads this object."""
+        """What stands for this run in a cache key: the settings that affect results."""
         sizes = self.particles, self.iterations, self.evaluations
         return self.level, self.seed, sizes, self.local_searches, self.global_searches
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_scheduler": None, "_cache": None}  # Neither can follow to a worker.
+        return vars(self) | {"_scheduler": None, "_cache": None}  # A worker can use neither.
 
     def by_level(self, first: _Choice, second: _Choice, third: _Choice) -> _Choice:
         """Return the argument that belongs to this run's level.

@@ -1,4 +1,4 @@
-"""Reading a function: its text, and the variables and modules that its instructions reach."""
+"""Inspect a function for its cache key: its source, and the variables and modules it uses."""
 
 import ast
 import contextlib
@@ -20,6 +20,7 @@ _LOOKUPS = {"import_module", "__import__", "modules", "globals", "eval"}
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
+    """Yield a code object, and those of the functions and comprehensions inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -27,7 +28,7 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:
-    """Each operation and its argument, with the variants of different Pythons made alike."""
+    """Yield each bytecode operation and its argument, normalised across Python versions."""
     for part in _nested(code):
         for step in dis.get_instructions(part):
             name = step.opname.replace("LOAD_METHOD", "LOAD_ATTR").replace("_BORROW", "")
@@ -49,7 +50,7 @@ def names(code: CodeType) -> set[str]:
 
 
 def globals_read(code: CodeType) -> set[str]:
-    """Unlike :func:`names`, this tells the global ``y`` from the attribute in ``result.y``."""
+    """The global variables read. Unlike :func:`names`, this omits the ``y`` of ``result.y``."""
     return {name for operation, name in _steps(code) if operation in _LOADS[:2]}
 
 
@@ -73,7 +74,7 @@ def paths(code: CodeType) -> set[tuple[str, ...]]:
 
 
 def imported(function: FunctionType) -> Iterator[tuple[str, Any]]:
-    """The variables that the function's own import statements take from the reader's modules."""
+    """The variables that the function's own import statements take from the user's modules."""
     steps = list(_steps(function.__code__))
     module = value = listed = None
     for at, (operation, name) in enumerate(steps):
@@ -109,9 +110,10 @@ def _import(name: str, function: FunctionType, listed: Any, level: int) -> Modul
 
 
 def source(code: CodeType) -> str | None:
-    """The function's text without comments, docstrings or annotations, if it can be trusted.
+    """The function's source without comments, docstrings or annotations.
 
-    Text, unlike bytecode, is the same in every version of Python.
+    Source, unlike bytecode, is the same in every version of Python. Return None if the source
+    cannot be found, or no longer matches the code that is running.
     """
     try:
         return _source_within("".join(inspect.findsource(code)[0]), code)
@@ -144,5 +146,5 @@ def _source_within(text: str, code: CodeType) -> str | None:
 
 
 def _outline(code: CodeType) -> list[Any]:
-    """What a function does, which unlike its bytecode is the same in a notebook cell."""
+    """A summary of compiled code that is equal whether it came from a file or a notebook cell."""
     return [code.co_firstlineno, code.co_varnames, list(_steps(code))]

@@ -27,6 +27,7 @@ def _time(study: Study) -> str:
 
 
 def _plain_log(ax: Any) -> None:
+    """Give the y axis a log scale, labelled with plain numbers."""
     ax.set_yscale("log")
     ax.yaxis.set_major_formatter("{x:g}")
     low, high = ax.get_ylim()
@@ -47,6 +48,7 @@ def returns(study: Study) -> Figure:
 
 
 def _traces(ax: Any, study: Study, name: str) -> None:
+    """Plot one parameter by iteration, for each search."""
     traces = study.best.traces
     offset = max((len(t) for t in traces if t["stage"].iloc[0] == "explore"), default=0)
     for trace in traces:
@@ -59,6 +61,7 @@ def _traces(ax: Any, study: Study, name: str) -> None:
 
 
 def _slice(ax: Any, study: Study, name: str) -> None:
+    """Plot the log-likelihood across one parameter's interval, with the others held fixed."""
     best, errors = study.best, study.best.errors
     if errors is None or name not in errors.index:
         why = best.reasons.get(name, "no standard error").replace(", ", ",\n")
@@ -74,6 +77,7 @@ def _slice(ax: Any, study: Study, name: str) -> None:
 
 
 def _interval(ax: Any, study: Study, name: str) -> None:
+    """Plot one parameter's estimate and interval."""
     estimate, low, high = study.fit.to_frame().loc[name, ["estimate", "low", "high"]]
     ax.errorbar(estimate, 0, xerr=[[estimate - low], [high - estimate]], fmt="o", capsize=4)
     ax.set(yticks=[])

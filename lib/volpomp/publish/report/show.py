@@ -80,7 +80,7 @@ def reading(study: Study) -> None:
 
 
 def source_facts(source: Source, **more: str) -> None:
-    """Show what was read from a file, and the reader's notes."""
+    """Show what was read from a file, and the parser's notes."""
     rows = summary.facts(source) | {"File": name_of(source)} | more
     pairs = [*rows.items(), *(("Note", note) for note in source.notes)]
     items = "".join(f"<dt>{escape(name)}</dt><dd>{escape(value)}</dd>" for name, value in pairs)
