@@ -19,6 +19,21 @@ from volpomp.data.vocabulary import CLOSES, own_words
 
 #: The factor that converts returns in each unit to percent.
 TO_PERCENT = {"percent": 1.0, "fraction": 100.0, "basis-points": 0.01}
+#: Columns compared at most, which bounds the time spent on a very wide file.
+_MOST_COMPARED = 20
+#: Two columns match if, on at least this many rows, their returns have a median relative difference
+#: below this. It allows for rounded returns, but not for another asset's.
+_FEWEST_ROWS, _MATCH_ERROR = 3, 0.15
+#: CRSP's returns with a larger standard deviation have probably been converted to percent.
+_FRACTION_SD = 0.5
+#: A log close further than this outside its bar is not a rounding error; and the share of such rows
+#: above which the column is suspect, and not only single rows.
+_BAR_SLACK, _OFTEN_OUTSIDE = 0.001, 0.25
+#: Added to the median log range, so that flat bars tolerate something; and the largest log ratio of
+#: close to bar that an adjustment or a change of units is taken to explain.
+_RANGE_FLOOR, _LARGEST_LOG_FACTOR = 0.01, 9
+#: Another column is suggested as the close if this share of it lies inside the bars.
+_NEARLY_ALL = 0.9
 
 
 def log_returns(values: np.ndarray, kind: str = "prices", units: str = "percent") -> np.ndarray:
@@ -81,11 +96,11 @@ def _echo(column: Column, values: np.ndarray, moves: np.ndarray) -> Echo | None:
         pairs = product(("returns", "simple-returns"), TO_PERCENT)
         ways = [Echo(column, *way, log_returns(values[1:], *way) - moves) for way in pairs]
     rows = np.isfinite(ways[0].excess) & (moves != 0)
-    if rows.sum() < 3:
+    if rows.sum() < _FEWEST_ROWS:
         return None
     # Sum the logarithms of the errors, so that a few splits or dividends cannot dominate.
     best = min(ways, key=lambda w: np.log(np.fmin(abs(w.excess[rows]), 1e3) + 1e-9).sum())
-    return best if np.nanmedian(abs(best.excess[rows] / moves[rows])) < 0.15 else None
+    return best if np.nanmedian(abs(best.excess[rows] / moves[rows])) < _MATCH_ERROR else None
 
 
 @dataclass(frozen=True)
@@ -123,7 +138,7 @@ class Beside:
 
     def echoes(self, prices: np.ndarray) -> list[Echo]:
         """Find the columns of adjusted closes or of returns that agree with these prices."""
-        others = self.columns("adjusted close", "returns", "derived", None)[:20]
+        others = self.columns("adjusted close", "returns", "derived", None)[:_MOST_COMPARED]
         moves = np.where(is_coarse(prices), np.nan, log_returns(prices))
         found = (
             _echo(column, self.values(column), moves)
@@ -139,13 +154,13 @@ class Beside:
         Return the column that gave the evidence and the match, or None if there is no evidence.
         With no matching prices, a CRSP file's returns are taken as simple returns in fractions.
         """
-        for column in self.columns(*CLOSES)[:20]:
+        for column in self.columns(*CLOSES)[:_MOST_COMPARED]:
             if echo := _echo(self.column, returns, log_returns(abs(self.values(column)))):
                 return column, echo
         if (
             self.permno
             and re.fullmatch("(?i)(dly|mth)?retx?", self.column.name)
-            and returns.std() < 0.5
+            and returns.std() < _FRACTION_SD
         ):
             return self.permno, Echo(self.column, "simple-returns", "fraction", np.zeros(1))
         return None
@@ -166,20 +181,23 @@ class Beside:
             logs = np.log(np.maximum(values, 1e-99))
             return logs - np.clip(logs, low, high)
 
-        miss, usual = beyond(prices), np.nanmedian(high - low) + 0.01
+        miss, usual = beyond(prices), np.nanmedian(high - low) + _RANGE_FLOOR
         # A close that is adjusted, or in other units, keeps its distance from the bar.
-        related = np.median(abs(np.diff(miss[rows]))) <= usual / 2 and np.nanmedian(abs(miss)) < 9
+        related = (
+            np.median(abs(np.diff(miss[rows]))) <= usual / 2
+            and np.nanmedian(abs(miss)) < _LARGEST_LOG_FACTOR
+        )
         # A settlement price strays a little now and then; another day's close does so often.
-        often = np.mean(abs(miss[rows]) > 0.001) > 0.25
-        bad = abs(miss) > (0.001 if often else usual)
+        often = np.mean(abs(miss[rows]) > _BAR_SLACK) > _OFTEN_OUTSIDE
+        bad = abs(miss) > (_BAR_SLACK if often else usual)
         if not bad.any() or (related and self.column.role == "adjusted close"):
             return []
         text = (
             f"olumn {quote(self.column.label)} lies outside the range from low to high in "
             f"{counted(bad.sum(), 'row')} ({self.table.where(bad)})"
         )
-        for other in self.columns(*CLOSES)[:20] if often else []:
-            if np.mean(abs(beyond(self.values(other))[rows]) <= 0.001) > 0.9:
+        for other in self.columns(*CLOSES)[:_MOST_COMPARED] if often else []:
+            if np.mean(abs(beyond(self.values(other))[rows]) <= _BAR_SLACK) > _NEARLY_ALL:
                 text += f", but {quote(other.label)} lies inside: see {other.option}"
                 break
         if refuse and not related and bad[rows].mean() > 0.5:

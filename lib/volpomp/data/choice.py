@@ -8,7 +8,11 @@ from volpomp.data.columns import labels, named, numbers
 from volpomp.data.layout import Column, Kind, Table
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, option, quote
-from volpomp.data.vocabulary import CLOSES, RESTATED, own_words, words
+from volpomp.data.vocabulary import CLOSES, PRICE_ROLES, RESTATED, own_words, words
+
+#: Unnamed columns are bars if this share of the rows is valid, which allows a few misprints, and
+#: the gaps from close to next open are below this fraction of those with the two swapped.
+_VALID_BARS, _OPEN_GAP_RATIO = 0.98, 0.75
 
 
 def choose(
@@ -36,7 +40,7 @@ def choose(
         heading = set(words(f"{first.above} {first.name}"))
         if heading & RESTATED or (first.role == "price" and first.above + first.group):
             raise ambiguous(rivals)
-    for roles in (("returns",), CLOSES) if wants_returns else (CLOSES[:4], ("returns",)):
+    for roles in (("returns",), CLOSES) if wants_returns else (PRICE_ROLES, ("returns",)):
         if column := best_named(columns, roles):
             if column.role == "returns" and not wants_returns and len(columns) > 1:
                 break
@@ -125,7 +129,7 @@ def unnamed_bar(
         opening, high, low, close = values[list(order)]
         inside = (low <= np.minimum(opening, close)) & (np.maximum(opening, close) <= high)
         forward, backward = abs(opening[1:] - close[:-1]), abs(close[1:] - opening[:-1])
-        if inside.mean() >= 0.98 and forward.sum() < 0.75 * backward.sum():
+        if inside.mean() >= _VALID_BARS and forward.sum() < _OPEN_GAP_RATIO * backward.sum():
             found.append((forward.sum(), order))
     if not found:
         return None

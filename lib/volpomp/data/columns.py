@@ -13,13 +13,24 @@ from volpomp.data.numerals import evident_mark, parse_numbers
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, listing, option, quote
 from volpomp.data.sheets import spread
-from volpomp.data.vocabulary import CLOSES, fold, month_number, own_words, words
+from volpomp.data.vocabulary import CLOSES, PRICE_ROLES, fold, month_number, own_words, words
 
 _DATE_PARTS = (
     ("year yr yyyy yy y jahr annee ano anno 年", r"(1[7-9]|2[01])?\d\d"),
     ("month mon mo mth mnth mm m monat mois mes mese 月", r"0?[1-9]|1[0-2]"),
     ("day dd d dy dom date tag jour dia giorno 日", r"0?[1-9]|[12]\d|3[01]"),
 )
+#: The share of rows that must be unique, or in order, so that a few faulty rows decide nothing.
+_NEARLY_ALL = 0.95
+#: Fewer repeated dates than this are more likely duplicates than a second asset.
+_FEWEST_SHARED_DATES = 5
+#: The share of cells that must fit a year, month or day; low, so that bad cells get reported.
+_DATE_PART_SHARE = 0.7
+#: Unnamed numbers are taken for spreadsheet dates only if they step by a month or less.
+_LONGEST_STEP = 31
+#: Sample sizes that bound the time spent on a large file: rows for ranking columns of dates, rows
+#: and columns for finding the decimal mark, and columns whose copies are looked for.
+_DATE_SAMPLE, _MARK_ROWS, _MARK_COLUMNS, _PLAIN_COLUMNS = 2000, 50, 20, 50
 
 
 def labels(columns: list[Column]) -> str:
@@ -124,12 +135,12 @@ def select_asset(table: Table, options: ReadOptions, remarks: Remarks) -> Table 
             # Trades of one asset can share a time too. If the user has said how to treat repeated
             # times, require that this column makes every row unique.
             settled = options.duplicates or options.row_order
-            unique = pairs >= (1 if settled else 0.95) * len(cells)
+            unique = pairs >= (1 if settled else _NEARLY_ALL) * len(cells)
             told_apart = pairs - len(set(moments))
             most = (unique or column.kind is not Kind.NUMBER) and 3 * told_apart >= pairs
             # Histories of unequal length share only some of their dates.
             others = len(cells) - max(Counter(cells).values())
-            some = unique and not settled and told_apart >= max(5, others / 10)
+            some = unique and not settled and told_apart >= max(_FEWEST_SHARED_DATES, others / 10)
             stacked = few and repeats and (most or some)
         if stacked and len(set(map(fold, assets))) > 1:
             # Only one ticker can be given, so do not offer one that would bring dropped rows back.
@@ -161,7 +172,9 @@ def date_parts(table: Table) -> list[Column]:
         known = [c for c in table.columns if fold(c.name) in names.split()]
         for column in known or [c for c in table.columns[position : position + 1] if not c.name]:
             cells = list(map(whole_number, table.sample(column)))
-            fits = sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.7 * len(cells)
+            fits = sum(
+                bool(re.fullmatch(pattern, cell)) for cell in cells
+            ) > _DATE_PART_SHARE * len(cells)
             if fits and len(found) == position:
                 found.append(column)
     return found if 1 < len(found) < len(table.columns) else []
@@ -193,9 +206,13 @@ def holds_dates(table: Table, column: Column) -> bool:
     if not all(cell.replace(".", "", 1).isdecimal() for cell in cells):
         return False
     steps = np.diff([float(cell) for cell in cells])
-    steady = len(steps) > 0 and (np.mean(steps >= 0) > 0.95 or np.mean(steps <= 0) > 0.95)
+    steady = len(steps) > 0 and (
+        np.mean(steps >= 0) > _NEARLY_ALL or np.mean(steps <= 0) > _NEARLY_ALL
+    )
     if style == "spreadsheet serial numbers":
-        return bool(steady and np.median(np.abs(steps)) <= 31 and "." not in "".join(cells))
+        return bool(
+            steady and np.median(np.abs(steps)) <= _LONGEST_STEP and "." not in "".join(cells)
+        )
     return bool(steady and style == "Unix time")
 
 
@@ -207,7 +224,7 @@ def date_column(table: Table, beside: Column | None, wanted: str | int | None) -
     if wanted is not None:
         return named(table.columns, wanted, "date_column")[0]
     found = [column for column in table.columns if holds_dates(table, column)]
-    counts = {column: len(set(spread(table.cells(column), 2000))) for column in found}
+    counts = {column: len(set(spread(table.cells(column), _DATE_SAMPLE))) for column in found}
 
     def merit(column: Column) -> tuple[bool, ...]:
         """Rank a column of dates, by criteria in order of importance."""
@@ -234,7 +251,7 @@ def candidates(table: Table) -> list[Column]:
     found = [
         column
         for column in table.columns
-        if (column.kind is Kind.NUMBER or (column.kind is Kind.TEXT and column.role in CLOSES[:4]))
+        if (column.kind is Kind.NUMBER or (column.kind is Kind.TEXT and column.role in PRICE_ROLES))
         and not (holds_dates(table, column) or column in parts)
         and not (column.kind is Kind.TEXT and _is_code(column))
     ]
@@ -253,7 +270,7 @@ def without_copies(columns: list[Column], remarks: Remarks) -> list[Column]:
     plain = [c for c in columns if c.role and not (c.group or own_words(c.name))]
     suffixes = tuple(
         match[1]
-        for base, copy in product(plain[:50], columns)
+        for base, copy in product(plain[:_PLAIN_COLUMNS], columns)
         if base.role == copy.role and not base.name[-1].isdigit()
         if (match := re.fullmatch(re.escape(fold(base.name)) + r"([\W_\d].*)", fold(copy.name)))
     )
@@ -270,8 +287,8 @@ def numbers(
 
     Cells that match the regular expression ``skip`` count as missing.
     """
-    numeric = [c.position for c in table.columns if c.kind is Kind.NUMBER][:20]
-    others = (row.cell(i) for row in spread(table.rows, 50) for i in numeric)
+    numeric = [c.position for c in table.columns if c.kind is Kind.NUMBER][:_MARK_COLUMNS]
+    others = (row.cell(i) for row in spread(table.rows, _MARK_ROWS) for i in numeric)
     usual = evident_mark(others) or table.usual_decimal
     cells = table.cells(column)
     return parse_numbers(cells, table.lines, column.label, decimal, usual, skip)

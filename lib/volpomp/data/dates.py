@@ -52,6 +52,16 @@ _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _SERIAL_OF_1970 = 25569  # days from the spreadsheet epoch, 1899-12-30
 _NOT_A_DAY = (0, 0, 0)
+#: No date is longer, and the limit bounds the time that the patterns can take.
+_LONGEST_CELL = 64
+#: Four digits outside this range are not taken for a year.
+_FIRST_YEAR, _LAST_YEAR = 1700, 2200
+#: A column's format is judged on this many cells, for speed. This share of them must fit it, so
+#: that a few bad cells are reported and do not hide the format.
+_SAMPLE_ROWS, _STYLE_SHARE = 500, 0.9
+#: Median steps, in days, that suggest that a day of the month was misread as a two-digit year: in a
+#: full date, and in a cell such as 'Jan 05'.
+_NEARLY_A_YEAR, _QUARTER = 360, 93
 
 
 class _Day(NamedTuple):
@@ -105,7 +115,7 @@ def _gregorian_day(text: str) -> _Day | None:
         return None
     years = [i for i, part in enumerate(parts) if len(part) == 4]
     numbers = [int(part) for part in parts]
-    if len(years) > 1 or (years and not 1700 <= numbers[years[0]] <= 2200):
+    if len(years) > 1 or (years and not _FIRST_YEAR <= numbers[years[0]] <= _LAST_YEAR):
         return None
 
     def year(i: int) -> int:
@@ -131,7 +141,7 @@ def _gregorian_day(text: str) -> _Day | None:
 @lru_cache(maxsize=1 << 16)
 def _stamp(cell: str) -> _Stamp | None:
     """Parse a date with an optional time and zone; None if it is not one."""
-    if len(cell) > 64:
+    if len(cell) > _LONGEST_CELL:
         return None
     text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
     if packed := _PACKED.fullmatch(text):
@@ -199,14 +209,16 @@ def numeric_style(cells: Sequence[str]) -> str | None:
     }
     cells = [ungrouped(cell) for cell in cells]
     for style, pattern in styles.items():
-        if sum(re.fullmatch(pattern, cell) is not None for cell in cells) > 0.9 * len(cells):
+        if sum(re.fullmatch(pattern, cell) is not None for cell in cells) > _STYLE_SHARE * len(
+            cells
+        ):
             return style
     return None
 
 
 def spell_dates(cells: Sequence[str]) -> tuple[Sequence[str], str | None]:
     """Rewrite dates that are stored as numbers as text; also return their numeric format."""
-    style = numeric_style(cells[:: 1 + len(cells) // 500])
+    style = numeric_style(cells[:: 1 + len(cells) // _SAMPLE_ROWS])
     return ([_spell(ungrouped(cell), style) for cell in cells] if style else cells), style
 
 
@@ -272,7 +284,9 @@ def _choose_order(
         )
     if len(valid) > 1 and "ymd" in valid:
         # Mistaking a two-digit year for the day scatters the rows a year apart.
-        tidy = [o for o, days in valid.items() if _in_order(days) and _usual_step(days) < 360]
+        tidy = [
+            o for o, days in valid.items() if _in_order(days) and _usual_step(days) < _NEARLY_A_YEAR
+        ]
         if tidy == ["ymd"]:
             valid = {"ymd": valid["ymd"]}
         elif tidy and "ymd" not in tidy:
@@ -316,7 +330,7 @@ class _Places(NamedTuple):
 
 def _by_the_column(cells: Sequence[str]) -> Sequence[str]:
     """Rewrite ranges of times and Republic of China years, which one cell leaves ambiguous."""
-    spans = [span for cell in cells[:500] if (span := _RANGE.search(cell))]
+    spans = [span for cell in cells[:_SAMPLE_ROWS] if (span := _RANGE.search(cell))]
     # '04:00-05:00' could end in an offset from UTC, but an offset does not move with the hour.
     if len({span["end"] for span in spans}) > max(2, len({span["hour"] for span in spans}) / 2):
         cells = [_range_start(cell) for cell in cells]
@@ -368,7 +382,7 @@ def parse_dates(
     }
     chosen, days = _choose_order(readings, places)
     _refuse_swapped(days, places)
-    if any(stamp.day.short_month for stamp in stamps) and _usual_step(days) > 93:
+    if any(stamp.day.short_month for stamp in stamps) and _usual_step(days) > _QUARTER:
         raise ReadError(f"{places(0)}, which has no year. Write the dates as YYYY-MM-DD.")
 
     if style in ("Unix time", "spreadsheet serial numbers"):

@@ -29,6 +29,14 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "big5"]
 _CODE_PAGES += ["cp1253", "cp1256", "cp874"]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\x1a"))
+#: Samples that bound the time spent guessing an encoding: for UTF-16, and for a code page.
+_HEAD_BYTES, _ENCODING_LINES, _ENCODING_BYTES = 400, 50, 20_000
+#: Samples that bound the time spent finding the separator.
+_SEPARATOR_LINES, _LINE_LENGTH, _FIELD_LINES = 60, 2000, 200
+#: The most lines that are searched for a closing quote; beyond them it counts as stray.
+_QUOTED_LINES = 20
+#: Tabs are preferred to spaces if they score this share as well, since spaces split at both.
+_TAB_SHARE = 0.6
 
 
 def load_sheets(path: Path, options: ReadOptions, remarks: Remarks) -> list[Sheet]:
@@ -102,7 +110,7 @@ def _parquet_as_csv(content: bytes) -> str:
 def _decode(content: bytes, encoding: str | None, remarks: Remarks) -> str:
     """Decode by the given encoding, else by a byte-order mark, else as UTF-8, else by a guess."""
     encoding = encoding or next((e for m, e in _MARKS.items() if content.startswith(m)), None)
-    if encoding is None and (head := content[:400]).count(0) > len(head) / 4:
+    if encoding is None and (head := content[:_HEAD_BYTES]).count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = content.decode(encoding or "utf-8")
@@ -128,7 +136,9 @@ def _code_page(content: bytes) -> str:
     """Pick a legacy encoding. Digits are the same in all, so only names depend on it."""
     import charset_normalizer
 
-    sample = b"\n".join([line for line in content.splitlines() if not line.isascii()][:50])[:20_000]
+    sample = b"\n".join(
+        [line for line in content.splitlines() if not line.isascii()][:_ENCODING_LINES]
+    )[:_ENCODING_BYTES]
     as_utf8 = re.sub(r"[\0-\x7f]", "", sample.decode(errors="replace"))
     if 5 * as_utf8.count("\ufffd") < len(as_utf8):
         return "utf-8"  # with a stray byte, since legacy text is seldom valid UTF-8
@@ -171,7 +181,7 @@ def _split(text: str) -> Sheet:
         stop = start + 1
         if lines[start].count('"') % 2 and not lines[start].startswith("#"):
             # A quoted cell may span lines, but a stray quote must not swallow rows of data.
-            for end in range(stop, min(stop + 20, len(lines))):
+            for end in range(stop, min(stop + _QUOTED_LINES, len(lines))):
                 if sum(map(_is_value, _cells(lines[end], separator))) > 1 and '"' not in lines[end]:
                     break
                 if lines[end].count('"') % 2:
@@ -209,7 +219,7 @@ def _separator(lines: list[str]) -> str | None:
 
     ``csv.Sniffer`` goes by regularity, and so splits '1,5;2,5' or a lone '1,234.5' at commas.
     """
-    sample = [line[:2000] for line in spread(lines, 60) if line.strip()]
+    sample = [line[:_LINE_LENGTH] for line in spread(lines, _SEPARATOR_LINES) if line.strip()]
 
     def merit(separator: str | None) -> int:
         cells = (cell for line in sample for cell in _cells(line, separator))
@@ -218,13 +228,13 @@ def _separator(lines: list[str]) -> str | None:
     merits = {separator: merit(separator) for separator in (None, "\t", ";", "|", ",", " ")}
     if 2 * sum(len(line.split()) > 1 for line in sample) < len(sample):
         merits[" "] = 0  # a stray word in a single column
-    if merits["\t"] >= 0.6 * merits[" "]:
+    if merits["\t"] >= _TAB_SHARE * merits[" "]:
         merits[" "] = min(merits[" "], merits["\t"])  # a few rows with spaces in place of tabs
     best = max(merits, key=merits.__getitem__)
     if best is None:
         # '7,101.5' is one number, unless a header, a date or a row number shows two fields.
         for separator in (",", " "):
-            if merits[separator] == merits[None] and _two_fields(lines[:200], separator):
+            if merits[separator] == merits[None] and _two_fields(lines[:_FIELD_LINES], separator):
                 return separator
     return best
 

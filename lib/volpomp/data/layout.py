@@ -15,6 +15,12 @@ from volpomp.data.problems import ReadError, on_lines, option
 from volpomp.data.sheets import Row, spread
 from volpomp.data.vocabulary import is_summary, role
 
+#: Sample sizes that bound the time spent on a long file: for a column's cells, the columns' kinds,
+#: labels that repeat, and dates written as numbers.
+_SAMPLE_CELLS, _VOTING_ROWS, _LABEL_ROWS, _PACKED_ROWS = 500, 150, 2000, 200
+#: The share of row numbers that must be one apart; some rows may have been deleted.
+_COUNTER_SHARE = 0.9
+
 
 class Kind(Enum):
     """What a cell looks like, or most cells of a column."""
@@ -70,7 +76,7 @@ class Table:
 
     def sample(self, column: Column) -> list[str]:
         """Return the first filled cells of a column."""
-        cells = (row.cell(column.position) for row in self.rows[:500])
+        cells = (row.cell(column.position) for row in self.rows[:_SAMPLE_CELLS])
         return [cell for cell in cells if not is_missing(cell)]
 
     @property
@@ -103,7 +109,7 @@ def is_counter(cells: list[str]) -> bool:
         return False
     steps = [int(b) - int(a) for a, b in pairwise(cells)]
     monotone = min(steps) > 0 or max(steps) < 0
-    return monotone and sum(abs(step) == 1 for step in steps) >= 0.9 * len(steps)
+    return monotone and sum(abs(step) == 1 for step in steps) >= _COUNTER_SHARE * len(steps)
 
 
 def _packed(cells: list[str]) -> bool:
@@ -118,7 +124,7 @@ class Shape:
     """
 
     def __init__(self, rows: list[Row]) -> None:
-        seen = [[kind_of(cell) for cell in row.cells] for row in spread(rows, 150)]
+        seen = [[kind_of(cell) for cell in row.cells] for row in spread(rows, _VOTING_ROWS)]
         dated = [row for row in seen if Kind.DATE in row and Kind.NUMBER in row]
         numeric = [row for row in seen if Kind.NUMBER in row]
         seen = dated if 3 * len(dated) >= len(numeric) else numeric
@@ -127,7 +133,7 @@ class Shape:
                 f"no rows of numbers were found; line {rows[0].line} starts {rows[0].shown}."
             )
         # 'Total' comes once, whereas the ticker LOW comes on every row.
-        texts = Counter(cell for row in rows[-2000:] for cell in row.cells[:3])
+        texts = Counter(cell for row in rows[-_LABEL_ROWS:] for cell in row.cells[:3])
         self._common = {cell for cell, count in texts.items() if count > 1}
         self.kinds = []
         for position in range(max(map(len, seen))):
@@ -136,7 +142,7 @@ class Shape:
             self.kinds.append(votes.most_common(1)[0][0] if votes else Kind.EMPTY)
         self.numbers = [i for i, kind in enumerate(self.kinds) if kind is Kind.NUMBER]
         self.dates = [i for i, kind in enumerate(self.kinds) if kind is Kind.DATE]
-        sample = [row for row in rows[:200] if self.count_numbers(row)]
+        sample = [row for row in rows[:_PACKED_ROWS] if self.count_numbers(row)]
         packed = [i for i in self.numbers[:3] if _packed([row.cell(i) for row in sample])]
         #: The column that tells the rows apart, and whether it holds dates.
         self.label = (self.dates or packed or self.numbers or [0])[0]

@@ -24,6 +24,8 @@ _WRITTEN = re.compile(
     rf"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?(?:[eE][-+]?[0-9]+)?)"
     rf" ?(?P<after>%|{_CURRENCY})?(?P<last>[-)]?)"
 )
+#: No number is longer, and the limit bounds the time that the patterns can take.
+_LONGEST_CELL = 64
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:
@@ -55,7 +57,7 @@ def is_missing(cell: str) -> bool:
 @lru_cache(maxsize=1 << 16)
 def numeral(cell: str) -> Numeral | None:
     """Take a cell apart, or return None if it is not a number."""
-    if len(cell) > 64:
+    if len(cell) > _LONGEST_CELL:
         return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)

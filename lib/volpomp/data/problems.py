@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+#: Characters of a file's text that a message quotes, so that it stays readable.
+_LONGEST_QUOTE = 60
+
 
 class ReadError(ValueError):
     """A file is invalid or ambiguous; the message names the place and the remedy."""
@@ -23,7 +26,7 @@ class Remarks:
 
 def quote(text: str) -> str:
     """Quote text from a file, shortened and with control characters made visible."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -20,6 +20,8 @@ from volpomp.data.tables import find_table
 from volpomp.data.timeline import Timeline
 
 FilePath = str | os.PathLike[str]
+#: A sheet with fewer rows of numbers is taken for a cover sheet, if another has more.
+_FEWEST_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,9 @@ def _only_table(path: Path, options: ReadOptions, remarks: Remarks) -> Table:
             tables.append((sheet, len(find_table(sheet, Remarks()).rows)))
         except NoTable:
             continue
-    # A cover sheet may hold a few numbers too.
-    filled = [sheet for sheet, rows in tables if rows >= 5] or [sheet for sheet, _ in tables]
+    filled = [sheet for sheet, rows in tables if rows >= _FEWEST_ROWS] or [
+        sheet for sheet, _ in tables
+    ]
     if not filled:
         raise ReadError("no sheet holds rows of numbers.")
     if len(filled) > 1:

@@ -15,7 +15,13 @@ from volpomp.data.numerals import is_missing
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, listing, quote
 from volpomp.data.reading import FilePath, Source, describe, naming, open_asset, raise_warnings
-from volpomp.data.splits import file_split_warning, misprint_warnings, split_warning
+from volpomp.data.splits import (
+    DIVIDEND_SIZE,
+    SPLIT_SIZE,
+    file_split_warning,
+    misprint_warnings,
+    split_warning,
+)
 from volpomp.data.timeline import Timeline, arrange, observed
 from volpomp.data.vocabulary import CLOSES
 
@@ -23,6 +29,13 @@ from volpomp.data.vocabulary import CLOSES
 _MISSING_CODES = (-99.99, -999.0, -9999.0)
 #: CRSP's codes for a missing return. They could also be real returns, depending on the units.
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+#: -99 is a code if no other return is this low; otherwise the units may be basis points.
+_WORST_REAL_LOSS = -40
+#: Two percent returns differ by more than rounding if they are further apart than the first number
+#: plus this multiple of the columns' median difference.
+_ROUNDING, _ROUNDING_MULTIPLE = 0.1, 10
+#: A column of returns with a larger share of gaps is not preferred to the prices.
+_MOST_MISSING = 0.4
 
 
 def read_returns(path: FilePath, **options: Any) -> pd.Series:
@@ -134,7 +147,9 @@ def _read(
     else:
         result, units = from_returns(timeline, values, unit, kind, shown, options, remarks)
         y = pd.Series(result, timeline.index(), name=column.label)
-        adjusted = shown and (vouches(column, shown[0]) or (abs(shown[1].excess) > 15).any())
+        adjusted = shown and (
+            vouches(column, shown[0]) or (abs(shown[1].excess) > SPLIT_SIZE).any()
+        )
         split = split_warning(y) if units == "percent" and not adjusted else None
     remarks.warnings += outside or misprint_warnings(y.to_numpy(), timeline)
     return y, timeline, remarks, dict(column=column.label, kind=kind, units=units, split=split)
@@ -153,7 +168,7 @@ def _values(
     if column.role == "returns":
         # Among fractions all are codes, among percentages -99, and among basis points none.
         lowest = values[~coded & ~crsp & ~np.isnan(values)].min(initial=0)
-        coded |= crsp & ((lowest >= -1) | ((values == -99) & (lowest > -40)))
+        coded |= crsp & ((lowest >= -1) | ((values == -99) & (lowest > _WORST_REAL_LOSS)))
     if coded.any():
         codes = listing(map(quote, dict.fromkeys(cells[coded])))
         remarks.notes.append(
@@ -173,19 +188,25 @@ def _fuller(
     moves = log_returns(prices)
     # With dividends and without, as CRSP's RET and RETX, the total return comes first.
     for column, _, _, excess in sorted(echoes, key=lambda echo: -np.nansum(echo.excess)):
-        apart = abs(excess) > min(0.1 + 10 * np.nanmedian(abs(excess)), 4)
-        if column.role == "adjusted close" or np.isnan(excess).mean() > 0.4 or not apart.any():
+        apart = abs(excess) > min(
+            _ROUNDING + _ROUNDING_MULTIPLE * np.nanmedian(abs(excess)), DIVIDEND_SIZE
+        )
+        if (
+            column.role == "adjusted close"
+            or np.isnan(excess).mean() > _MOST_MISSING
+            or not apart.any()
+        ):
             continue
         name, where = quote(column.label), beside.table.where(np.append(False, apart))
         # A vendor's column of changes is rounded, and differs wherever a row is missing.
-        least = 15 if column.role == "derived" else 4
+        least = SPLIT_SIZE if column.role == "derived" else DIVIDEND_SIZE
         split = ((abs(excess) > least) & (abs(moves) > abs(moves + excess))).any()
         if not split and column.role == "derived":
             continue
-        if split or (excess[apart].min() > 0 and excess[apart].max() < 15):
+        if split or (excess[apart].min() > 0 and excess[apart].max() < SPLIT_SIZE):
             earlier.notes.append(f"Chose {name}, which allows for splits or dividends ({where}).")
             return column
-        (remarks.warnings if (abs(excess) > 4).any() else remarks.notes).append(
+        (remarks.warnings if (abs(excess) > DIVIDEND_SIZE).any() else remarks.notes).append(
             f"The returns in {name} differ from those of the prices, which were used ({where})."
         )
     return None

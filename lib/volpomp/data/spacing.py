@@ -13,6 +13,12 @@ _CALENDAR = {
     "quarterly": (88, 94),
     "yearly": (360, 370),
 }
+#: A gap is longer than this many days and this many usual steps. Within a day, a pause is also
+#: longer than the last number of days, which leaves out a lunch break.
+_LONGEST_HOLIDAY, _GAP_STEPS, _SHORTEST_PAUSE = 14, 3.5, 0.25
+#: The frequency changes if the median of this many steps varies by more than this factor. A holiday
+#: does not move such a median, whereas daily to weekly multiplies it by seven.
+_WINDOW, _FREQUENCY_RATIO = 21, 4
 
 
 def _steps(dates: pd.DatetimeIndex) -> np.ndarray:
@@ -52,20 +58,23 @@ def uneven_spacing(dates: pd.DatetimeIndex | None) -> list[str]:
     usual = np.median(steps)
     doubts = []
     # Exchanges close for up to 12 days over holidays.
-    if (gaps := steps > max(14, 3.5 * usual)).any():
+    if (gaps := steps > max(_LONGEST_HOLIDAY, _GAP_STEPS * usual)).any():
         at = int(steps.argmax())
         doubts.append(
             f"The dates have {counted(int(gaps.sum()), 'long gap')}, the longest from "
             f"{show_date(dates[at])} to {show_date(dates[at + 1])}. Each is treated as one step."
         )
-    if usual < 0.9 and (pauses := steps > max(3.5 * usual, 0.25)).any():
+    if (
+        usual < _CALENDAR["daily"][0]
+        and (pauses := steps > max(_GAP_STEPS * usual, _SHORTEST_PAUSE)).any()
+    ):
         doubts.append(
             f"Trading pauses {counted(int(pauses.sum()), 'time')}, overnight or over a weekend. "
             "Each pause is treated as one step, and the models know no time-of-day pattern."
         )
-    local = pd.Series(steps).rolling(21).median().dropna().to_numpy()
-    if local.size and local.max() > 4 * local.min():
-        at = int(np.argmax(np.abs(np.log(local / local[0])) > np.log(2))) + 10
+    local = pd.Series(steps).rolling(_WINDOW).median().dropna().to_numpy()
+    if local.size and local.max() > _FREQUENCY_RATIO * local.min():
+        at = int(np.argmax(np.abs(np.log(local / local[0])) > np.log(2))) + _WINDOW // 2
         doubts.append(
             f"The frequency changes near {show_date(dates[at])}. "
             "Keep to one frequency with --start or --end."

@@ -24,6 +24,39 @@ _MISPRINT_SDS, _MISPRINT_ROWS = 10, 5
 _FACTOR = re.compile(r"split|fac(tor|pr)|ajex|复权因子", re.I)
 _SHARES = re.compile(r"shr|share|outstanding|csho", re.I)
 _CAPITAL = re.compile(r"cap$|capitali|market.?(cap|val)", re.I)
+#: Differences between adjusted and plain percent log returns. Above the first, a difference is
+#: taken for a split, not a dividend. Below the second, it is too small to be a split.
+SPLIT_SIZE, DIVIDEND_SIZE = 15, 4
+#: 100 log(11/10), a split that is smaller than SPLIT_SIZE, and the rounding allowed around it.
+_ELEVEN_FOR_TEN, _RATIO_TOLERANCE = 9.53, 0.2
+#: Smaller percent log returns are never taken for a split by size alone; 5 for 4 is 22.3.
+_SMALLEST_JUMP = 20
+#: The median of |Z| for a standard normal Z, which converts a median to a standard deviation.
+_MEDIAN_ABS_NORMAL = 0.6745
+#: The fewest returns that give a scale, and the rows in the short and the long rolling median.
+_FEWEST_MOVES, _MISPRINT_WINDOWS = 8, (11, 41)
+#: A rebound, or a day's range, accounts for a jump if it is at least this share of it.
+_MOST_OF_A_MOVE = 0.75
+#: Data with a median step of fewer days than this are treated as daily.
+_DAILY = 5
+#: Trading at this multiple of its median over so many rows marks a real move, unless the percent
+#: log return exceeds the last number.
+_SURGE, _VOLUME_ROWS, _LARGEST_CRASH = 4, 20, 100
+#: A percent log return this large, undone to within this on the next row, is a misplaced decimal
+#: mark (230) and not a real move.
+_BLIP, _BLIP_REMAINDER = 200, 30
+#: The window, a quarter either side, in which a count of shares may show a split.
+_SHARE_COUNT_ROWS = 131
+#: Trading on Saturdays makes a split this many times less likely.
+_WEEKEND_ODDS = 10
+#: The local standard deviation, in percent, has this floor and uses this many rows either side.
+#: Neighbours count up to this multiple of it, so that a second jump cannot hide the first.
+_LOWEST_SD, _SCALE_ROWS, _NEIGHBOUR_CAP = 0.5, 20, 4
+#: About sqrt(pi / 2), the standard deviation of a normal variable over its mean absolute value.
+_SD_PER_MEAN_ABS = 1.25
+#: The noise around a split's ratio, in local standard deviations, from close to open and from close
+#: to close. Ratios below the last number can be told from a bad day only by the open.
+_OVERNIGHT_NOISE, _DAY_NOISE, _SMALLEST_RATIO = 0.6, 1.3, 1.4
 
 
 def misprint_warnings(moves: np.ndarray, timeline: Timeline) -> list[str]:
@@ -33,17 +66,19 @@ def misprint_warnings(moves: np.ndarray, timeline: Timeline) -> list[str]:
     median of their absolute values.
     """
     sizes = pd.Series(abs(moves)).where(moves != 0)  # an unchanged price says nothing of the scale
-    if sizes.count() < 8:
+    if sizes.count() < _FEWEST_MOVES:
         return []
     # Volatility clusters around a real shock, which raises the shorter window's median.
-    near, far = (sizes.rolling(rows, center=True, min_periods=5).median() for rows in (11, 41))
-    sds = (0.6745 * sizes / np.fmax(np.fmax(near, far), sizes.median())).to_numpy()
+    near, far = (
+        sizes.rolling(rows, center=True, min_periods=5).median() for rows in _MISPRINT_WINDOWS
+    )
+    sds = (_MEDIAN_ABS_NORMAL * sizes / np.fmax(np.fmax(near, far), sizes.median())).to_numpy()
     jumps = np.flatnonzero(sds > _MISPRINT_SDS).tolist()
     places, mended, skip = [], -1, len(timeline.table.rows) - len(moves)
     for n in jumps:
         ahead = slice(n, n + _MISPRINT_ROWS + 1)
         back = abs(moves[ahead].cumsum()) < abs(moves[n]) / 4
-        back &= abs(moves[ahead]) > 0.75 * abs(moves[n])
+        back &= abs(moves[ahead]) > _MOST_OF_A_MOVE * abs(moves[n])
         if n > mended and back.any():
             mended = n + int(back.argmax())
             places.append(f"{timeline.place(n + skip)} by {sds[n]:.0f} standard deviations")
@@ -74,10 +109,10 @@ def file_split_warning(
     advice = ""
     for echo in reversed(echoes) if not real.all() else ():
         size, adjusted = abs(echo.excess), vouches(echo.column, beside.column)
-        real |= adjusted & (size < 15)
-        shown = (size > 15) & (abs(moves) > size / 2)
+        real |= adjusted & (size < SPLIT_SIZE)
+        shown = (size > SPLIT_SIZE) & (abs(moves) > size / 2)
         if adjusted:  # Small differences are dividends, except that of an 11-for-10 split.
-            shown = (size > 15) | (abs(size - 9.53) < 0.2)
+            shown = (size > SPLIT_SIZE) | (abs(size - _ELEVEN_FOR_TEN) < _RATIO_TOLERANCE)
         if shown.any():
             found |= {n: -echo.excess[n] for n in np.flatnonzero(shown).tolist()}
             advice = f"Column {quote(echo.column.label)} allows for it: use {echo.column.option}."
@@ -85,20 +120,22 @@ def file_split_warning(
         if column.group == beside.column.group and column != beside.column:
             size, silent = _declared(beside, column, prices, moves)
             real |= silent
-            rows = np.flatnonzero((size > 4) & (abs(abs(moves) - size) < size / 2)).tolist()
+            fits = (size > DIVIDEND_SIZE) & (abs(abs(moves) - size) < size / 2)
+            rows = np.flatnonzero(fits).tolist()
             found = {n: np.copysign(size[n], moves[n]) for n in rows} | found
 
     overnight = np.full(len(y), np.nan)
-    if abs(moves).max() > 20 and _days(y) < 5:
+    if abs(moves).max() > _SMALLEST_JUMP and _days(y) < _DAILY:
         # A split happens overnight, and brings no surge in the value traded.
         overnight = 100 * np.log(beside.field("open")[1:] / prices[:-1])
         inside = 100 * np.log(beside.field("high") / beside.field("low"))[1:]
-        real |= (abs(overnight) < abs(moves) / 2) | (inside > 0.75 * abs(moves))
+        real |= (abs(overnight) < abs(moves) / 2) | (inside > _MOST_OF_A_MOVE * abs(moves))
         volume = pd.Series(beside.field("volume"))
-        rush = (volume / volume.shift().rolling(20, min_periods=3).median()).to_numpy()[1:]
-        real |= (rush * np.exp(np.minimum(moves, 0) / 100) > 4) & (abs(moves) < 100)
+        usual_volume = volume.shift().rolling(_VOLUME_ROWS, min_periods=3).median()
+        rush = (volume / usual_volume).to_numpy()[1:]
+        real |= (rush * np.exp(np.minimum(moves, 0) / 100) > _SURGE) & (abs(moves) < _LARGEST_CRASH)
     # No market moves tenfold and straight back, whatever the other columns say.
-    blip = (abs(moves) > 200) & (abs(moves + np.append(moves[1:], 0)) < 30)
+    blip = (abs(moves) > _BLIP) & (abs(moves + np.append(moves[1:], 0)) < _BLIP_REMAINDER)
     guessed = {n: jump for n, jump in _by_size(y, overnight).items() if blip[n] or not real[n]}
     return _warning(y, guessed | found, advice)
 
@@ -125,8 +162,10 @@ def _declared(
         change = log_returns(shares)
         if np.mean(abs(change) < 1) > 0.5:  # or else it counts the shares traded
             # A count may be brought up to date months after the split.
-            nearby = pd.Series(abs(change)).rolling(131, center=True, min_periods=1).max()
-            split = (change * moves < 0) & (abs(change) > 15)
+            nearby = (
+                pd.Series(abs(change)).rolling(_SHARE_COUNT_ROWS, center=True, min_periods=1).max()
+            )
+            split = (change * moves < 0) & (abs(change) > SPLIT_SIZE)
             return abs(change) * split, nearby.to_numpy() < abs(moves) / 2
     steady = np.mean(size < 1) > 0.5
     return size * steady, steady & (size < 1)
@@ -146,18 +185,24 @@ def _by_size(y: pd.Series, overnight: np.ndarray) -> dict[int, float]:
     """
     moves, found = y.to_numpy(), {}
     chance = _PER_YEAR * max(_days(y) / 365, 1 / 252)
-    if isinstance(y.index, pd.DatetimeIndex) and _days(y) < 5 and (y.index.day_of_week == 5).any():
-        chance /= 10  # shares do not trade on Saturdays; coins do, and have no splits
-    floor = max(0.5, np.minimum(abs(moves), 20).mean() / 2)
-    for n in np.flatnonzero(abs(moves) > 20).tolist():
-        usual = max(floor, np.median(abs(moves[max(n - 20, 0) : n + 21])) / 0.6745)
+    daily = isinstance(y.index, pd.DatetimeIndex) and _days(y) < _DAILY
+    if daily and (y.index.day_of_week == 5).any():
+        chance /= _WEEKEND_ODDS  # shares do not trade on Saturdays; coins do, and have no splits
+    floor = max(_LOWEST_SD, np.minimum(abs(moves), _SMALLEST_JUMP).mean() / 2)
+    for n in np.flatnonzero(abs(moves) > _SMALLEST_JUMP).tolist():
+        window = moves[max(n - _SCALE_ROWS, 0) : n + _SCALE_ROWS + 1]
+        usual = max(floor, np.median(abs(window)) / _MEDIAN_ABS_NORMAL)
         # Volatility clusters around a real shock, so large neighbouring returns widen the scale.
         near = abs(np.append(moves[max(n - 2, 0) : n], moves[n + 1 : n + 6]))
-        scale = max(usual, 1.25 * np.minimum(near, 4 * usual).sum() / max(len(near), 1))
+        capped = np.minimum(near, _NEIGHBOUR_CAP * usual)
+        scale = max(usual, _SD_PER_MEAN_ABS * capped.sum() / max(len(near), 1))
         opened = np.isfinite(overnight[n])
-        jump, spread = (overnight[n], 0.6 * scale) if opened else (moves[n], 1.3 * scale)
+        jump, spread = (
+            (overnight[n], _OVERNIGHT_NOISE * scale) if opened else (moves[n], _DAY_NOISE * scale)
+        )
         table = _FALLS | _LARGE if jump < 0 else _RISES
-        ratios, shares = np.array([item for item in table.items() if opened or item[0] > 1.4]).T
+        possible = [item for item in table.items() if opened or item[0] > _SMALLEST_RATIO]
+        ratios, shares = np.array(possible).T
         z = (abs(jump) - 100 * np.log(ratios)) / spread
         split = chance * shares * np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * spread)
         # The right side is the density of the scaled Student t with 4 degrees of freedom.

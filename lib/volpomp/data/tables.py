@@ -15,6 +15,13 @@ MAX_COLUMNS = 10_000
 _EVENT = re.compile(r"[\d.,:/ ]+ (?:dividend|stock splits?|capital gains?)", re.I)
 _CLOCK = re.compile(r"^(?!.*(?<![\d:])0?0:00).*\d:\d\d")  # any time but midnight
 _LIVE = re.compile(r"(?:live|now|today|latest|current|real.?time|intraday)\b", re.I)
+#: This many rows of data in a row end the search for a header; a title block may hold fewer.
+_DATA_RUN = 3
+#: Rows that are examined: for the header, for the other rows of a header, for the usual line
+#: spacing, and for row numbers. More would cost time, and take in unrelated text.
+_HEADER_ROWS, _STACKED_ROWS, _NEARBY_ROWS, _SAMPLE_ROWS = 50, 8, 9, 500
+#: A first table with this many dates is unlikely to be a preamble to the one that is wanted.
+_WHOLE_TABLE = 10
 
 
 def find_table(sheet: Sheet, remarks: Remarks) -> Table:
@@ -79,7 +86,7 @@ def _extent(rows: list[Row], shape: Shape) -> tuple[int, int]:
     for i, row in enumerate(rows):
         if shape.is_data(row):
             first = i if first is None else first
-            if (run := run + 1) == 3:
+            if (run := run + 1) == _DATA_RUN:
                 break
         else:
             run = 0
@@ -101,7 +108,9 @@ def _extent(rows: list[Row], shape: Shape) -> tuple[int, int]:
 
 def _apart(rows: list[Row], i: int) -> bool:
     """Tell whether a blank line sets a row off; some files have one after every row."""
-    usual = min(b.line - a.line for a, b in pairwise(rows[max(i - 9, 0) : i + 9]))
+    usual = min(
+        b.line - a.line for a, b in pairwise(rows[max(i - _NEARBY_ROWS, 0) : i + _NEARBY_ROWS])
+    )
     return rows[i].line - rows[i - 1].line > usual
 
 
@@ -140,7 +149,7 @@ def _second_table(rows: list[Row], shape: Shape, remarks: Remarks) -> int | None
         fresh = shape.timed and (coarser or (texts and labels[i] in seen))
         if headed or fresh or (texts and len(new) < len(between)):
             # What follows may be the next page of the same series, or the table that was wanted.
-            sure = (fresh or (headed and apart)) and len(seen) >= min(10, len(labels) / 6)
+            sure = (fresh or (headed and apart)) and len(seen) >= min(_WHOLE_TABLE, len(labels) / 6)
             (remarks.notes if sure else remarks.warnings).append(
                 f"Stopped at a second table, which starts on line {rows[before + 1].line} with "
                 f"{rows[before + 1].shown}. To read it, save it in a file of its own."
@@ -163,7 +172,7 @@ def _without_live_quote(body: list[Row], shape: Shape, remarks: Remarks) -> list
 def _stacked(above: list[Row], header: Row | None, shape: Shape, width: int) -> list[str]:
     """Return the words that the other rows of a stacked header add to each column's name."""
     values, rows = [i for i in shape.numbers if i != shape.label or not shape.timed], []
-    for row in above[-8:] if header else []:
+    for row in above[-_STACKED_ROWS:] if header else []:
         lower = header is not None and row.line > header.line
         # One entry for all columns, such as a ticker, tells none from another.
         varied = any(row.cell(i) not in ("", row.cell(values[0])) for i in values)
@@ -178,7 +187,7 @@ def _header(above: list[Row], first: Row, shape: Shape) -> Row | None:
     """Choose the header among the rows ``above`` the ``first`` row of data; None if none fits."""
     if not above:
         return None
-    near = [*above[-50:], first]
+    near = [*above[-_HEADER_ROWS:], first]
     covering = [i for i, row in enumerate(near[:-1]) if shape.merit_as_header(row)[0]]
 
     def yields(i: int, j: int) -> bool:
@@ -206,7 +215,7 @@ def _align(names: list[str], body: list[Row], shape: Shape) -> list[str]:
     """Shift a header that has no cell above the row labels, as R writes it."""
     if all(len(row.cells) == len(names) + 1 for row in body) and any(r.cells[-1] for r in body):
         dated = shape.dates[:1] == [0] and role(names[0]) not in ("date", "time") and names[0]
-        if dated or is_counter([row.cells[0] for row in body[:500]]):
+        if dated or is_counter([row.cells[0] for row in body[:_SAMPLE_ROWS]]):
             return ["", *names]
     if shape.kinds[:2] == [Kind.DATE, Kind.TIME] and len(names) == len(shape.kinds) - 1:
         return [names[0], "", *names[1:]]

@@ -23,6 +23,12 @@ _PERIODS = {
     "quarterly": ("Q", "quarter"),
     "yearly": ("Y", "year"),
 }
+#: Cells examined for a time of day, which bounds the time spent on a long file.
+_SAMPLE_ROWS = 500
+#: A larger share of empty rows gets a warning, since holidays and weekends cannot explain it.
+_USUAL_MISSING = 0.35
+#: A last step below this share of the median is a partial period; a holiday takes less.
+_PARTIAL_PERIOD = 0.8
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,7 @@ def _date_cells(table: Table, column: Column | None) -> list[str] | None:
         return None
     else:
         cells = table.cells(column)
-    if any(":" in cell and not cell.endswith("00:00:00") for cell in cells[:500]):
+    if any(":" in cell and not cell.endswith("00:00:00") for cell in cells[:_SAMPLE_ROWS]):
         return cells
     after = column.position if column else -1
     for clock in table.columns[after + 1 :] + table.columns[: max(after, 0)]:
@@ -200,7 +206,7 @@ def observed(
     if missing.any():
         where = timeline.table.where(missing)
         # Holidays are 4 % of weekdays, and with weekends a third of all days.
-        (remarks.warnings if missing.mean() > 0.35 else remarks.notes).append(
+        (remarks.warnings if missing.mean() > _USUAL_MISSING else remarks.notes).append(
             f"Dropped {counted(missing.sum(), 'row')} with no value ({where})."
         )
         timeline, values = timeline.take(np.flatnonzero(~missing)), values[~missing]
@@ -230,7 +236,7 @@ def _without_extra_row(
         return timeline, values
     code, period = _PERIODS[name]
     periods, steps = dates.to_period(code), (dates[1:] - dates[:-1]).days
-    short = steps[-1] < 0.8 * np.median(steps)  # a holiday takes less from a period
+    short = steps[-1] < _PARTIAL_PERIOD * np.median(steps)
     repeats = periods[-1] == periods[-2] and periods[:-1].is_unique
     if repeats or (short and (values[-1] == values[-2]).all()):
         remarks.notes.append(f"Dropped {timeline.place(last)}, which repeats the last {period}.")

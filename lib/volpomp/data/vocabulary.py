@@ -106,6 +106,8 @@ RESTATED = _set("real deflated inflation consumer cpi constant total previous pr
 
 #: The roles of a column of closing prices, best first.
 CLOSES = ("adjusted close", "close", "last", "price", "value")
+#: The same without "value", which may as well head returns or any other series.
+PRICE_ROLES = CLOSES[:4]
 
 
 @lru_cache(maxsize=4096)
@@ -155,7 +157,7 @@ def is_known(text: str) -> bool:
 
 def is_measure(name: str) -> bool:
     """Tell whether a column is named like a measure of volatility, and not like a price."""
-    return role(name) not in CLOSES[:4] and bool(set(words(name)) & _MEASURES)
+    return role(name) not in PRICE_ROLES and bool(set(words(name)) & _MEASURES)
 
 
 _MONTHS = (

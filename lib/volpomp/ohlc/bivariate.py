@@ -10,6 +10,9 @@ from volpomp.ohlc.bars import checked_bars, finite, positive, require
 from volpomp.ohlc.table import MAX_CORRELATION
 from volpomp.ohlc.univariate import flattened
 
+#: Admits a correlation that was clipped to the limit in single precision.
+_FLOAT32_SLACK = 1e-7
+
 
 def _tilt(close_x: Any, close_y: Any, drift_x: Any, drift_y: Any, r: Any) -> Any:
     """Return what drift adds to the log-density, by Girsanov's theorem.
@@ -26,8 +29,7 @@ def _checked(*arguments: ArrayLike) -> list[np.ndarray]:
     *bars, sigma_x, sigma_y, rho = arguments
     correlation = np.asarray(rho, dtype=float)
     rule = f"must lie in the supported range, -{MAX_CORRELATION} to {MAX_CORRELATION}"
-    # The allowance admits a correlation clipped to the limit in single precision.
-    require(np.abs(correlation) <= MAX_CORRELATION + 1e-7, rho, "rho", rule)
+    require(np.abs(correlation) <= MAX_CORRELATION + _FLOAT32_SLACK, rho, "rho", rule)
     return [
         *checked_bars(bars[0], bars[1], bars[2], "bar of x"),
         *checked_bars(bars[3], bars[4], bars[5], "bar of y"),

@@ -34,6 +34,8 @@ _LEIBNIZ = np.array(
         [[1, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 0]],
     ]
 )
+#: The spectral filter is exp(-strength * (k / size)**order). A high order spares the low modes.
+_FILTER_STRENGTH, _FILTER_ORDER = 10, 10
 
 
 class _Basis:
@@ -91,7 +93,8 @@ class _Basis:
         z = 2 * special.betaincinv(CLUSTERING, CLUSTERING, u) - 1
         # An exponential spectral filter. Without it, oscillations caused by the corner
         # singularities dominate the fourth derivative everywhere.
-        taper = np.exp(-10 * (np.arange(self.size) / (cutoff * self.size)) ** 10)
+        degree = np.arange(self.size) / (cutoff * self.size)
+        taper = np.exp(-_FILTER_STRENGTH * degree**_FILTER_ORDER)
         f, f1, f2 = self._raw(z) * taper @ self.mix
         w, zero = u[:, None] - 0.5, np.zeros_like(f)
         return np.array(

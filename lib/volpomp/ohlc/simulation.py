@@ -15,6 +15,10 @@ _BLOCK = 2**17
 #: A bridge passes a level with probability exp(-2 a b), where a and b are the distances of its ends
 #: from it. A sub-step is skipped if a b exceeds this, since that chance is under 1e-10.
 _REACH = 12.0
+#: A sub-step's high and low are drawn independently, which is accurate only if it is short.
+_FEWEST_STEPS = 16
+#: The copula's correlation is rho * (base + slope * rho): below rho, but equal to it at 0 and 1.
+_LINK_BASE, _LINK_SLOPE = 0.6, 0.4
 
 
 def _paths(steps: np.ndarray) -> np.ndarray:
@@ -49,7 +53,7 @@ def _bars(drift: np.ndarray, rho: np.ndarray, steps: int, rng: np.random.Generat
     paths = _paths(noise + drift[..., None] / np.sqrt(steps))
     # Two bridges' maxima are correlated a little less than the bridges. Any link leaves each
     # asset's own law exact, and its effect on the pair falls as 1/steps.
-    link = rho * (0.6 + 0.4 * rho)
+    link = rho * (_LINK_BASE + _LINK_SLOPE * rho)
     parts = [-_maxima(-paths, link, rng), _maxima(paths, link, rng), paths[..., -1]]
     return np.transpose(parts) / np.sqrt(steps)
 
@@ -62,8 +66,10 @@ def _simulate(
     steps: int,
     seed: Seed,
 ) -> np.ndarray:
-    if not isinstance(steps, int | np.integer) or steps < 16:
-        raise ValueError(f"steps must be a whole number of at least 16, but is {steps!r}")
+    if not isinstance(steps, int | np.integer) or steps < _FEWEST_STEPS:
+        raise ValueError(
+            f"steps must be a whole number of at least {_FEWEST_STEPS}, but is {steps!r}"
+        )
     shape: Any = np.broadcast(*sigmas, *drifts, rho).shape if size is None else size
     sigma, drift, (rho,) = (
         np.array([np.broadcast_to(part, shape).ravel() for part in group])

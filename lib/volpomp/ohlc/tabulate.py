@@ -29,6 +29,13 @@ _CUTOFFS = (0.93, 0.86)
 _CONVERGED, _USELESS, _JUMP = 0.1, 0.5, 0.6
 _GRID = (SIDE,) * 4
 _POWERS = np.array([RADII**-2, RADII**2])
+#: The Gaussian process: its length scale in log radius, the prior variance of the slope and of the
+#: smooth part, and the least noise variance, which keeps the weights finite.
+_LENGTH_SCALE, _PRIOR_VARIANCE, _JITTER = 1.2, 0.25, 1e-8
+#: Widths, in nodes, of the Gaussian smoothing over positions. Wider is steadier but more biased.
+_VALUE_SMOOTHING, _SLOPE_SMOOTHING = 0.8, 0.7
+#: Neighbours are weighted by (variance + floor)**-power, so that converged ones dominate.
+_VARIANCE_FLOOR, _WEIGHT_POWER = 0.01, 3
 
 
 class Node(NamedTuple):
@@ -88,10 +95,14 @@ def _krige(
     an infinite error discards the value. Return the posterior means and variances.
     """
     x = np.log(RADII / RADII[2])
-    gap = np.sqrt(5) * abs(x[:, None] - x) / 1.2
+    gap = np.sqrt(5) * abs(x[:, None] - x) / _LENGTH_SCALE
     # A level, a power of the radius, and a smooth (Matern 5/2) departure from them.
-    prior = 1 + 0.25 * np.outer(x, x) + 0.25 * (1 + gap + gap**2 / 3) * np.exp(-gap)
-    weights = 1 / (1e-8 + error**2 * (1 + (error / _CONVERGED) ** 2))
+    prior = (
+        1
+        + _PRIOR_VARIANCE * np.outer(x, x)
+        + _PRIOR_VARIANCE * (1 + gap + gap**2 / 3) * np.exp(-gap)
+    )
+    weights = 1 / (_JITTER + error**2 * (1 + (error / _CONVERGED) ** 2))
     covariance = np.linalg.inv(np.linalg.inv(prior) + weights[..., None] * np.eye(len(x)))
     pull = weights * np.where(weights > 0, values - mean, 0)
     return mean + (covariance @ pull[..., None])[..., 0], np.einsum("...ii->...i", covariance)
@@ -106,9 +117,9 @@ def extend(node: Node, guess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     change = node.remainder - node.limits @ _POWERS - guess
     error = _trusted(change, node.error)
     first, variance = _krige(change, error, np.zeros_like(change))
-    weights = (variance + 0.01) ** -3
+    weights = (variance + _VARIANCE_FLOOR) ** -_WEIGHT_POWER
     top, bottom = (
-        ndimage.gaussian_filter(part, 0.8, mode="nearest", axes=(0, 1, 2, 3))
+        ndimage.gaussian_filter(part, _VALUE_SMOOTHING, mode="nearest", axes=(0, 1, 2, 3))
         for part in (weights * first, weights)
     )
     return guess + _krige(change, error, top / bottom)[0], error
@@ -145,7 +156,7 @@ def assemble(nodes: list[list[Node]]) -> dict[str, np.ndarray]:
             settled.append(count.ravel()[members])
             # Where it was filled in, the slope is averaged, or its errors would compound.
             own = (filled - slow[i]) / advance
-            mean = ndimage.gaussian_filter(own, 0.7, mode="nearest", axes=(0, 1, 2, 3))
+            mean = ndimage.gaussian_filter(own, _SLOPE_SMOOTHING, mode="nearest", axes=(0, 1, 2, 3))
             last = np.maximum(count - 1, 0)[..., None]
             mean += np.take_along_axis(own - mean, last, axis=-1)
             slope[i], slow[i] = np.where(np.arange(len(RADII)) > last, mean, own), filled

@@ -20,7 +20,8 @@ from nbformat import NotebookNode
 from volpomp import errors
 from volpomp.publish import BuildError
 from volpomp.publish.kernel import NotebookKernel
-from volpomp.publish.progress import Display, duration
+from volpomp.publish.progress import POLL_SECONDS, Display, duration
+from volpomp.runs.cache import CLOCK_LAG
 
 #: Exceptions that come from the machine or the data, not from a bug, and need no traceback.
 _PLAIN_FAILURES = {"ConnectionError", "MemoryError", *vars(errors)}
@@ -35,6 +36,11 @@ _PATHS = (
 )
 
 logging.getLogger("papermill").setLevel(logging.CRITICAL)  # Its failures arrive as exceptions.
+#: Seconds to wait for a kernel to start, for a cell's last output, and for a killed kernel's
+#: thread. They are long, so that a busy machine does not fail a build.
+_START_TIMEOUT, _OUTPUT_TIMEOUT, _CLOSE_TIMEOUT = 300, 60, 20
+#: Characters from the end of the kernel's log that an error shows.
+_LOG_TAIL = 2000
 
 
 class NotebookError(BuildError):
@@ -52,7 +58,11 @@ def run_environment(
     *, fresh: bool = False, workers: int | None = None, scheduler: str | None = None
 ) -> dict[str, str]:
     """Return the environment variables that pass these options to a notebook's ``Run``."""
-    options = {"FRESH": fresh and time.time() - 0.02, "WORKERS": workers, "SCHEDULER": scheduler}
+    options = {
+        "FRESH": fresh and time.time() - CLOCK_LAG,
+        "WORKERS": workers,
+        "SCHEDULER": scheduler,
+    }
     env = {f"VOLPOMP_{name}": str(value) for name, value in options.items() if value}
     # A kernel starts in another folder, where relative paths would mean something else.
     for name in _PATHS:
@@ -134,10 +144,10 @@ class Execution:
                     kernel_name="python3",
                     language="python",
                     progress_bar=False,
-                    start_timeout=300,
+                    start_timeout=_START_TIMEOUT,
                     km=self._kernel,
                     on_cell_start=self._note_cell,
-                    iopub_timeout=60,
+                    iopub_timeout=_OUTPUT_TIMEOUT,
                 )
         except BaseException as error:
             self._error = error
@@ -179,7 +189,7 @@ class Execution:
         if isinstance(error, papermill.PapermillExecutionError):
             traceback = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback[1:]))
             raise NotebookError(self._name, error.ename, error.evalue, traceback)
-        log = (self._folder / "log").read_text(encoding="utf-8", errors="replace")[-2000:]
+        log = (self._folder / "log").read_text(encoding="utf-8", errors="replace")[-_LOG_TAIL:]
         died = isinstance(error, DeadKernelError)
         reason = "its Python process died, perhaps for lack of memory" if died else str(error)
         raise NotebookError(self._name, type(error).__name__, f"{reason}\n{log}".strip())
@@ -189,7 +199,7 @@ class Execution:
         self._kernel.end()
 
     def close(self) -> None:
-        deadline = time.monotonic() + 20
+        deadline = time.monotonic() + _CLOSE_TIMEOUT
         self.kill()
         while not self.finished and time.monotonic() < deadline:
             self._thread.join(0.05)
@@ -206,7 +216,7 @@ def run_notebook(
         try:
             while not execution.finished:
                 display.show({path.stem: execution.state})
-                time.sleep(0.1)
+                time.sleep(POLL_SECONDS)
         finally:
             display.clear()
         return execution.result()

@@ -15,6 +15,8 @@ from jupyter_client.kernelspec import KernelSpec
 
 #: Seconds to wait for a killed process; only one stuck on a disk or a network takes any.
 _PATIENCE = 10
+#: A Unix socket's path is limited to about 100 bytes; in a longer folder the kernel uses TCP.
+_LONGEST_FOLDER = 90
 
 
 class NotebookKernel(AsyncKernelManager):
@@ -27,7 +29,7 @@ class NotebookKernel(AsyncKernelManager):
 
     def __init__(self, folder: Path) -> None:
         super().__init__(connection_file=str(folder / "kernel.json"))
-        if os.name == "posix" and len(bytes(folder)) < 90:  # A socket's path is limited.
+        if os.name == "posix" and len(bytes(folder)) < _LONGEST_FOLDER:
             self.transport, self.ip = "ipc", str(folder / "socket")
         self.launch: dict[str, Any] = {}
         self._clients: list[Any] = []

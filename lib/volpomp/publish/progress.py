@@ -7,6 +7,10 @@ from collections.abc import Mapping
 
 #: Seconds between progress lines where they cannot overwrite each other, as in a log.
 _LOG_INTERVAL = 15
+#: Seconds before the first such line, so that a quick run prints none.
+_FIRST_LOG = 5
+#: Seconds between looks at the running notebooks: prompt to the eye, and nearly free.
+POLL_SECONDS = 0.1
 
 
 def duration(seconds: float) -> str:
@@ -26,7 +30,7 @@ class Display:
 
     def __init__(self) -> None:
         self._terminal = sys.stderr.isatty()
-        self._logged = time.monotonic() - _LOG_INTERVAL + 5
+        self._logged = time.monotonic() - _LOG_INTERVAL + _FIRST_LOG
 
     def say(self, line: str) -> None:
         self.clear()

@@ -16,7 +16,7 @@ from typing import Any
 from nbformat import NotebookNode
 
 from volpomp.publish.execution import Execution
-from volpomp.publish.progress import Display, duration
+from volpomp.publish.progress import POLL_SECONDS, Display, duration
 from volpomp.runs.executors import default_workers
 
 #: A chapter with more seconds of replicates left than this is restarted on all the cores.
@@ -26,6 +26,8 @@ MOST_KERNELS = 8
 #: Files and sockets that a kernel keeps open here: 29 on Linux, and more where ZeroMQ needs two
 #: for each of its signals, as on macOS.
 FILES_PER_KERNEL = 56
+#: Open files that are set aside for this process itself.
+_OWN_FILES = 32
 
 
 def most_kernels() -> int:
@@ -37,7 +39,7 @@ def most_kernels() -> int:
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
     if limit == resource.RLIM_INFINITY:
         return MOST_KERNELS
-    return max(1, min(MOST_KERNELS, (limit - 32) // FILES_PER_KERNEL))
+    return max(1, min(MOST_KERNELS, (limit - _OWN_FILES) // FILES_PER_KERNEL))
 
 
 def run_chapters(
@@ -59,7 +61,7 @@ def run_chapters(
                 running[path] = Execution(path, parameters, path.parent, {**env, **share})
                 continue
             display.show({path.stem: execution.state for path, execution in running.items()})
-            time.sleep(0.1)
+            time.sleep(POLL_SECONDS)
             for path, execution in list(running.items()):
                 if execution.finished:
                     done[path.stem] = execution.result()

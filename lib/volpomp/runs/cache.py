@@ -21,6 +21,8 @@ FORMAT = 1
 _FORMAT_FIELD = "__format__"
 #: Present if the task raised doubts: a row for each, with its code and its text.
 CAUTIONS_FIELD = "__cautions__"
+#: Seconds by which a file's time may lag the clock; a fresh run must still find what it saves.
+CLOCK_LAG = 0.02
 
 Record = dict[str, NDArray[Any]]
 

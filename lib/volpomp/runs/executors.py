@@ -18,6 +18,8 @@ Keep = Callable[[int, Any], None]
 #: Whether this is a job on a Dask worker. Such a job must not send jobs of its own to a cluster:
 #: once every worker waits for another, none is left to do the work.
 on_cluster: ContextVar[bool] = ContextVar("on_cluster", default=False)
+#: The longest that Ctrl-C may go unnoticed while waiting for threads.
+_POLL_SECONDS = 0.5
 
 
 def available_cores() -> int:
@@ -54,7 +56,7 @@ def on_threads(jobs: Jobs, keep: Keep, workers: int) -> None:
         pending = {pool.submit(copy_context().run, work, position) for position in jobs}
         while pending:
             # The timeout lets Ctrl-C through on platforms where waiting would block it.
-            finished, pending = wait(pending, timeout=0.5, return_when=FIRST_COMPLETED)
+            finished, pending = wait(pending, timeout=_POLL_SECONDS, return_when=FIRST_COMPLETED)
             for future in finished:
                 future.result()
     finally:

@@ -52,6 +52,8 @@ _READING_GUIDES |= {"forecast", "predictive", "posterior_forecast", "outlook_par
 
 #: Packages whose objects, such as loggers and locks, affect no result.
 _INERT = ("logging", "_thread", "threading", "typing", "_abc")
+#: Hexadecimal digits in a key: 128 bits rule out collisions, and keep file names short.
+_KEY_LENGTH = 32
 
 
 class _ModuleName(NamedTuple):
@@ -126,7 +128,7 @@ def _guides(met: Sequence[Any]) -> list[Any]:
 def _digest(value: Any, met: list[Any]) -> str:
     """Hash ``value``, and append the objects found inside it to ``met``."""
     text = json.dumps([ALGORITHM_VERSION, _describe(value, (), met)])
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+    return hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH]
 
 
 def _describe(value: Any, path: tuple[int, ...], met: list[Any]) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 from volpomp import doubts
 from volpomp._paths import resource, user_cache
 from volpomp.runs import dependencies, keys
-from volpomp.runs.cache import CAUTIONS_FIELD, Cache, Record, as_record
+from volpomp.runs.cache import CAUTIONS_FIELD, CLOCK_LAG, Cache, Record, as_record
 from volpomp.runs.executors import Jobs, Keep
 from volpomp.runs.progress import Progress
 
@@ -25,8 +25,7 @@ def open_cache(folder: str | Path | bool, fresh: bool) -> Cache | None:
     if folder is False:
         return None
     setting = os.environ.get
-    # File times come from a clock that may lag by a few milliseconds.
-    since = time.time() - 0.02 if fresh else float(setting("VOLPOMP_FRESH") or 0)
+    since = time.time() - CLOCK_LAG if fresh else float(setting("VOLPOMP_FRESH") or 0)
     bundled = "" if since else setting("VOLPOMP_BUNDLED_CACHE", resource("cache"))
     if folder is True:
         folder = setting("VOLPOMP_CACHE") or user_cache() / "results"

@@ -20,6 +20,8 @@ _STAGES = {
     "exact": ("C2", "exact"),
     "drift": ("C1", "along paths"),
 }
+#: Points in a likelihood slice, and the grid filter's effort at each; low, to keep the plot quick.
+_SLICE_POINTS, _SLICE_EFFORT = 13, 0.1
 
 
 def _time(study: Study) -> str:
@@ -68,8 +70,8 @@ def _slice(ax: Any, study: Study, name: str) -> None:
         ax.text(0.5, 0.5, why, ha="center", va="center", fontsize=9, transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
         return
-    values = np.linspace(errors.loc[name, "low"], errors.loc[name, "high"], 13)
-    likelihood = GridLikelihood(best.model, study.fit.sample.data, effort=0.1)
+    values = np.linspace(errors.loc[name, "low"], errors.loc[name, "high"], _SLICE_POINTS)
+    likelihood = GridLikelihood(best.model, study.fit.sample.data, effort=_SLICE_EFFORT)
     logliks = likelihood.logliks([best.params | {name: value} for value in values])
     ax.plot(values, logliks - best.loglik, color=_STAGES["exact"][0])
     plots.reference_line(ax, x=best.params[name])
