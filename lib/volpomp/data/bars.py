@@ -10,7 +10,14 @@ from volpomp.data.columns import labels, numbers
 from volpomp.data.layout import Column
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, counted, option
-from volpomp.data.reading import FilePath, Source, describe, naming, open_asset, raise_warnings
+from volpomp.data.reading import (
+    FilePath,
+    Source,
+    describe,
+    errors_named_by_file,
+    open_asset,
+    raise_warnings,
+)
 from volpomp.data.timeline import Timeline, arrange, observed
 from volpomp.data.vocabulary import CLOSES
 
@@ -58,7 +65,7 @@ def read_bars(path: FilePath, **options: Any) -> pd.DataFrame:
 def load_bars(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, Source]:
     """Return the bars and a ``Source`` that says how they were read. Issue no warnings."""
     remarks = Remarks()
-    with naming(path, remarks):
+    with errors_named_by_file(path, remarks):
         for name in ("column", "kind", "units"):
             if getattr(options, name) is not None:
                 raise ReadError(f"--{name} does not apply to bars, which take four prices.")

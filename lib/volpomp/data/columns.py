@@ -12,7 +12,7 @@ from volpomp.data.layout import Column, Kind, Table, is_counter
 from volpomp.data.numerals import evident_mark, parse_numbers
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, listing, option, quote
-from volpomp.data.sheets import spread
+from volpomp.data.sheets import evenly_spaced
 from volpomp.data.vocabulary import CLOSES, PRICE_ROLES, fold, month_number, own_words, words
 
 _DATE_PARTS = (
@@ -216,17 +216,21 @@ def holds_dates(table: Table, column: Column) -> bool:
     return bool(steady and style == "Unix time")
 
 
-def date_column(table: Table, beside: Column | None, wanted: str | int | None) -> Column | None:
+def date_column(
+    table: Table, value_column: Column | None, wanted: str | int | None
+) -> Column | None:
     """Return the column that dates the rows, or None if there is none.
 
-    ``wanted`` is the user's choice, if any. ``beside`` holds the prices or returns.
+    ``wanted`` is the user's choice, if any. ``value_column`` holds the prices or returns.
     """
     if wanted is not None:
         return named(table.columns, wanted, "date_column")[0]
     found = [column for column in table.columns if holds_dates(table, column)]
-    counts = {column: len(set(spread(table.cells(column), _DATE_SAMPLE))) for column in found}
+    counts = {
+        column: len(set(evenly_spaced(table.cells(column), _DATE_SAMPLE))) for column in found
+    }
 
-    def merit(column: Column) -> tuple[bool, ...]:
+    def score(column: Column) -> tuple[bool, ...]:
         """Rank a column of dates, by criteria in order of importance."""
         # A date of listing or of the last dividend changes far less often than a trading date.
         varies = counts[column] > 1 and 4 * counts[column] > max(counts.values())
@@ -237,11 +241,11 @@ def date_column(table: Table, beside: Column | None, wanted: str | int | None) -
 
     if not found:
         return None
-    best = max(map(merit, found))
-    found = [column for column in found if merit(column) == best]
+    best = max(map(score, found))
+    found = [column for column in found if score(column) == best]
     # Tables side by side each have their own dates, to the left of their prices.
     starts = [c for c in found if all(c.position - 1 != other.position for other in found)]
-    left = [c for c in starts if beside and c.position < beside.position]
+    left = [c for c in starts if value_column and c.position < value_column.position]
     return left[-1] if left else found[0]
 
 
@@ -288,7 +292,7 @@ def numbers(
     Cells that match the regular expression ``skip`` count as missing.
     """
     numeric = [c.position for c in table.columns if c.kind is Kind.NUMBER][:_MARK_COLUMNS]
-    others = (row.cell(i) for row in spread(table.rows, _MARK_ROWS) for i in numeric)
+    others = (row.cell(i) for row in evenly_spaced(table.rows, _MARK_ROWS) for i in numeric)
     usual = evident_mark(others) or table.usual_decimal
     cells = table.cells(column)
     return parse_numbers(cells, table.lines, column.label, decimal, usual, skip)

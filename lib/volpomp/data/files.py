@@ -17,10 +17,10 @@ from volpomp.data.dates import is_date, is_time, numeric_style
 from volpomp.data.numerals import numeral
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, listing, option, quote
-from volpomp.data.sheets import MAX_BYTES, Row, Sheet, check_size, spread, workbook_sheets
+from volpomp.data.sheets import MAX_BYTES, Row, Sheet, check_size, evenly_spaced, workbook_sheets
 from volpomp.data.vocabulary import is_known
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -109,7 +109,9 @@ def _parquet_as_csv(content: bytes) -> str:
 
 def _decode(content: bytes, encoding: str | None, remarks: Remarks) -> str:
     """Decode by the given encoding, else by a byte-order mark, else as UTF-8, else by a guess."""
-    encoding = encoding or next((e for m, e in _MARKS.items() if content.startswith(m)), None)
+    encoding = encoding or next(
+        (e for m, e in _BYTE_ORDER_MARKS.items() if content.startswith(m)), None
+    )
     if encoding is None and (head := content[:_HEAD_BYTES]).count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
@@ -144,7 +146,7 @@ def _code_page(content: bytes) -> str:
         return "utf-8"  # with a stray byte, since legacy text is seldom valid UTF-8
     detected = [match.encoding for match in charset_normalizer.from_bytes(sample)]
 
-    def merit(encoding: str) -> int:
+    def score(encoding: str) -> int:
         try:
             cells = re.split(r'[\t\n;|"]|,(?!\d)', sample.decode(encoding))
         except UnicodeError:
@@ -153,9 +155,9 @@ def _code_page(content: bytes) -> str:
         return sum(bool(numeral(cell) or is_date(cell) or _known(cell)) for cell in foreign)
 
     # A header is too little text for the detector's statistics, so known words count first.
-    best = max([*_CODE_PAGES, "mac_roman", *detected], key=merit)
+    best = max([*_CODE_PAGES, "mac_roman", *detected], key=score)
     mostly_ascii = not re.search(rb"[\x80-\xff]{3}", sample)
-    return best if merit(best) > 0 or mostly_ascii or not detected else detected[0]
+    return best if score(best) > 0 or mostly_ascii or not detected else detected[0]
 
 
 def _known(name: str) -> bool:
@@ -219,22 +221,24 @@ def _separator(lines: list[str]) -> str | None:
 
     ``csv.Sniffer`` goes by regularity, and so splits '1,5;2,5' or a lone '1,234.5' at commas.
     """
-    sample = [line[:_LINE_LENGTH] for line in spread(lines, _SEPARATOR_LINES) if line.strip()]
+    sample = [
+        line[:_LINE_LENGTH] for line in evenly_spaced(lines, _SEPARATOR_LINES) if line.strip()
+    ]
 
-    def merit(separator: str | None) -> int:
+    def score(separator: str | None) -> int:
         cells = (cell for line in sample for cell in _cells(line, separator))
         return sum(sum(map(str.isdigit, cell)) for cell in cells if _is_value(cell))
 
-    merits = {separator: merit(separator) for separator in (None, "\t", ";", "|", ",", " ")}
+    scores = {separator: score(separator) for separator in (None, "\t", ";", "|", ",", " ")}
     if 2 * sum(len(line.split()) > 1 for line in sample) < len(sample):
-        merits[" "] = 0  # a stray word in a single column
-    if merits["\t"] >= _TAB_SHARE * merits[" "]:
-        merits[" "] = min(merits[" "], merits["\t"])  # a few rows with spaces in place of tabs
-    best = max(merits, key=merits.__getitem__)
+        scores[" "] = 0  # a stray word in a single column
+    if scores["\t"] >= _TAB_SHARE * scores[" "]:
+        scores[" "] = min(scores[" "], scores["\t"])  # a few rows with spaces in place of tabs
+    best = max(scores, key=scores.__getitem__)
     if best is None:
         # '7,101.5' is one number, unless a header, a date or a row number shows two fields.
         for separator in (",", " "):
-            if merits[separator] == merits[None] and _two_fields(lines[:_FIELD_LINES], separator):
+            if scores[separator] == scores[None] and _two_fields(lines[:_FIELD_LINES], separator):
                 return separator
     return best
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from volpomp.data.beside import TO_PERCENT, Echo, log_returns
+from volpomp.data.cross_checks import TO_PERCENT, MatchingColumn, log_returns
 from volpomp.data.layout import Column
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, option, quote
@@ -43,7 +43,7 @@ _RATIO_MARGIN, _LARGEST_MOVE = 0.05, 70
 _LOWEST_SD, _HIGHEST_SD = 0.2, 25
 
 
-def _persistence(values: np.ndarray, lag: int = 1) -> float:
+def _autocorrelation(values: np.ndarray, lag: int = 1) -> float:
     """Return the autocorrelation of the ranks: at lag 1, near 1 for prices and 0 for returns."""
     if len(values) < _FEWEST_VALUES:
         return np.nan
@@ -51,7 +51,7 @@ def _persistence(values: np.ndarray, lag: int = 1) -> float:
     return float(ranks[lag:] @ ranks[:-lag] / max(ranks @ ranks, 1))
 
 
-def _like_a_measure(timeline: Timeline, values: np.ndarray) -> bool:
+def _like_volatility(timeline: Timeline, values: np.ndarray) -> bool:
     """Tell whether values look like a measure of volatility, not like prices.
 
     The signs are very large changes, large changes that revert to the mean, or the changes of a
@@ -68,10 +68,10 @@ def _like_a_measure(timeline: Timeline, values: np.ndarray) -> bool:
         and abs(logs[5:] - logs[:-5]).mean() < _REVERSION_RATIO * 5**0.5 * moves.mean()
     )
     wild = size > _WILD * root or (reverts and size > min(_LARGE * root, _WILD))
-    return bool(wild or _like_an_estimate(np.diff(logs[-_RECENT_VALUES:])))
+    return bool(wild or _like_smoothed_volatility(np.diff(logs[-_RECENT_VALUES:])))
 
 
-def _like_an_estimate(moves: np.ndarray) -> bool:
+def _like_smoothed_volatility(moves: np.ndarray) -> bool:
     """Tell whether log changes look like those of a rolling-window or GARCH-type volatility."""
     moves = moves[moves != 0]
     if len(moves) < _FEWEST_FOR_SMOOTHING:
@@ -79,7 +79,7 @@ def _like_an_estimate(moves: np.ndarray) -> bool:
     limit = max(_SMALLEST_EFFECT, _STANDARD_ERRORS / np.sqrt(len(moves)))
     # In a rolling window a change is reversed when its day leaves the window, which gives a
     # negative autocorrelation at the window's length.
-    rolls = min(_persistence(moves, lag) for lag in range(3, _LONGEST_WINDOW)) < -limit
+    rolls = min(_autocorrelation(moves, lag) for lag in range(3, _LONGEST_WINDOW)) < -limit
     # GARCH and exponential weights rise in a few jumps, and decay on most days to where they were.
     decays = -np.sign(moves).mean() > limit and abs(moves.sum()) < abs(moves).sum() / _NET_CHANGE
     return bool(rolls or decays)
@@ -99,7 +99,7 @@ def guess_kind(
     ``unit`` is the sign written in the cells, such as '%'.
     """
     name, middle, priced = quote(column.label), np.median(values), column.role in PRICE_ROLES
-    persistence = _persistence(values)
+    persistence = _autocorrelation(values)
     marked = column.role == "returns" or unit == "%" or options.units
     if marked and (
         persistence > _PERSISTENT or (len(values) >= _FEWEST_VALUES and values.min() >= 0)
@@ -111,7 +111,7 @@ def guess_kind(
             and unit != "%"
         ):
             advice = f"If it is a price or an index, use {_PRICES} and no units"
-        if _like_a_measure(timeline, values):
+        if _like_volatility(timeline, values):
             advice = f"It may hold {_MEASURE}; give the returns with their signs"
         raise ReadError(f"column {name} is marked as returns, but looks like a level. {advice}.")
     if marked:
@@ -131,7 +131,7 @@ def guess_kind(
             f"column {name} does not wander as prices do, and may hold ratios of prices. Turn "
             "those into returns, or name the column 'Price' if it is a pegged price."
         )
-    if is_measure(column.name) or _like_a_measure(timeline, values):
+    if is_measure(column.name) or _like_volatility(timeline, values):
         doubt = f"does not wander as prices do, and may hold {_MEASURE}"
         if is_measure(column.name):
             doubt = "is named like a measure of volatility, not like a price"
@@ -157,7 +157,7 @@ def check_prices(
         raise ReadError("--units applies to returns only, not to prices.")
     if (bad := prices <= 0).any():
         advice = f"Empty each such cell{timeline.avoiding(bad)}."
-        if _persistence(prices) < _NOT_PERSISTENT and column.role not in PRICE_ROLES:
+        if _autocorrelation(prices) < _NOT_PERSISTENT and column.role not in PRICE_ROLES:
             advice = f"If the values are returns, as they seem, use {option('kind', 'returns')}."
         raise ReadError(
             f"{timeline.place(int(bad.argmax()))} has the price {prices[bad][0]:g} in column "
@@ -174,7 +174,7 @@ def from_returns(
     values: np.ndarray,
     unit: str,
     kind: str,
-    shown: tuple[Column, Echo] | None,
+    shown: tuple[Column, MatchingColumn] | None,
     options: ReadOptions,
     remarks: Remarks,
 ) -> tuple[np.ndarray, str]:
@@ -201,7 +201,7 @@ def from_returns(
             "The returns were taken as log returns; for simple ones, "
             "give --kind simple-returns and --units."
         )
-    if not shown and _persistence(values) > _ODD_FOR_RETURNS:
+    if not shown and _autocorrelation(values) > _ODD_FOR_RETURNS:
         remarks.warnings.append("The values were read as returns, but wander as prices do.")
     if kind == "simple-returns" and units is None:
         raise ReadError(

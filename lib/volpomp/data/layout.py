@@ -12,7 +12,7 @@ from itertools import compress, pairwise
 from volpomp.data.dates import is_date, is_time, numeric_style
 from volpomp.data.numerals import is_missing, numeral
 from volpomp.data.problems import ReadError, on_lines, option
-from volpomp.data.sheets import Row, spread
+from volpomp.data.sheets import Row, evenly_spaced
 from volpomp.data.vocabulary import is_summary, role
 
 #: Sample sizes that bound the time spent on a long file: for a column's cells, the columns' kinds,
@@ -124,7 +124,7 @@ class Shape:
     """
 
     def __init__(self, rows: list[Row]) -> None:
-        seen = [[kind_of(cell) for cell in row.cells] for row in spread(rows, _VOTING_ROWS)]
+        seen = [[kind_of(cell) for cell in row.cells] for row in evenly_spaced(rows, _VOTING_ROWS)]
         dated = [row for row in seen if Kind.DATE in row and Kind.NUMBER in row]
         numeric = [row for row in seen if Kind.NUMBER in row]
         seen = dated if 3 * len(dated) >= len(numeric) else numeric
@@ -157,25 +157,25 @@ class Shape:
             return False
         if self.dates:
             return len(row.cells) > 1 and any(is_date(row.cell(i)) for i in self.dates)
-        if self._sums_up(row):
+        if self._is_total(row):
             return False
         # pandas heads an index and an unnamed series with ',0'.
         return self.count_numbers(row) > 0 and row.cells != ["", "0"] and not self._labelled(row)
 
-    def _sums_up(self, row: Row) -> bool:
+    def _is_total(self, row: Row) -> bool:
         return any(is_summary(cell) and cell not in self._common for cell in row.cells[:3])
 
     def _labelled(self, row: Row) -> bool:
         """Tell whether a row has text in the first column of numbers."""
         return bool(self.numbers) and kind_of(row.cell(self.numbers[0])) is Kind.TEXT
 
-    def is_spoilt(self, row: Row, *, below: bool) -> bool:
+    def is_malformed_data(self, row: Row, *, below: bool) -> bool:
         """Tell whether a row just above or ``below`` the data is data with a bad first cell.
 
         Such a row stays in the table, so that it is not silently skipped as a title or a footer.
         """
         label = row.cell((self.dates or self.numbers or [0])[0])
-        if row.is_comment or self._sums_up(row) or not label:
+        if row.is_comment or self._is_total(row) or not label:
             return False
         if is_missing(label):
             return len(self.kinds) == 1 and not below and not label.startswith("-")
@@ -194,7 +194,7 @@ class Shape:
             row.is_comment
             or role(row.cells[0]) == "ticker"
             or not row.cells[0]
-            or self._sums_up(row)
+            or self._is_total(row)
         ):
             return False
         if len(self.kinds) == 1:
@@ -221,7 +221,7 @@ class Shape:
         cells = (row.cell(i) for i in (0, self.label))
         return any(role(cell) in ("date", "time") and cell.count(" ") < 3 for cell in cells)
 
-    def merit_as_header(self, row: Row) -> tuple[bool, int, bool]:
+    def header_score(self, row: Row) -> tuple[bool, int, bool]:
         """Score a row as a header, by three criteria in order of importance.
 
         They are whether it names at least half of the numeric columns, how many of those names are

@@ -48,7 +48,7 @@ class Source:
 
 
 @contextmanager
-def naming(path: FilePath, remarks: Remarks) -> Iterator[None]:
+def errors_named_by_file(path: FilePath, remarks: Remarks) -> Iterator[None]:
     """Put the file's name in front of the message of any ``ReadError`` raised in the block."""
     try:
         yield

@@ -6,15 +6,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from volpomp.data.beside import Beside, Echo, is_crsp, log_returns, vouches
 from volpomp.data.choice import choose, unnamed_close
 from volpomp.data.columns import numbers
+from volpomp.data.cross_checks import (
+    CrossChecks,
+    MatchingColumn,
+    is_crsp,
+    log_returns,
+    reveals_splits,
+)
 from volpomp.data.kinds import check_prices, from_returns, guess_kind
 from volpomp.data.layout import Column, Table
 from volpomp.data.numerals import is_missing
 from volpomp.data.options import ReadOptions
 from volpomp.data.problems import ReadError, Remarks, listing, quote
-from volpomp.data.reading import FilePath, Source, describe, naming, open_asset, raise_warnings
+from volpomp.data.reading import (
+    FilePath,
+    Source,
+    describe,
+    errors_named_by_file,
+    open_asset,
+    raise_warnings,
+)
 from volpomp.data.splits import (
     DIVIDEND_SIZE,
     SPLIT_SIZE,
@@ -95,7 +108,7 @@ def read_returns(path: FilePath, **options: Any) -> pd.Series:
 def load_returns(path: FilePath, options: ReadOptions) -> tuple[pd.Series, Source]:
     """Return the returns and a ``Source`` that says how they were read. Issue no warnings."""
     remarks = Remarks()
-    with naming(path, remarks):
+    with errors_named_by_file(path, remarks):
         table, columns = open_asset(path, options, remarks)
         column = choose(table, columns, options, remarks)
         timeline = arrange(table, column, options, remarks)
@@ -116,17 +129,17 @@ def _read(
     remarks = deepcopy(earlier)
     values, unit = _values(arranged.table, column, options, remarks)
     timeline, kept = observed(arranged, values[:, None], options, remarks)
-    values, name, beside = kept[:, 0], quote(column.label), Beside(timeline.table, column)
+    values, name, checks = kept[:, 0], quote(column.label), CrossChecks(timeline.table, column)
     if len(values) < 2:
         raise ReadError(f"column {name} has fewer than two values.")
     if (values == values[0]).all():
         raise ReadError(f"column {name} is constant at {values[0]:g}, so it has no volatility.")
     priced = column.role in CLOSES or options.kind == "prices"
-    shown = None if priced else beside.convention(values)
-    echoes = [] if shown or column.role == "returns" else beside.echoes(abs(values))
+    shown = None if priced else checks.convention(values)
+    matches = [] if shown or column.role == "returns" else checks.matches(abs(values))
     minus = values < 0
-    confirmed = any((abs(echo.excess[minus[1:]]) < 1).all() for echo in echoes)
-    if minus.any() and (confirmed or is_crsp(column) or (beside.permno and column.role == "price")):
+    confirmed = any((abs(match.excess[minus[1:]]) < 1).all() for match in matches)
+    if minus.any() and (confirmed or is_crsp(column) or (checks.permno and column.role == "price")):
         where, values = timeline.table.where(minus), abs(values)
         remarks.notes.append(f"Took a minus sign as CRSP's mark of a bid-ask midpoint ({where}).")
 
@@ -136,19 +149,19 @@ def _read(
     outside = []
     if options.kind in (None, "prices"):
         firm = options.column is not None or kind != "prices"
-        outside = beside.outside_bar(values, refuse=not firm and not minus.any())
+        outside = checks.outside_bar(values, refuse=not firm and not minus.any())
     if kind == "prices":
         check_prices(timeline, column, values, options, remarks)
         free = options.column is None and options.kind is None and column.role != "adjusted close"
-        if free and (better := _fuller(beside, echoes, values, earlier, remarks)):
+        if free and (better := _adjusted_returns(checks, matches, values, earlier, remarks)):
             return _read(arranged, better, options, earlier)
         y = pd.Series(log_returns(values), timeline.index(skip=1), name=column.label)
-        units, split = "percent", file_split_warning(y, beside, values, echoes)
+        units, split = "percent", file_split_warning(y, checks, values, matches)
     else:
         result, units = from_returns(timeline, values, unit, kind, shown, options, remarks)
         y = pd.Series(result, timeline.index(), name=column.label)
         adjusted = shown and (
-            vouches(column, shown[0]) or (abs(shown[1].excess) > SPLIT_SIZE).any()
+            reveals_splits(column, shown[0]) or (abs(shown[1].excess) > SPLIT_SIZE).any()
         )
         split = split_warning(y) if units == "percent" and not adjusted else None
     remarks.warnings += outside or misprint_warnings(y.to_numpy(), timeline)
@@ -177,8 +190,12 @@ def _values(
     return np.where(coded, np.nan, values), unit
 
 
-def _fuller(
-    beside: Beside, echoes: list[Echo], prices: np.ndarray, earlier: Remarks, remarks: Remarks
+def _adjusted_returns(
+    checks: CrossChecks,
+    matches: list[MatchingColumn],
+    prices: np.ndarray,
+    earlier: Remarks,
+    remarks: Remarks,
 ) -> Column | None:
     """Return a column of returns that allows for splits or dividends where the prices do not.
 
@@ -187,7 +204,7 @@ def _fuller(
     """
     moves = log_returns(prices)
     # With dividends and without, as CRSP's RET and RETX, the total return comes first.
-    for column, _, _, excess in sorted(echoes, key=lambda echo: -np.nansum(echo.excess)):
+    for column, _, _, excess in sorted(matches, key=lambda match: -np.nansum(match.excess)):
         apart = abs(excess) > min(
             _ROUNDING + _ROUNDING_MULTIPLE * np.nanmedian(abs(excess)), DIVIDEND_SIZE
         )
@@ -197,7 +214,7 @@ def _fuller(
             or not apart.any()
         ):
             continue
-        name, where = quote(column.label), beside.table.where(np.append(False, apart))
+        name, where = quote(column.label), checks.table.where(np.append(False, apart))
         # A vendor's column of changes is rounded, and differs wherever a row is missing.
         least = SPLIT_SIZE if column.role == "derived" else DIVIDEND_SIZE
         split = ((abs(excess) > least) & (abs(moves) > abs(moves + excess))).any()

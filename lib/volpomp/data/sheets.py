@@ -45,7 +45,7 @@ class Sheet(NamedTuple):
     usual_decimal: str | None
 
 
-def spread(items: Sequence[T], count: int) -> Sequence[T]:
+def evenly_spaced(items: Sequence[T], count: int) -> Sequence[T]:
     """Return at most ``count`` items, evenly spaced."""
     if len(items) <= count:
         return items

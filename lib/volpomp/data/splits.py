@@ -5,7 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from volpomp.data.beside import Beside, Echo, is_coarse, log_returns, vouches
+from volpomp.data.cross_checks import (
+    CrossChecks,
+    MatchingColumn,
+    is_coarse,
+    log_returns,
+    reveals_splits,
+)
 from volpomp.data.layout import Column
 from volpomp.data.problems import listing, quote, show_date
 from volpomp.data.spacing import usual_days
@@ -91,34 +97,34 @@ def misprint_warnings(moves: np.ndarray, timeline: Timeline) -> list[str]:
 
 def split_warning(y: pd.Series) -> str | None:
     """Return a warning if percent log returns, with nothing else known, seem to hold a split."""
-    return _warning(y, _by_size(y, np.full(len(y), np.nan)))
+    return _warning(y, _splits_by_size(y, np.full(len(y), np.nan)))
 
 
 def file_split_warning(
-    y: pd.Series, beside: Beside, prices: np.ndarray, echoes: list[Echo]
+    y: pd.Series, checks: CrossChecks, prices: np.ndarray, matches: list[MatchingColumn]
 ) -> str | None:
     """Return a warning if the returns ``y`` of these prices seem to hold a split.
 
-    A split is found from a column of adjusted prices or returns (``echoes``), from a column of
+    A split is found from a column of adjusted prices or returns (``matches``), from a column of
     split factors or share counts, or else from the size of the jump. A jump found by size alone is
     dismissed if the other columns show that the move was real.
     """
     moves = y.to_numpy()
-    real = is_coarse(prices) | (beside.column.role == "adjusted close")
+    real = is_coarse(prices) | (checks.column.role == "adjusted close")
     found: dict[int, float] = {}
     advice = ""
-    for echo in reversed(echoes) if not real.all() else ():
-        size, adjusted = abs(echo.excess), vouches(echo.column, beside.column)
+    for match in reversed(matches) if not real.all() else ():
+        size, adjusted = abs(match.excess), reveals_splits(match.column, checks.column)
         real |= adjusted & (size < SPLIT_SIZE)
         shown = (size > SPLIT_SIZE) & (abs(moves) > size / 2)
         if adjusted:  # Small differences are dividends, except that of an 11-for-10 split.
             shown = (size > SPLIT_SIZE) | (abs(size - _ELEVEN_FOR_TEN) < _RATIO_TOLERANCE)
         if shown.any():
-            found |= {n: -echo.excess[n] for n in np.flatnonzero(shown).tolist()}
-            advice = f"Column {quote(echo.column.label)} allows for it: use {echo.column.option}."
-    for column in beside.table.columns:
-        if column.group == beside.column.group and column != beside.column:
-            size, silent = _declared(beside, column, prices, moves)
+            found |= {n: -match.excess[n] for n in np.flatnonzero(shown).tolist()}
+            advice = f"Column {quote(match.column.label)} allows for it: use {match.column.option}."
+    for column in checks.table.columns:
+        if column.group == checks.column.group and column != checks.column:
+            size, silent = _declared_splits(checks, column, prices, moves)
             real |= silent
             fits = (size > DIVIDEND_SIZE) & (abs(abs(moves) - size) < size / 2)
             rows = np.flatnonzero(fits).tolist()
@@ -127,21 +133,23 @@ def file_split_warning(
     overnight = np.full(len(y), np.nan)
     if abs(moves).max() > _SMALLEST_JUMP and _days(y) < _DAILY:
         # A split happens overnight, and brings no surge in the value traded.
-        overnight = 100 * np.log(beside.field("open")[1:] / prices[:-1])
-        inside = 100 * np.log(beside.field("high") / beside.field("low"))[1:]
+        overnight = 100 * np.log(checks.field("open")[1:] / prices[:-1])
+        inside = 100 * np.log(checks.field("high") / checks.field("low"))[1:]
         real |= (abs(overnight) < abs(moves) / 2) | (inside > _MOST_OF_A_MOVE * abs(moves))
-        volume = pd.Series(beside.field("volume"))
+        volume = pd.Series(checks.field("volume"))
         usual_volume = volume.shift().rolling(_VOLUME_ROWS, min_periods=3).median()
         rush = (volume / usual_volume).to_numpy()[1:]
         real |= (rush * np.exp(np.minimum(moves, 0) / 100) > _SURGE) & (abs(moves) < _LARGEST_CRASH)
     # No market moves tenfold and straight back, whatever the other columns say.
     blip = (abs(moves) > _BLIP) & (abs(moves + np.append(moves[1:], 0)) < _BLIP_REMAINDER)
-    guessed = {n: jump for n, jump in _by_size(y, overnight).items() if blip[n] or not real[n]}
+    guessed = {
+        n: jump for n, jump in _splits_by_size(y, overnight).items() if blip[n] or not real[n]
+    }
     return _warning(y, guessed | found, advice)
 
 
-def _declared(
-    beside: Beside, column: Column, prices: np.ndarray, moves: np.ndarray
+def _declared_splits(
+    checks: CrossChecks, column: Column, prices: np.ndarray, moves: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Read splits from a column of split factors, share counts or market capitalisations.
 
@@ -150,15 +158,15 @@ def _declared(
     """
     size = np.full(len(moves), np.nan)
     if _FACTOR.search(column.name):
-        values = beside.values(column) + (column.name.lower() == "facpr")
-        for row, cell in enumerate(beside.table.cells(column)):
+        values = checks.values(column) + (column.name.lower() == "facpr")
+        for row, cell in enumerate(checks.table.cells(column)):
             if ratio := re.fullmatch(r"([1-9]\d*)\W*(?:[:/]|for)\W*([1-9]\d*)", cell or "1:1"):
                 values[row] = int(ratio[1]) / int(ratio[2])
         values[values == 0] = 1
         running = ((values[1:] == values[:-1]) & (values[1:] != 1)).any()
         size = abs(log_returns(values) if running else 100 * np.log(abs(values[1:])))
     elif _SHARES.search(column.name) or _CAPITAL.search(column.name):
-        shares = beside.values(column) / (prices if _CAPITAL.search(column.name) else 1)
+        shares = checks.values(column) / (prices if _CAPITAL.search(column.name) else 1)
         change = log_returns(shares)
         if np.mean(abs(change) < 1) > 0.5:  # or else it counts the shares traded
             # A count may be brought up to date months after the split.
@@ -175,7 +183,7 @@ def _days(y: pd.Series) -> float:
     return usual_days(y.index, 1)
 
 
-def _by_size(y: pd.Series, overnight: np.ndarray) -> dict[int, float]:
+def _splits_by_size(y: pd.Series, overnight: np.ndarray) -> dict[int, float]:
     """Find splits from the returns alone, by posterior odds.
 
     A large return is either a split of a common ratio plus normal noise, or a real move from a

@@ -90,16 +90,16 @@ def _extent(rows: list[Row], shape: Shape) -> tuple[int, int]:
                 break
         else:
             run = 0
-            covers, known, dated = shape.merit_as_header(row)
+            covers, known, dated = shape.header_score(row)
             if covers and (known or dated) and not shape.count_numbers(row):
                 # What looked like data above the first header was a detail of the export.
                 first, headed = (first if headed else None), True
     if first is None:
         raise NoTable(f"no rows of numbers were found below line {rows[0].line}.")
     last = next(i for i in reversed(range(len(rows))) if shape.is_data(rows[i]))
-    while first > 0 and shape.is_spoilt(rows[first - 1], below=False):
+    while first > 0 and shape.is_malformed_data(rows[first - 1], below=False):
         first -= 1
-    while last + 1 < len(rows) and shape.is_spoilt(rows[last + 1], below=True):
+    while last + 1 < len(rows) and shape.is_malformed_data(rows[last + 1], below=True):
         if _apart(rows, last + 1) and rows[last + 1].cells[0][:1].isalpha():
             break  # a footer, such as a copyright line with its year
         last += 1
@@ -124,7 +124,7 @@ def _precision(label: str) -> int:
 def _second_table(rows: list[Row], shape: Shape, remarks: Remarks) -> int | None:
     """Return where the first table ends, if another follows it."""
     first = _extent(rows, shape)[0]
-    heads = {row.shown.lower() for row in rows[:first] if shape.merit_as_header(row)[0]}
+    heads = {row.shown.lower() for row in rows[:first] if shape.header_score(row)[0]}
     cells = enumerate((row.cell(shape.label) for row in rows[first:]), first)
     labels = {i: cell for i, cell in cells if numeral(cell) or is_date(cell)}
     last_date = next((i for i in reversed(labels) if _precision(labels[i]) > 1), None)
@@ -141,7 +141,7 @@ def _second_table(rows: list[Row], shape: Shape, remarks: Remarks) -> int | None
         ]
         headed = any(
             (shape.is_dated(row) and row.cell(1))
-            or (shape.merit_as_header(row)[0] and (apart or not row.cells[0]))
+            or (shape.header_score(row)[0] and (apart or not row.cells[0]))
             for row in texts
         )
         coarser = _precision(labels[i]) != _precision(labels[before])
@@ -188,7 +188,7 @@ def _header(above: list[Row], first: Row, shape: Shape) -> Row | None:
     if not above:
         return None
     near = [*above[-_HEADER_ROWS:], first]
-    covering = [i for i, row in enumerate(near[:-1]) if shape.merit_as_header(row)[0]]
+    covering = [i for i, row in enumerate(near[:-1]) if shape.header_score(row)[0]]
 
     def yields(i: int, j: int) -> bool:
         """Tell whether row i is a title, or the top of a stacked header, above the header j."""
@@ -205,7 +205,7 @@ def _header(above: list[Row], first: Row, shape: Shape) -> Row | None:
 
     rows = [near[i] for i in covering if not any(yields(i, j) for j in covering if j > i)]
     if rows:
-        return max(reversed(rows), key=shape.merit_as_header)
+        return max(reversed(rows), key=shape.header_score)
     # A header one cell short of the data may lack a name for the row labels.
     last = above[-1]
     return last if len(last.cells) == len(first.cells) - 1 and role(last.cells[-1]) else None

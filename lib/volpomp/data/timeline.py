@@ -156,16 +156,16 @@ def _with_repeated_hour(
 
 
 def arrange(
-    table: Table, beside: Column | None, options: ReadOptions, remarks: Remarks
+    table: Table, value_column: Column | None, options: ReadOptions, remarks: Remarks
 ) -> Timeline:
     """Date the rows, sort them, and keep those from the start to the end in ``options``.
 
-    ``beside`` holds the prices or returns, if that column is known yet.
+    ``value_column`` holds the prices or returns, if that column is known yet.
     """
-    column = None if options.row_order else date_column(table, beside, options.date_column)
-    if column and beside:
+    column = None if options.row_order else date_column(table, value_column, options.date_column)
+    if column and value_column:
         # The shorter of two tables side by side ends in empty cells.
-        pair = (column.position, beside.position)
+        pair = (column.position, value_column.position)
         rows = [row for row in table.rows if not all(is_missing(row.cell(i)) for i in pair)]
         table = replace(table, rows=rows or table.rows)
     cells = None if options.row_order else _date_cells(table, column)

@@ -14,7 +14,7 @@ from volpomp.ohlc.univariate import flattened
 _FLOAT32_SLACK = 1e-7
 
 
-def _tilt(close_x: Any, close_y: Any, drift_x: Any, drift_y: Any, r: Any) -> Any:
+def _drift_term(close_x: Any, close_y: Any, drift_x: Any, drift_y: Any, r: Any) -> Any:
     """Return what drift adds to the log-density, by Girsanov's theorem.
 
     The term depends on the path only through its close. Closes and drifts are in units of each
@@ -104,7 +104,7 @@ def bivariate_logpdf(
     out = interpolation.evaluate(table.load(), block, *flattened(shape, sx, sy, r)).reshape(shape)
     mx, my = finite(drift_x, "drift_x"), finite(drift_y, "drift_y")
     if mx.ndim or my.ndim or mx or my:
-        out = out + _tilt(bars[2] / sx, bars[5] / sy, mx / sx, my / sy, r)
+        out = out + _drift_term(bars[2] / sx, bars[5] / sy, mx / sx, my / sy, r)
     return out[()]
 
 
@@ -127,7 +127,7 @@ class PreparedBars:
         interpolation.evaluate_days(table.load(), self._days, *flat)
         if any(self._drift):
             closes = self._bars[2, days] / sigma_x, self._bars[5, days] / sigma_y
-            out += _tilt(*closes, self._drift[0] / sigma_x, self._drift[1] / sigma_y, rho)
+            out += _drift_term(*closes, self._drift[0] / sigma_x, self._drift[1] / sigma_y, rho)
         return out
 
 
@@ -171,6 +171,8 @@ def extrapolated(
     x, y = (bx - ax) / sx, (by - ay) / sy
     ratio, radius = np.log(x) - np.log(y), np.hypot(x, y) / np.sqrt(2)
     ratios = np.r_[-table.LOG_RATIOS[::-1], table.LOG_RATIOS]
-    reach = table.load_reach()[row, nearest(table.CORRELATIONS, abs(r)), nearest(ratios, ratio)]
+    converged = table.load_converged_radii()[
+        row, nearest(table.CORRELATIONS, abs(r)), nearest(ratios, ratio)
+    ]
     outside = (radius > table.RADII[-1]) | (abs(ratio) > ratios[-1])
-    return (r != 0) & (outside | (nearest(table.RADII, radius) >= reach))
+    return (r != 0) & (outside | (nearest(table.RADII, radius) >= converged))

@@ -14,7 +14,7 @@ Seed = int | np.random.SeedSequence | np.random.Generator | None
 _BLOCK = 2**17
 #: A bridge passes a level with probability exp(-2 a b), where a and b are the distances of its ends
 #: from it. A sub-step is skipped if a b exceeds this, since that chance is under 1e-10.
-_REACH = 12.0
+_FARTHEST = 12.0
 #: A sub-step's high and low are drawn independently, which is accurate only if it is short.
 _FEWEST_STEPS = 16
 #: The copula's correlation is rho * (base + slope * rho): below rho, but equal to it at 0 and 1.
@@ -34,7 +34,7 @@ def _maxima(paths: np.ndarray, link: np.ndarray, rng: np.random.Generator) -> np
     """
     best = paths.max(axis=2)
     below = best[..., None] - paths
-    bar, step = np.nonzero((below[..., 1:] * below[..., :-1]).min(axis=0) < _REACH)
+    bar, step = np.nonzero((below[..., 1:] * below[..., :-1]).min(axis=0) < _FARTHEST)
     z = rng.standard_normal((len(paths), len(bar)))
     if len(paths) == 2:
         z[1] = link[bar] * z[0] + np.sqrt(1 - link[bar] ** 2) * z[1]

@@ -194,6 +194,6 @@ def load() -> SplineTable:
 
 
 @functools.cache
-def load_reach() -> np.ndarray:
+def load_converged_radii() -> np.ndarray:
     """Return at how many radii the series converged, by (row, correlation, log-ratio)."""
     return _with_swapped(_stored("reach")[0].transpose(2, 0, 1))

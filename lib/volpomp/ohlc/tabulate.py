@@ -147,7 +147,7 @@ def assemble(nodes: list[list[Node]]) -> dict[str, np.ndarray]:
     slope = np.zeros_like(slow)
     # The slow part is close to linear in the exponent of the acute corners.
     advances = np.diff(np.pi / np.arccos(np.r_[0, CORRELATIONS]))
-    scores, loadings, reach = [], [], []
+    scores, loadings, converged = [], [], []
     for rho, step, advance, row in zip(CORRELATIONS, _STEPS, advances, nodes, strict=True):
         columns, settled = [], []
         for i, node in enumerate(row):
@@ -166,7 +166,7 @@ def assemble(nodes: list[list[Node]]) -> dict[str, np.ndarray]:
         score, loading = _compress(np.stack(columns, axis=1), step)
         scores.append(score)
         loadings.append(loading * (1 - rho**2) / rho)
-        reach.append(settled)
+        converged.append(settled)
     packed = 2 * np.abs(scores) + (np.array(scores) < 0)
     if packed.max() >= 2**24:
         raise OverflowError("a score does not fit in three bytes")
@@ -174,7 +174,7 @@ def assemble(nodes: list[list[Node]]) -> dict[str, np.ndarray]:
         "format": np.array(table.FORMAT),
         "digits": np.array([packed >> shift & 255 for shift in (0, 8, 16)], np.uint8),
         "loadings": np.array(loadings, np.float32),
-        "reach": np.array(reach, np.uint8),
+        "reach": np.array(converged, np.uint8),
     }
 
 

@@ -14,7 +14,7 @@ from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpec
 
 #: Seconds to wait for a killed process; only one stuck on a disk or a network takes any.
-_PATIENCE = 10
+_KILL_TIMEOUT = 10
 #: A Unix socket's path is limited to about 100 bytes; in a longer folder the kernel uses TCP.
 _LONGEST_FOLDER = 90
 
@@ -59,9 +59,9 @@ class NotebookKernel(AsyncKernelManager):
         for member in (process, *children):
             with contextlib.suppress(psutil.Error, OSError):
                 member.kill()
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _KILL_TIMEOUT
         with contextlib.suppress(subprocess.TimeoutExpired):
-            process.wait(_PATIENCE)
+            process.wait(_KILL_TIMEOUT)
         while any(map(_is_alive, children)) and time.monotonic() < deadline:
             time.sleep(0.01)
 

@@ -97,14 +97,14 @@ def is_user_module(module: Any) -> bool:
     return is_module and bool(vars(module).get("__file__") or module.__name__ == "__main__")
 
 
-def behind(value: Any) -> Iterator[Any]:
+def find(value: Any) -> Iterator[Any]:
     """Yield the code and data that ``value`` depends on, beyond what ``keys`` itself describes.
 
     Plain data, and a library's modules, classes and functions, yield nothing.
     """
     if isinstance(value, ModuleType | type | FunctionType):
         if is_user_code(value):
-            yield from filter(None, _behind_code(value))
+            yield from filter(None, _of_code(value))
     elif isinstance(value, BuiltinFunctionType):
         if isinstance(value.__self__, Mapping | list | tuple | set | np.ndarray | np.ufunc):
             yield value.__self__
@@ -114,14 +114,14 @@ def behind(value: Any) -> Iterator[Any]:
         if value.__name__.endswith("(vectorized)"):  # np.frompyfunc has no attribute for it.
             yield [held for held in gc.get_referents(value) if callable(held)]
     elif is_user_code(type(value)):
-        yield from _behind_object(value)
+        yield from _of_object(value)
     elif is_distribution(value):
         yield from (vars(value)[n] for n in ("xk", "pk", "_histogram") if n in vars(value))
     elif type(value).__name__.endswith("_frozen") and hasattr(value, "dist"):
-        yield from behind(value.dist)
+        yield from find(value.dist)
 
 
-def _behind_code(value: Any) -> Iterator[Any]:
+def _of_code(value: Any) -> Iterator[Any]:
     """Yield the dependencies of a user's class, module or function."""
     if isinstance(value, type):
         yield _special_methods(value)
@@ -159,7 +159,7 @@ def _through_modules(function: FunctionType) -> Iterator[tuple[str, Any]]:
                 yield ".".join([first, *taken]), value
 
 
-def _behind_object(value: Any) -> Iterator[Any]:
+def _of_object(value: Any) -> Iterator[Any]:
     """Yield the class and the attributes of an instance of a user's class, except its fields."""
     kind, declared = type(value), {*fields(type(value)), "_fields"}
     own = [base for base in kind.__mro__ if is_user_code(base)]

@@ -94,7 +94,7 @@ def built_in_call(model: Model) -> tuple[str, dict[str, Any]] | None:
     for name, build in BUILDERS.items() if is_built_in(model) else ():
         options = {k: guesses[k] for k in inspect.signature(build).parameters if k in guesses}
         try:
-            stock = _stock(name, *options.items())
+            stock = _built_in_digest(name, *options.items())
             if stock[0] == model.name and stock[1] == digest([model, model.guide]):
                 return name, options
         except (TypeError, ValueError):  # No such options, or an object that no built-in one holds.
@@ -103,7 +103,7 @@ def built_in_call(model: Model) -> tuple[str, dict[str, Any]] | None:
 
 
 @functools.cache
-def _stock(builder: str, *options: tuple[str, Any]) -> tuple[str, str]:
+def _built_in_digest(builder: str, *options: tuple[str, Any]) -> tuple[str, str]:
     """The name and the hash of the built-in model that this builder makes with these options."""
     model = BUILDERS[builder](**dict(options))
     return model.name, digest([model, model.guide])
@@ -146,18 +146,18 @@ def _describe(value: Any, path: tuple[int, ...], met: list[Any]) -> Any:
     def each(*parts: Any) -> list[Any]:
         return [_describe(part, (*path, id(value)), within) for part in parts]
 
-    plain = _plainly(value, each)
+    plain = _describe_by_type(value, each)
     if type(value) in (int, float, str, tuple, list):  # These have no dependencies.
         return plain
     try:
-        behind = each(*dependencies.behind(value))
+        needed = each(*dependencies.find(value))
     except TypeError as error:
         warnings.warn(f"{error}. This result will not be reused", CacheWarning, stacklevel=2)
-        behind = [os.urandom(16).hex()]
-    return ["with", plain, *behind] if behind else plain
+        needed = [os.urandom(16).hex()]
+    return ["with", plain, *needed] if needed else plain
 
 
-def _plainly(value: Any, each: Any) -> Any:
+def _describe_by_type(value: Any, each: Any) -> Any:
     """Describe a value by its type; ``each(*parts)`` returns the descriptions of its parts."""
     match value:
         case None | bool() | str():
@@ -226,10 +226,10 @@ def _plainly(value: Any, each: Any) -> Any:
             return ["union", *each(value.__args__)]
         case types.SimpleNamespace():
             return ["namespace", *each(vars(value))]
-    return _object(value, each)
+    return _describe_object(value, each)
 
 
-def _object(value: Any, each: Any) -> Any:
+def _describe_object(value: Any, each: Any) -> Any:
     """Describe an object of any other type, or raise ``TypeError`` if there is no way to."""
     kind = type(value)
     if hasattr(value, "_identity"):

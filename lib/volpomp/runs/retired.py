@@ -116,8 +116,8 @@ def _in_model(model: Model, called: Collection[str]) -> Iterator[str]:
         yield "rare risks missed"
     unbounded = [("param", name) for name, s in model.supports.items() if s.high == math.inf]
     for role, program in model.programs.items():
-        random = _fed_by(program, [node for node in program.nodes if node[0] == "normal"])
-        growing, positive = _fed_by(program, unbounded), _never_negative(program, model)
+        random = _depending_on(program, [node for node in program.nodes if node[0] == "normal"])
+        growing, positive = _depending_on(program, unbounded), _never_negative(program, model)
         for at, (operation, *operands) in enumerate(program.nodes):
             hidden = role != "log_density" and (at in random or len(model.states) > 1)
             if operation in _SWITCHES and hidden and _ON_A_GRID.intersection(called):
@@ -130,7 +130,7 @@ def _in_model(model: Model, called: Collection[str]) -> Iterator[str]:
                     yield "power of a negative number"
 
 
-def _fed_by(program: Program, inputs: Sequence[Any]) -> set[int]:
+def _depending_on(program: Program, inputs: Sequence[Any]) -> set[int]:
     """The positions of the nodes ``inputs`` in a traced program, and of all that use them."""
     fed: set[int] = set()
     for at, node in enumerate(program.nodes):

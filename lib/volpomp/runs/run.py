@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from volpomp.core import arguments as inputs
+from volpomp.core import arguments
 from volpomp.core.averaging import logmeanexp
 from volpomp.core.if2 import RandomWalk, walk_sizes
 from volpomp.core.model import Model
@@ -32,6 +32,11 @@ if TYPE_CHECKING:
     from volpomp.grid.fit import GridFit
 
 _Choice = TypeVar("_Choice")
+
+
+def _identical_cases(count: int) -> list[dict[str, Any]]:
+    """Return ``count`` cases with no arguments of their own, which differ only in their seeds."""
+    return [{}] * arguments.count("count", count)
 
 
 class Run:
@@ -86,12 +91,12 @@ class Run:
     ) -> None:
         if level not in LEVELS:
             raise ValueError(f"the run level must be 1, 2 or 3, not {level!r}")
-        if not isinstance(settled := inputs.settled(seed), int):
+        if not isinstance(settled := arguments.settled(seed), int):
             raise ValueError(f"a run's seed must be a whole number, not {seed!r}")
         self.level, self.seed = int(level), settled
         self.particles, self.iterations, self.evaluations = LEVELS[level][:3]
         self.local_searches, self.global_searches = LEVELS[level][3:]
-        self.workers = inputs.count(
+        self.workers = arguments.count(
             "workers", executors.default_workers() if workers is None else workers
         )
         inherited = None if scheduler is False else os.environ.get("VOLPOMP_SCHEDULER")
@@ -141,7 +146,7 @@ class Run:
         >>> len(years), years[:3] == run.replicate(worst_day, 3, n=250)
         (5, True)
         """
-        return self.map(function, [{}] * inputs.count("count", count), **arguments)
+        return self.map(function, _identical_cases(count), **arguments)
 
     def map(
         self, function: Task, cases: Iterable[Mapping[str, Any]], /, **arguments: Any
@@ -196,12 +201,12 @@ class Run:
         >>> print(len(found.logliks), abs(found.loglik - exact.loglik) < 1.5)
         10 True
         """
-        given = inputs.observations(model, y, covariates, missing).options
+        given = arguments.observations(model, y, covariates, missing).options
         theta, particles = model.checked(theta), self.size("particles", particles)
         cases: list[dict[str, Any]] = [{}] * self.size("evaluations", evaluations)
         self.require_memory(memory_needed(model, particles), particles, len(cases))
-        arguments = {"model": model, "y": y, "theta": theta, "particles": particles}
-        records = self._compute("evaluation", evaluate_once, cases, arguments | given)
+        shared = {"model": model, "y": y, "theta": theta, "particles": particles}
+        records = self._compute("evaluation", evaluate_once, cases, shared | given)
         logliks = np.array([record["loglik"] for record in records])
         return Evaluation(*logmeanexp(logliks), logliks, model.name, theta, particles)
 
@@ -220,7 +225,7 @@ class Run:
         10 True
         """
         options["searches"] = self.size("local_searches", options.get("searches"))
-        start, options["fixed"] = inputs.held(start, options.get("fixed", ()))
+        start, options["fixed"] = arguments.held(start, options.get("fixed", ()))
         return self.global_search(model, y, model.checked(start), **options)
 
     def global_search(
@@ -261,8 +266,8 @@ class Run:
         >>> print(vp.grid_fit(model, y, found.params).loglik - found.loglik < 5)
         True
         """
-        data = inputs.observations(model, y, covariates, missing)
-        box, held = inputs.held(box, fixed)
+        data = arguments.observations(model, y, covariates, missing)
+        box, held = arguments.held(box, fixed)
         box, particles = bounds_of(model, box), self.size("particles", particles)
         evaluations = self.size("evaluations", evaluations)
         iterations = self.size("iterations", iterations)
@@ -270,7 +275,7 @@ class Run:
         self.require_memory(
             memory_needed(model, particles, len(model.params)), particles, len(cases)
         )
-        arguments = {
+        shared = {
             "model": model,
             "y": y,
             "box": box,
@@ -280,7 +285,7 @@ class Run:
             "rw_sd": walk_sizes(model, rw_sd, held, data, box),
             "cooling_fraction_50": cooling_fraction_50,
         }
-        records = self._compute("search", search_once, cases, arguments | data.options)
+        records = self._compute("search", search_once, cases, shared | data.options)
         found = tabulate(model, records)
         warn_of_winner(model, records[found["table"]["loglik"].argmax()], particles)
         best = self.evaluate(
@@ -311,12 +316,10 @@ class Run:
         """
         from volpomp.runs import exact  # SciPy is slow to import.
 
-        given = inputs.observations(model, y, covariates, missing).options
-        start, held = inputs.held(start, fixed)
-        arguments = {"model": model, "y": y, "start": model.checked(start), "held": sorted(held)}
-        return exact.restored(
-            model, held, *self.replicate(exact.exact_fit, 1, **arguments, **given)
-        )
+        given = arguments.observations(model, y, covariates, missing).options
+        start, held = arguments.held(start, fixed)
+        shared = {"model": model, "y": y, "start": model.checked(start), "held": sorted(held)}
+        return exact.restored(model, held, *self.replicate(exact.exact_fit, 1, **shared, **given))
 
     def standard_errors(
         self,
@@ -333,18 +336,20 @@ class Run:
 
         This takes a few hundred filters at any level: of 1,500 particles, or more if noisy.
         """
-        given = inputs.observations(model, y, covariates, missing).options
+        given = arguments.observations(model, y, covariates, missing).options
         return measure_information(self.replicate, model, y, theta, particles, fixed, given)
 
     def size(self, name: str, given: int | None) -> int:
         """Return ``given`` as a count, or for None the level's attribute of this name."""
-        return inputs.count(name.split("_")[-1], getattr(self, name) if given is None else given)
+        return arguments.count(name.split("_")[-1], getattr(self, name) if given is None else given)
 
     def require_memory(self, each: int, particles: int, replicates: int) -> None:
         """Refuse replicates of ``each`` bytes if those that run at once would not fit."""
         if not self._scheduler:
             at_once = min(self.workers, replicates)
-            inputs.require_memory(each * at_once, f"{particles:,} particles on {at_once} worker(s)")
+            arguments.require_memory(
+                each * at_once, f"{particles:,} particles on {at_once} worker(s)"
+            )
 
     def _compute(
         self, label: str, task: Task, cases: Sequence[Mapping[str, Any]], shared: Mapping[str, Any]

@@ -63,7 +63,7 @@ def is_crsp(price: Column) -> bool:
     return re.fullmatch("(dly|mth|alt|open)?prc", price.name, re.I) is not None
 
 
-def vouches(column: Column, price: Column) -> bool:
+def reveals_splits(column: Column, price: Column) -> bool:
     """Tell whether comparing ``column`` with ``price`` is sure to reveal a split.
 
     That is so if either is an adjusted close, or has a name of CRSP's. Any other column of returns
@@ -72,7 +72,7 @@ def vouches(column: Column, price: Column) -> bool:
     return "adjusted close" in (column.role, price.role) or is_crsp(price) or column.name == "RET"
 
 
-class Echo(NamedTuple):
+class MatchingColumn(NamedTuple):
     """A column whose returns agree with those of a price column on most rows.
 
     ``kind`` and ``units`` say how to read the column so that they agree. ``excess`` is the column's
@@ -85,16 +85,18 @@ class Echo(NamedTuple):
     excess: np.ndarray
 
 
-def _echo(column: Column, values: np.ndarray, moves: np.ndarray) -> Echo | None:
+def _best_match(column: Column, values: np.ndarray, moves: np.ndarray) -> MatchingColumn | None:
     """Find the kind and units under which ``values`` best agree with a price's returns.
 
     ``moves`` are the price's percent log returns. Return None if even the best agreement is poor.
     """
     if column.role == "adjusted close":
-        ways = [Echo(column, "prices", "percent", log_returns(values) - moves)]
+        ways = [MatchingColumn(column, "prices", "percent", log_returns(values) - moves)]
     else:
         pairs = product(("returns", "simple-returns"), TO_PERCENT)
-        ways = [Echo(column, *way, log_returns(values[1:], *way) - moves) for way in pairs]
+        ways = [
+            MatchingColumn(column, *way, log_returns(values[1:], *way) - moves) for way in pairs
+        ]
     rows = np.isfinite(ways[0].excess) & (moves != 0)
     if rows.sum() < _FEWEST_ROWS:
         return None
@@ -104,7 +106,7 @@ def _echo(column: Column, values: np.ndarray, moves: np.ndarray) -> Echo | None:
 
 
 @dataclass(frozen=True)
-class Beside:
+class CrossChecks:
     """Compares the chosen ``column`` with the other columns of ``table``.
 
     Another column that cannot be parsed counts as missing, and is no reason to refuse the file.
@@ -136,33 +138,35 @@ class Beside:
         values = self.values(found[0]) if len(found) == 1 else np.zeros(len(self.table.rows))
         return np.where(values > 0, values, np.nan)
 
-    def echoes(self, prices: np.ndarray) -> list[Echo]:
+    def matches(self, prices: np.ndarray) -> list[MatchingColumn]:
         """Find the columns of adjusted closes or of returns that agree with these prices."""
         others = self.columns("adjusted close", "returns", "derived", None)[:_MOST_COMPARED]
         moves = np.where(is_coarse(prices), np.nan, log_returns(prices))
         found = (
-            _echo(column, self.values(column), moves)
+            _best_match(column, self.values(column), moves)
             for column in others
             if column.role in ("adjusted close", "returns")
             or (column.kind is Kind.NUMBER and "-" in "".join(self.table.sample(column)))
         )
-        return [echo for echo in found if echo]
+        return [match for match in found if match]
 
-    def convention(self, returns: np.ndarray) -> tuple[Column, Echo] | None:
+    def convention(self, returns: np.ndarray) -> tuple[Column, MatchingColumn] | None:
         """Infer the kind and units of the chosen column's ``returns`` from the file's prices.
 
         Return the column that gave the evidence and the match, or None if there is no evidence.
         With no matching prices, a CRSP file's returns are taken as simple returns in fractions.
         """
         for column in self.columns(*CLOSES)[:_MOST_COMPARED]:
-            if echo := _echo(self.column, returns, log_returns(abs(self.values(column)))):
-                return column, echo
+            if match := _best_match(self.column, returns, log_returns(abs(self.values(column)))):
+                return column, match
         if (
             self.permno
             and re.fullmatch("(?i)(dly|mth)?retx?", self.column.name)
             and returns.std() < _FRACTION_SD
         ):
-            return self.permno, Echo(self.column, "simple-returns", "fraction", np.zeros(1))
+            return self.permno, MatchingColumn(
+                self.column, "simple-returns", "fraction", np.zeros(1)
+            )
         return None
 
     def outside_bar(self, prices: np.ndarray, *, refuse: bool) -> list[str]:
