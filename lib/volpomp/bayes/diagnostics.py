@@ -1,6 +1,6 @@
-"""Whether a sample from a posterior can be trusted. The statistics are ArviZ's.
+"""Convergence diagnostics from ArviZ: effective sample size (ESS), R-hat and Pareto k.
 
-ArviZ takes a second to import, so each function does that for itself.
+ArviZ takes a second to import, so each function imports it when called.
 """
 
 from collections.abc import Mapping, Sequence
@@ -28,7 +28,7 @@ def diagnose(chains: Array, names: Sequence[str]) -> pd.DataFrame:
     for values in np.moveaxis(np.asarray(chains, dtype=float), -1, 0):
         ess, rhat = 1.0, np.inf
         if values.shape[1] >= 4 and np.isfinite(values).all() and np.ptp(values) > 0:
-            # ArviZ takes anything that varies by under 1e-15 for a perfect sample.
+            # Rescale, since ArviZ gives the full ESS to draws whose range is under 1e-15.
             values = (values - values.mean()) / np.ptp(values)
             with np.errstate(all="ignore"):
                 ess = min(float(array_stats.ess(values, method=m)) for m in ("bulk", "mean"))
@@ -38,7 +38,11 @@ def diagnose(chains: Array, names: Sequence[str]) -> pd.DataFrame:
 
 
 def pareto_k(log_weights: Array) -> float:
-    """Return the shape of the importance weights' upper tail; infinite if too few have any."""
+    """Return Pareto k: the shape of a generalised Pareto fit to the largest importance weights.
+
+    The variance of the weights is finite if k < 0.5. The result is infinite if too few weights are
+    positive to fit a tail, and minus infinity if the largest weights are all equal.
+    """
     from arviz_stats.base import array_stats
 
     weights = np.exp(log_weights - np.nan_to_num(log_weights.max()))

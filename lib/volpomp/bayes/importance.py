@@ -1,4 +1,8 @@
-"""Importance sampling, which stays exact when the likelihood is only an unbiased estimate."""
+"""Adaptive importance sampling.
+
+Points are drawn from a proposal ``q`` and weighted by ``prior * likelihood / q``. The method stays
+consistent when the likelihood is replaced by an unbiased estimate, such as a particle filter's.
+"""
 
 import math
 from typing import NamedTuple
@@ -16,6 +20,8 @@ _REFITS = 2
 
 
 class PosteriorDraws(NamedTuple):
+    """What a sampler returns. ``acceptance`` is the acceptance rate of PMMH, and otherwise NaN."""
+
     chains: Array  # (chains, draws, unknowns), equally weighted, on the parameters' own scale
     log_weights: Array  # Of independent draws from the proposal, which give the evidence.
     acceptance: float = math.nan
@@ -29,11 +35,11 @@ def log_mean(log_weights: Array) -> tuple[float, float]:
 
 
 def resampled(values: Array, log_weights: Array, rng: np.random.Generator) -> Array:
-    """Equally weighted draws, cut into chains.
+    """Resample ``values`` systematically, and split the equally weighted result into chains.
 
-    Copies of a point stay side by side, as a Metropolis chain's rejections do, so the usual
-    diagnostics for chains count what the uneven weights cost. Two draws per point keep the
-    rounding of the weights from costing more than a few percent.
+    ``values`` is shaped (points, unknowns) and the result (chains, draws, unknowns). Copies of a
+    point stay next to each other, as they do after a Metropolis chain's rejections. The usual
+    diagnostics for chains therefore measure the loss from uneven weights.
     """
     if not np.isfinite(log_weights).any():
         raise NothingFound
@@ -46,10 +52,10 @@ def resampled(values: Array, log_weights: Array, rng: np.random.Generator) -> Ar
 def importance(
     target: Target, adapted: Adapted, rng: np.random.Generator, goal: int, budget: int
 ) -> PosteriorDraws:
-    """Draw until each effective size reaches ``goal``, or ``budget`` points are spent.
+    """Sample until each parameter's ESS reaches ``goal``, or ``budget`` points have been drawn.
 
-    A sample comes from one proposal, fixed beforehand: if the proposal proves poor, its points go
-    to fit a better one and the sample starts again.
+    All the points of a sample come from one proposal, fixed beforehand. If that proposal proves
+    poor, a new one is fitted to all the points so far, and the sample starts again.
     """
     proposal, pool, _ = adapted
     values, log_weights, size, refits = [], [], max(goal // 2, 200), 0

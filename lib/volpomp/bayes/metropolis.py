@@ -1,4 +1,8 @@
-"""Particle marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein, 2010)."""
+"""Particle marginal Metropolis-Hastings, or PMMH (Andrieu, Doucet and Holenstein, 2010).
+
+This is Metropolis-Hastings with a particle filter's unbiased estimate in place of the likelihood.
+Each step proposes either an independent draw from the fitted mixture, or a random-walk step.
+"""
 
 import math
 from typing import Any
@@ -28,7 +32,12 @@ def chain_segment(
     point: Array,
     value: float,
 ) -> dict[str, Any]:
-    """Continue a chain from ``point``, whose estimated log-density is ``value``."""
+    """Run one chain for ``_SEGMENT`` steps from ``point``, whose log-density estimate is ``value``.
+
+    ``belief`` is the prior, and ``stage`` gives each segment its own random stream. The result
+    holds the ``points`` on the real line, the last ``value``, the number of proposals ``accepted``,
+    and the importance ``log_weights`` of the independent proposals, which estimate the evidence.
+    """
     rng = np.random.default_rng([seed, stage])
     filters = Filters(likelihood, rng)
     root = proposal.roots[np.argmax(proposal.shares)] * _STEP / math.sqrt(len(point))
@@ -55,7 +64,7 @@ def chain_segment(
 def metropolis(
     target: Target, adapted: Adapted, rng: np.random.Generator, goal: int, budget: int
 ) -> PosteriorDraws:
-    """Run the chains until each effective size reaches ``goal``, or ``budget`` steps are spent."""
+    """Run the chains until each parameter's ESS reaches ``goal``, or ``budget`` steps are used."""
     starts = adapted.proposal.draw(rng, CHAINS)
     ends = [{"point": point, "value": -math.inf} for point in starts]
     segments = []

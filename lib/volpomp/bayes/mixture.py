@@ -23,18 +23,23 @@ def log_sum(terms: Array) -> Array:
 
 
 def normalised(log_weights: Array) -> Array:
+    """Return the weights, scaled to sum to 1."""
     return np.exp(log_weights - log_sum(log_weights))
 
 
 def kish_size(log_weights: Array) -> float:
-    """How many equally weighted points these are worth."""
+    """Return the effective sample size ``1 / sum(w**2)`` of the normalised weights ``w`` (Kish)."""
     squares = np.sum(normalised(log_weights) ** 2)
     return float(1 / squares) if squares else 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """``K`` components in ``d`` dimensions; points are shaped (points, d)."""
+    """A mixture of ``K`` multivariate t distributions in ``d`` dimensions.
+
+    ``shares`` are the mixing weights and ``degrees`` the degrees of freedom. Points are shaped
+    (points, d).
+    """
 
     shares: Array  # (K,)
     centres: Array  # (K, d)
@@ -51,7 +56,10 @@ class Mixture:
         return log_sum(self.parts(points)[0])
 
     def parts(self, points: Array) -> tuple[Array, Array]:
-        """Each component's log-density with its share, and its squared distance to each point."""
+        """Return each component's ``log(share * density)``, and the squared Mahalanobis distances.
+
+        Both are shaped (K, points).
+        """
         d, nu = self.centres.shape[1], self.degrees[:, None]
         z = np.linalg.inv(self.roots) @ (points.T - self.centres[..., None])
         distances = np.einsum("kin,kin->kn", z, z)
@@ -62,7 +70,12 @@ class Mixture:
 
 
 def _improve(x: Array, w: Array, size: float, members: Array) -> tuple[Mixture, float]:
-    """Expectation-maximisation from the components' ``members``; also the mean log-density."""
+    """Fit a t mixture by expectation-maximisation (EM); return it and its mean log-density.
+
+    ``x`` is shaped (points, d). The weights ``w`` sum to 1, and their effective sample size is
+    ``size``. The starting ``responsibilities``, shaped (K, points), are the probabilities that each
+    point belongs to each component. The degrees of freedom are held fixed.
+    """
     d, score = x.shape[1], -math.inf
     pull = np.ones_like(members)
     for _ in range(_ITERATIONS):
@@ -71,7 +84,8 @@ def _improve(x: Array, w: Array, size: float, members: Array) -> tuple[Mixture, 
         centres = pulled @ x / pulled.sum(axis=1)[:, None]
         gaps = x.T - centres[..., None]
         scatter = gaps * pulled[:, None] @ gaps.transpose(0, 2, 1)
-        # Each component borrows d + 1 points of the average shape, lest it shrink onto a few.
+        # Shrink each scale matrix towards the pooled one, with the weight of d + 1 points, so that
+        # no component collapses onto a few points.
         loan = (d + 1) / size
         scales = (scatter + loan * scatter.sum(axis=0)) / (shares + loan)[:, None, None]
         scales += np.eye(d) * (1e-10 * scales + 1e-30)
@@ -87,7 +101,11 @@ def _improve(x: Array, w: Array, size: float, members: Array) -> tuple[Mixture, 
 
 
 def _splits(mixture: Mixture, x: Array, w: Array) -> list[Array]:
-    """Memberships that cut the largest component where it is most two-humped, or most skewed."""
+    """Return two sets of responsibilities, each of which splits the largest component in two.
+
+    The first cuts across the axis that looks most bimodal: the one with the least kurtosis minus
+    squared skewness. The second cuts across the direction of multivariate skewness.
+    """
     parts, _ = mixture.parts(x)
     members, k = np.exp(parts - log_sum(parts)), int(np.argmax(mixture.shares))
     own = members[k] * w / (members[k] @ w)
@@ -103,7 +121,11 @@ def _splits(mixture: Mixture, x: Array, w: Array) -> list[Array]:
 
 
 def fit_mixture(points: Array, log_weights: Array) -> Mixture:
-    """Fit as many components as the weights can support, and add a guard for the tails."""
+    """Fit a t mixture to weighted ``points``, shaped (points, d), for use as a proposal.
+
+    Components are added one at a time while a criterion like AIC improves. A wide defensive
+    component (Hesterberg, 1995) comes last, and limits the importance weights in the tails.
+    """
     w, size, d = normalised(log_weights), kish_size(log_weights), points.shape[1]
     kept = w > 1e-3 / len(w)
     x, w = points[kept], w[kept] / w[kept].sum()

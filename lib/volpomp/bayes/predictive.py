@@ -1,4 +1,4 @@
-"""Volatility and forecasts averaged over draws of the parameters."""
+"""Posterior predictive volatility and forecasts: mixtures over draws of the parameters."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -25,7 +25,11 @@ def _seeds(entropy: Any, count: int) -> list[int]:
 def posterior_volatility(
     seed: int, model: Model, data: Observations, thetas: Thetas, log_variance: Any
 ) -> Any:
-    """``log_variance`` is the guide's, and is here for the cache key, which holds no guide."""
+    """Return the columns of filtered and smoothed volatility, pooled over the draws ``thetas``.
+
+    ``log_variance`` is the function in the model's guide. It is not used here: it is an argument so
+    that it enters the cache key, since a model's own key leaves out its guide.
+    """
     require_memory(1000 * len(data) * len(thetas), f"the volatility at {len(thetas)} draws")
     with doubts.collected() as raised:
         points = [
@@ -64,9 +68,10 @@ def posterior_forecast(
     stream: int,
     **position: str,
 ) -> Any:
-    """The tables of a forecast with ``paths`` futures from each of the ``thetas``.
+    """Return the tables of a forecast with ``paths`` simulated paths from each of ``thetas``.
 
-    ``position`` is no plain keyword, since a function's defaults are part of its cache key.
+    ``ahead`` holds the future covariates, and ``stream`` is the user's seed for the forecast.
+    ``position`` is passed through ``**`` because a new default value would change the cache key.
     """
     request = Request(horizon, levels, paths * len(thetas), position.get("position", "long"))
     seeds = _seeds([seed, stream], len(thetas))

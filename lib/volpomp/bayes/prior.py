@@ -1,4 +1,7 @@
-"""A prior as the samplers see it: a density for the unknown parameters, on the real line."""
+"""Priors for the samplers, as densities of the unknown parameters mapped to the real line.
+
+A parameter with one bound is mapped by the log, and one with two bounds by the logit.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -16,7 +19,7 @@ from volpomp.models.guide import default_prior
 
 
 class _Parameters(dict[str, Any]):
-    """By key as everywhere else, or by attribute as inside a model."""
+    """A dict of parameters that also allows ``p.name``, as a model's functions do."""
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
@@ -26,7 +29,11 @@ class _Parameters(dict[str, Any]):
 
 @dataclass(frozen=True, eq=False)
 class JointPrior:
-    """The known values, and the range of each other parameter. Points are (points, unknowns)."""
+    """The base class of priors: the ``known`` values, and the range of each unknown parameter.
+
+    ``points`` are on the real line and ``values`` on the parameters' own scale. Both are shaped
+    (points, unknowns).
+    """
 
     known: dict[str, float]
     supports: dict[str, Support]
@@ -37,6 +44,7 @@ class JointPrior:
         return np.stack(columns, axis=-1)
 
     def log_density(self, points: Array) -> Array:
+        """Return the log-density on the real line, which includes the log-Jacobian of the map."""
         values, total = self.natural(points), np.zeros(len(points))
         for t, x, s in zip(points.T, values.T, self.supports.values(), strict=True):
             if s.low > -math.inf:  # The Jacobian of the log or the logit.
@@ -50,13 +58,15 @@ class JointPrior:
         return np.fmax(total, -np.inf)
 
     def natural_log_density(self, values: Array) -> Array:
+        """Return the log-density on the parameters' own scale."""
         raise NotImplementedError
 
     def survey(self, rng: np.random.Generator) -> tuple[Distribution, float, float]:
-        """Return something to draw from that is close to the prior, its log mass and the error."""
+        """Return a distribution near the prior, the log of the prior's integral, and its error."""
         raise NotImplementedError
 
     def describe(self) -> dict[str, str]:
+        """Return a short description of each unknown parameter's prior, for tables."""
         raise NotImplementedError
 
     def marginal(self, name: str, x: Array) -> Array | None:
@@ -89,7 +99,8 @@ class Independent(JointPrior):
         return self.distributions[name].pdf(x)
 
     def _identity(self) -> Any:
-        # A name and arguments do not tell two histograms, or two subclasses, apart.
+        # The cache key includes quantiles, since two histograms or two subclasses can share a name
+        # and arguments.
         levels = np.linspace(0.02, 0.98, 9)
         shapes = [[f"{q:.5e}" for q in law.ppf(levels)] for law in self.distributions.values()]
         return self.known, self.supports, self.distributions, shapes
@@ -97,7 +108,7 @@ class Independent(JointPrior):
 
 @dataclass(frozen=True, eq=False)
 class Joint(JointPrior):
-    """The reader's own log-density, which need not be normalised."""
+    """A joint log-density given by the user as a function. It need not be normalised."""
 
     function: Callable[[Any], Any]
 
@@ -139,9 +150,10 @@ class Joint(JointPrior):
 
 @dataclass(frozen=True, eq=False)
 class Recorded(JointPrior):
-    """What a file keeps of any prior, with no code: its description, and tables of its densities.
+    """A prior loaded from a file, which stores its description and densities but no code.
 
-    A table has a row of values, which covers the posterior's plot, and a row of densities.
+    Each of the ``tables`` has two rows: values of one parameter, over the range in which its
+    posterior is plotted, and the prior density at those values.
     """
 
     descriptions: dict[str, str]
@@ -158,7 +170,10 @@ class Recorded(JointPrior):
 
 
 def _range_of(name: str, law: Any, allowed: Support) -> Support:
-    """The prior's own range, so that its edges are no cliffs on the real line."""
+    """Return the support of the prior ``law``, which sets the parameter's map to the real line.
+
+    With the model's wider support, the density would drop abruptly to zero at the prior's bounds.
+    """
     low, high = map(float, law.support())
     support = Support(low, min(high, allowed.high)) if low > -math.inf else Support()
     if low > -math.inf:

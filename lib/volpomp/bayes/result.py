@@ -50,7 +50,7 @@ def _plotted(values: pd.Series) -> Array:
 
 
 def _failed_checks(record: Mapping[str, Any], table: pd.DataFrame, method: str) -> list[str]:
-    """The failed checks, and then what to try."""
+    """Return one warning that lists the failed diagnostics and a remedy; or none if all passed."""
     found = diagnostics.failures(table, None if method == "pmmh" else record["pareto_k"])
     if not record["arrived"]:
         found.append("The search from the prior never arrived at the posterior.")
@@ -74,7 +74,7 @@ class Posterior:
     ----------
     draws : pandas.DataFrame
         Equally weighted, with a column per unknown parameter. Neighbouring rows may be copies, so
-        their worth is ``ess``, not their number.
+        the effective sample size is ``ess``, not the number of rows.
     ess : pandas.Series
         The effective sample size of each parameter.
     rhat : pandas.Series
@@ -130,6 +130,7 @@ class Posterior:
         method: str,
         run: Run,
     ) -> "Posterior":
+        """Build the result from the record of ``whole_posterior``. ``belief`` is the prior."""
         names, chains = list(belief.supports), record["chains"]
         table = pd.DataFrame({"ess": record["ess"], "rhat": record["rhat"]}, names)
         fields = {name: record[name] for name in cls.__dataclass_fields__ if name in record}
@@ -142,7 +143,7 @@ class Posterior:
                 f"{record['pareto_k']:.2f}; the chains do not depend on them."
             )
         texts += [f"In the filter, {problem}." for problem in record["problems"]]
-        if guide_of(model):  # A short series is no fault here, but an unbounded likelihood is.
+        if guide_of(model):  # A posterior is valid on a short series, so that caution is dropped.
             cautions = about_returns(returns_in(model, sample.raw.values))
             texts += [caution.text for caution in cautions if caution.code != "short"]
         if is_built_in(model) and len(model.observed) == 1:
@@ -269,7 +270,7 @@ class Posterior:
         return fig
 
     def _thetas(self, size: int) -> list[dict[str, float]]:
-        """Draws from all along the sample, which are as good as independent."""
+        """Return ``size`` draws, evenly spaced so that they are as independent as possible."""
         rows = self.draws.iloc[(np.arange(size) * len(self.draws)) // size].to_dict("records")
         return [self.model.checked(self.fixed | row) for row in rows]
 
@@ -281,8 +282,8 @@ class Posterior:
         Parameters
         ----------
         draws : int, optional
-            How many draws of the parameters to average over; by default 50 at level 2. All the
-            data speak through them, in the columns ``filtered`` and ``predicted`` too.
+            How many draws of the parameters to average over; by default 50 at level 2. The
+            draws depend on all the data, and so do the columns ``filtered`` and ``predicted``.
         periods_per_year : float, optional
             The number of returns in a year, such as 252, to give yearly volatilities.
         """
@@ -321,7 +322,7 @@ class Posterior:
         draws : int, optional
             How many draws of the parameters share the paths; by default 250 at level 2.
         seed : int, optional
-            To simulate other futures.
+            The seed of the simulated paths; by default that of the posterior.
         """
         model, data, run = self.model, self._sample.data, self._run
         levels = tail_probabilities(model, probabilities)

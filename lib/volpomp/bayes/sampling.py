@@ -1,4 +1,4 @@
-"""From a model, data and a prior to a posterior."""
+"""The function ``posterior``: check the arguments, fit a proposal, and run a sampler."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -22,7 +22,7 @@ from volpomp.grid.filter import grid_applies
 from volpomp.mle.inputs import Sample, as_table, make_run, named_model
 from volpomp.runs.run import Run
 
-#: Each sampler, and the likelihoods that it may spend for each effective draw asked of it.
+#: Each sampler, and its budget of likelihood evaluations for each effective draw requested.
 _METHODS = {"importance": (importance, 15), "pmmh": (metropolis, 40)}
 _HOPELESS_NOISE = 2.5  # The weights then waste all but one point in 500.
 
@@ -36,6 +36,10 @@ def whole_posterior(
     goal: int,
     most_particles: int,
 ) -> dict[str, Any]:
+    """Fit a proposal and sample the posterior, as one cached task. ``belief`` is the prior.
+
+    ``goal`` is the effective sample size wanted. The result is read by ``Posterior.from_record``.
+    """
     rng, d = np.random.default_rng(seed), len(belief.supports)
     base, prior_mass, prior_error = belief.survey(rng)
     target = Target(likelihood, belief, run, most_particles)
@@ -47,7 +51,7 @@ def whole_posterior(
     sample = sampler(target, adapted, rng, goal, goal * (allowance if hopeful else 2))
     mass, error = log_mean(sample.log_weights)
     table = diagnose(sample.chains, likelihood.names)
-    # The filters above were silent, since trouble far from the posterior does not matter.
+    # Collect the filter's warnings at posterior draws only: those far from it do not matter.
     filters = Filters(target.likelihood, rng)
     for values in () if likelihood.effort else sample.chains[:, -1]:
         filters(values)
@@ -68,6 +72,7 @@ def whole_posterior(
 
 
 def _is_exact(model: Model, belief: JointPrior, data: Observations) -> bool:
+    """Whether the grid filter applies to this model, so that the likelihood has no noise."""
     somewhere = belief.natural(np.full(len(belief.supports), 0.3))
     theta = belief.known | dict(zip(belief.supports, somewhere.tolist(), strict=True))
     return grid_applies(model, theta, free=tuple(belief.supports), data=data)

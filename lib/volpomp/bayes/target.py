@@ -26,7 +26,13 @@ EFFORT = 1.5e-6
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodEstimator:
-    """What a worker needs. Particles serve where the grid gives up, or has no ``effort``."""
+    """The model, data and settings from which a worker evaluates the likelihood.
+
+    ``y`` and ``options`` are the arguments of :func:`observations`. ``known`` holds the fixed
+    parameters and ``names`` the unknown ones. ``effort`` limits the grid filter's work at one
+    point. A particle filter with ``particles`` is used where the grid fails, and everywhere if
+    ``effort`` is 0.
+    """
 
     model: Model
     y: Any
@@ -40,12 +46,16 @@ class LikelihoodEstimator:
         return observations(self.model, self.y, **self.options)
 
     def theta(self, values: Array) -> dict[str, float]:
+        """Return all the model's parameters, given ``values`` for the unknown ones."""
         given = {**self.known, **dict(zip(self.names, values.tolist(), strict=True))}
         return {name: given[name] for name in self.model.params}
 
 
 class Filters:
-    """Runs a batch of particle filters, and collects their ``problems``."""
+    """Estimates the log-likelihood by a new particle filter at each call.
+
+    ``problems`` holds the warnings of the first filter that had any.
+    """
 
     def __init__(self, likelihood: LikelihoodEstimator, rng: np.random.Generator) -> None:
         self.data, self._likelihood, self._rng = likelihood.data(), likelihood, rng
@@ -53,7 +63,7 @@ class Filters:
         self._audit = True
 
     def __call__(self, values: Array) -> float:
-        """The log of one filter's estimate, which is zero if no particle survives."""
+        """Return the log of one filter's estimate; minus infinity if no particle survives."""
         model, particles = self._likelihood.model, self._likelihood.particles
         try:
             swarm = Swarm(model, self.data, self._likelihood.theta(values), particles, self._rng)
@@ -71,6 +81,10 @@ class Filters:
 def likelihoods(
     seed: int, stage: int, likelihood: LikelihoodEstimator, values: Array
 ) -> dict[str, Any]:
+    """Return the ``logliks`` at each row of ``values``, and which of them are ``noisy``.
+
+    A noisy one came from a particle filter. ``stage`` gives each call its own random stream.
+    """
     filters = Filters(likelihood, np.random.default_rng([seed, stage]))
     found = np.full(len(values), -np.inf)
     if likelihood.effort:
@@ -84,9 +98,11 @@ def likelihoods(
 
 @dataclass(eq=False)
 class Target:
-    """Evaluates through ``run``, and raises the particles up to ``most_particles`` as needed.
+    """The log posterior density on the real line, up to a constant, evaluated through ``run``.
 
-    ``noise`` is the latest measure of the log-likelihood's standard deviation.
+    ``noise`` is the latest estimate of the log-likelihood's standard deviation, and ``evaluations``
+    counts the likelihoods computed. :meth:`reduce_noise` raises the particles up to
+    ``most_particles``.
     """
 
     likelihood: LikelihoodEstimator
@@ -98,7 +114,7 @@ class Target:
     _noisy: set[bytes] = field(default_factory=set, init=False)
 
     def _logliks(self, points: Array) -> Array:
-        # The batches depend on nothing but the points, so nor do the results.
+        # The batch size ignores the number of workers, so that the results do not depend on it.
         size = min(200, max(32, len(points) // 4)) if self.likelihood.effort else 32
         batches = np.array_split(self.belief.natural(points), math.ceil(len(points) / size))
         self.evaluations += len(points)
@@ -119,13 +135,17 @@ class Target:
         return total
 
     def sharpen(self, points: Array, beta: float) -> bool:
-        """Measure the noise at ``points``; work harder if at ``beta`` it is well over the aim."""
+        """Estimate the log-likelihood's noise at ``points``, and reduce it if it is too large.
+
+        At inverse temperature ``beta`` the aim is ``beta * noise <= NOISE``. The grid's effort is
+        raised first, and then the number of particles. Returns whether either was raised.
+        """
         self.noise, effort = 0.0, self.likelihood.effort
         if effort and (beta < 0.05 or not any(p.tobytes() in self._noisy for p in points)):
             return False
         repeats = self._logliks(np.repeat(points, 4 if beta == 1 else 2, axis=0))
         repeats = repeats.reshape(len(points), -1)
-        # A filter that dies counts as one that is very low.
+        # A failed filter gives minus infinity: count it as very low, to keep the variance finite.
         repeats = np.maximum(repeats, np.maximum(repeats.max(axis=1, keepdims=True), -1e9) - 30)
         self.noise = math.sqrt(repeats.var(axis=1, ddof=1).mean())
         excess, now = (beta * self.noise / NOISE) ** 2, self.likelihood.particles

@@ -1,8 +1,11 @@
-"""Finding a proposal, by following the posterior as the likelihood is gradually switched on.
+"""Fit a proposal to the posterior by adaptive importance sampling with tempering.
 
-At inverse temperature ``beta`` the aim is ``base * (target / base) ** beta``. Each round draws from
-the latest proposal, raises ``beta`` as far as all the points so far allow, and fits the next one.
-Only the proposal comes out, so nothing here can bias a result.
+At inverse temperature ``beta`` the tempered density is ``base * (target / base) ** beta``. It moves
+from ``base``, which is close to the prior, at 0 to the posterior at 1. Each round draws from the
+latest proposal, chooses the largest ``beta`` at which all the points so far have a large enough
+effective sample size (ESS), and fits the next proposal to those weighted points.
+
+The samplers draw new points from the final proposal, so the adaptation cannot bias them.
 """
 
 from collections.abc import Callable
@@ -25,7 +28,11 @@ class Distribution(Protocol):
 
 
 class Pool:
-    """Points from several proposals, weighted as if drawn from their mixture (Cornuet, 2012)."""
+    """Points from several proposals, weighted as if drawn from the mixture of those proposals.
+
+    These are the deterministic mixture weights of adaptive multiple importance sampling (Cornuet,
+    Marin, Mira and Robert, 2012).
+    """
 
     def __init__(self, base: Distribution) -> None:
         self._base = base
@@ -33,6 +40,7 @@ class Pool:
         self._columns: list[Array] = []
 
     def add(self, source: Distribution, points: Array, log_target: Array) -> None:
+        """Add ``points`` drawn from ``source``, leaving out those where the target is zero."""
         if self._columns:
             old, *_, mixed = self._columns
             mixed[:] = np.logaddexp(mixed, np.log(len(points)) + source.log_density(old))
@@ -47,6 +55,7 @@ class Pool:
         return self._columns[0]
 
     def log_weights(self, beta: float = 1.0) -> Array:
+        """Return the log importance weights for the tempered density at ``beta``."""
         _, log_base, log_target, mixed = self._columns
         return (1 - beta) * log_base + beta * log_target - mixed
 
@@ -54,7 +63,7 @@ class Pool:
 class Adapted(NamedTuple):
     proposal: Mixture
     pool: Pool
-    arrived: bool  # Whether enough of the likelihood was switched on.
+    arrived: bool  # Whether beta came close enough to 1 for the proposal to be used.
 
 
 class NothingFound(Exception):
@@ -69,10 +78,11 @@ def adapt(
     goal: float,
     sharpen: Callable[[Array, float], bool] = lambda points, beta: False,
 ) -> Adapted:
-    """Draw ``size`` points a round, until they are worth ``goal`` draws from the target.
+    """Draw ``size`` points a round, until their ESS under the target reaches ``goal``.
 
-    ``sharpen`` is shown typical points and ``beta``, and returns True if it has made a noisy
-    ``log_target`` more precise, after which the older values are dropped.
+    The rounds also end if ``beta`` stops rising. ``reduce_noise`` is called with typical points and
+    ``beta``. It returns True if it has made a noisy ``log_target`` more precise, and the older
+    points are then dropped.
     """
     pool, source, proposal, beta = Pool(base), base, None, 0.0
     reached: list[float] = []

@@ -1,4 +1,4 @@
-"""Whether a peak can be believed, which estimates lie on a bound, and the errors of the others."""
+"""Convergence checks for a GARCH fit, and its standard errors."""
 
 from dataclasses import replace
 
@@ -14,18 +14,21 @@ _TOUCHING = 1e-6
 
 
 def flaw(likelihood: Likelihood, peak: Peak, contained: tuple[float, str]) -> str:
-    """Say why a peak, for returns of variance 1, is no sound fit; or return nothing."""
+    """Return why ``maximum`` does not count as converged, or an empty string if it does.
+
+    The returns in ``likelihood`` should have variance 1. ``contained`` is the log-likelihood and
+    the name of the best model nested in this one.
+    """
     member, params = likelihood.member, peak.params
     if not likelihood.forgets(params):
         return "its filter does not forget the variance that it starts from"
-    # Feedback of the wrong sign can lie quiet in the sample, and explode when volatility rises.
+    # An EGARCH filter can be stable on the sample, and yet diverge when volatility rises.
     louder = replace(likelihood, y=2 * likelihood.y, first=4 * likelihood.first)
     if member.exponential and not louder.forgets(params):
         return "its filter would explode, or not forget its start, on returns twice as large"
     floored = not member.exponential and params[0] < 2 * LEAST_OMEGA
     if floored and likelihood.with_gradient(params)[1][0] * params[0] < -0.05:
         return "its likelihood grows as the variance falls to zero, as on a run of equal prices"
-    # A t only tends to the normal, and so may fall short of it by a little.
     if peak.loglik < contained[0] - (0.1 if member.errors == "t" else 1e-3):
         return f"it lies below {contained[1]}, which it contains"
     return "" if peak.settled else "its maximum log-likelihood may be higher"
@@ -34,9 +37,12 @@ def flaw(likelihood: Likelihood, peak: Peak, contained: tuple[float, str]) -> st
 def uncertainty(
     likelihood: Likelihood, params: Array, free: NDArray[np.bool_]
 ) -> tuple[Array, dict[int, str]]:
-    """Return the inverse of the observed information, and by position why some have no error.
+    """Return the covariance of the estimates, and the reason for each missing standard error.
 
-    The information is taken within any bounds that the estimate touches.
+    The covariance is the inverse of the observed information, from central differences of the
+    gradient. It is computed only in the directions that keep every active constraint, and that move
+    only the ``free`` parameters. The reasons are keyed by the parameter's position: ``BOUND`` for
+    an active constraint, and ``RIDGE`` for a direction in which the likelihood is flat.
     """
     from scipy.linalg import null_space
 

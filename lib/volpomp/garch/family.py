@@ -1,4 +1,4 @@
-"""The members of the GARCH family: their names and parameters, and which contains which."""
+"""The models of the GARCH family: their names, their parameters, and how they are nested."""
 
 import math
 import re
@@ -36,7 +36,7 @@ class Params(dict[str, float]):
 
 
 def laws_of(model: str) -> list[str]:
-    """The laws of errors that a model can have, each of which contains those before it."""
+    """The error distributions that a model allows. Each one nests those before it."""
     return list(ERRORS)["Beta-t" in model :]
 
 
@@ -76,6 +76,7 @@ class Member:
 
     @classmethod
     def constant(cls, errors: str = "normal") -> "Member":
+        """Return the model with a constant variance."""
         return cls("GARCH", 0, 0, 0, errors)
 
     @property
@@ -85,11 +86,12 @@ class Member:
 
     @property
     def components(self) -> int:
+        """The number of components of the log-variance; 0 for a model with orders to choose."""
         return COMPONENTS.get(self.equation, 0)
 
     @property
     def scored(self) -> bool:
-        """Whether the variance responds to the score of a return, and so to the errors' shape."""
+        """Whether the model is score-driven (Beta-t), so that the variance depends on the shape."""
         return "Beta-t" in self.equation
 
     @property
@@ -170,7 +172,7 @@ class Member:
         return Named(**dict(zip(("nu", "lam"), params[self.size :], strict=False)))
 
     def contained(self) -> list["Member"]:
-        """The members that are one step simpler. A t contains the normal as a limit."""
+        """The nested models that are one step simpler. A t nests the normal as a limit."""
         laws = laws_of(self.equation)
         simpler = [replace(self, errors=law) for law in laws[: laws.index(self.errors)][-1:]]
         if self.components == 2:

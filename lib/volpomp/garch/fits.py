@@ -30,7 +30,7 @@ class _Fitter:
     ) -> None:
         self._index, self._y, self._initial = y.index, y.to_numpy(copy=True), initial
         self._unit = float(np.nanmean(self._y**2)) if standardise else 1.0
-        # Rounded, as the last bits differ between units and could lead to different peaks.
+        # Rounded, as the last bits differ between units and could lead to different maxima.
         scaled = (self._y / math.sqrt(self._unit)).astype(np.float32).astype(float)
         early = scaled[~np.isnan(scaled)][:75] if initial == "backcast" else None
         self._searcher = FamilySearch(
@@ -38,13 +38,14 @@ class _Fitter:
         )
 
     def _held(self, member: Member, fixed: Mapping[str, float]) -> dict[int, float]:
+        """Check the ``fixed`` values, and return them by position, for the standardised returns."""
         limits = region(self._searcher.likelihood(member))
         held: dict[Any, float] = {}
         for name, value in fixed.items():
             k = member.names.index(name)
             unit = self._unit ** (0.5 if member.equation == "TARCH" else 1) if k == 0 else 1
             low, high = limits.low[k], limits.high[k]
-            if k == 0:  # Its limits in a search are not the model's: RiskMetrics has omega = 0.
+            if k == 0:  # omega may be held outside the optimiser's bounds: RiskMetrics has 0.
                 if not (isinstance(value, Real) and float(value) in member.supports[name]):
                     raise ValueError(
                         f"parameter {name} must be in {member.supports[name]}, not {value}"
@@ -79,7 +80,7 @@ class _Fitter:
             for shifts in (1e-4 * np.eye(len(names)), -1e-4 * np.eye(len(names)))
         )
         slopes = (up - down) / 2e-4
-        covariance = slopes.T @ covariance @ slopes
+        covariance = slopes.T @ covariance @ slopes  # The delta method, for the change of units.
         covariance[list(reasons), :] = covariance[:, list(reasons)] = math.nan
         first = first_variance(self._y, self._initial, member.power(params))
         likelihood = Likelihood(member, self._y, first, scaled.given)
@@ -99,6 +100,7 @@ class _Fitter:
         return ArchFit(**fields, initial=self._initial, likelihood=likelihood)
 
     def strongest(self, model: str, highest: int, laws: list[str]) -> ArchFit:
+        """Fit the orders and errors of ``model`` that have the lowest AIC."""
         return self.fit(strongest(self._searcher, model, highest, laws), {})
 
 
@@ -146,7 +148,7 @@ def fit(
     Warns
     -----
     RuntimeWarning
-        If the fit is not a maximum that can be believed.
+        If the fit did not converge. The result's ``flaw`` says why.
 
     References
     ----------
@@ -160,7 +162,8 @@ def fit(
     """
     returns, member = checked_returns(y, missing), Member.chosen(model, errors, p, q, o)
     fixed = member.named(fixed)
-    # In other units such an omega depends on the betas or the power, and so could not be held.
+    # Rescaling such an omega involves the betas or the power, which are still unknown. So if omega
+    # is held, fit in the data's own units.
     tied = member.exponential or (member.equation == "APARCH" and fixed.get("omega") != 0)
     fitter = _Fitter(returns, initial, standardise=not (tied and "omega" in fixed))
     result = fitter.fit(member, fixed)
@@ -297,12 +300,14 @@ def fit_conditional(y: Any, *, p: int = 1, q: int = 1, given: int | None = None)
 
 
 def _reported(result: _Fit) -> _Fit:
+    """Warn if ``result`` did not converge, and return it."""
     if not result.converged:
         warnings.warn(result.warnings[0], RuntimeWarning, stacklevel=3)
     return result
 
 
 def _given(given: int | None, member: Member, n: int) -> int:
+    """Check the number of first returns to condition on, which is max(p, q) by default."""
     least = max(member.p, member.q)
     given = least if given is None else count("given", given)
     if not least <= given < n:

@@ -1,4 +1,4 @@
-"""Simulated futures of a GARCH-family model."""
+"""Simulation and forecasts for a model of the GARCH family."""
 
 import itertools
 import math
@@ -28,7 +28,12 @@ _BURN_IN = 500  # Steps after which a new series has forgotten the fitted one, a
 
 
 def _news(member: Member, params: Array, z: Any) -> tuple[Array, Array]:
-    """What an exponential model's alphas and gammas multiply; zeros for a missing error."""
+    """Return the terms that an exponential model's alphas and gammas multiply, for errors ``z``.
+
+    In EGARCH they are ``|z| - sqrt(2 / pi)`` and ``z``. In a Beta-t model they are ``u - 1`` and
+    ``sign(z) * u``, where ``u`` is 1 plus twice the score of the log-variance. A missing error
+    gives zeros.
+    """
     z = np.array(z, float, ndmin=1)
     size, centre = np.abs(z), MEAN_SIZE
     if member.scored:
@@ -39,6 +44,10 @@ def _news(member: Member, params: Array, z: Any) -> tuple[Array, Array]:
 
 
 def _by_components(likelihood: Likelihood, params: Array, draw: Callable[[], Array]) -> Any:
+    """Yield future returns and log-variances, for a log-variance that is a sum of components.
+
+    ``draw()`` gives one error for each path.
+    """
     member, h = likelihood.member, likelihood.log_variances(params)
     omega, alphas, gammas, betas = (part[:, None] for part in member.parts(params)[:4])
     size, signed = _news(member, params, likelihood.y * np.exp(-h[:-1] / 2))
@@ -54,6 +63,10 @@ def _by_components(likelihood: Likelihood, params: Array, draw: Callable[[], Arr
 
 
 def _by_lags(likelihood: Likelihood, params: Array, draw: Callable[[], Array]) -> Any:
+    """Yield future returns and log-variances, for a variance equation with orders p, o and q.
+
+    ``draw()`` gives one error for each path.
+    """
     member = likelihood.member
     (omega, *coefficients, _), power = member.parts(params), member.power(params)
 
@@ -77,7 +90,7 @@ def _by_lags(likelihood: Likelihood, params: Array, draw: Callable[[], Array]) -
 
 
 def futures(likelihood: Likelihood, params: Array, paths: int, rng: Any) -> Iterator[Step]:
-    """Yield the returns of each step after the last, and their variances, one for each path."""
+    """Simulate ``paths`` paths after the data end; yield each step's returns and variances."""
     member = likelihood.member
     # At a log-variance of 0, this model's returns are the errors.
     errors = one_factor(member.errors), np.zeros((1, paths)), vars(member.shape(params))
@@ -93,7 +106,7 @@ def futures(likelihood: Likelihood, params: Array, paths: int, rng: Any) -> Iter
 def fresh_series(
     likelihood: Likelihood, params: Array, n: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Simulate ``n`` returns that owe nothing to the fitted ones, and their volatilities."""
+    """Simulate ``n`` returns and their volatilities, after a burn-in from the end of the data."""
     steps = futures(likelihood, params, 1, rng)
     y, variances = np.array(list(itertools.islice(steps, _BURN_IN, _BURN_IN + n)))[..., 0].T
     if not np.isfinite(y).all():
@@ -108,7 +121,11 @@ def forecast(
     request: Request,
     seed: arguments.Seed,
 ) -> Forecast:
-    """The next return's risk and every variance are exact, wherever there is a closed form."""
+    """Forecast risk from the parameters ``estimates`` and the fitted ``volatility``.
+
+    The next return's risk is integrated numerically, and the variances are exact wherever they have
+    a closed form. The other figures come from simulated paths.
+    """
     params, seed = estimates.to_numpy(), arguments.settled(seed)
     member, paths, dates = likelihood.member, request.paths, volatility.index
     arguments.require_memory(8 * paths * (3 * member.size + 12), f"{paths:,} paths")

@@ -15,12 +15,15 @@ _REMEMBERED = math.log(16) / 20
 
 
 def mean_power(power: float) -> float:
-    """The mean of a power of the size of a standard normal error."""
+    """Return ``E|z| ** power`` for a standard normal ``z``."""
     return 1.0 if power == 2 else math.gamma((power + 1) / 2) * math.sqrt(2**power / math.pi)
 
 
 def _backcast(early: Array, power: float) -> float:
-    """The square of a weighted mean size of the first 75 returns, as arch takes it."""
+    """Return arch's backcast of the variance, from the first returns ``early``.
+
+    It is the exponentially weighted mean of ``|y| ** power``, raised to ``2 / power``.
+    """
     weights = 0.94 ** np.arange(len(early := np.abs(early[:75])))
     return float(((early**power * weights).sum() / weights.sum()) ** (2 / power))
 
@@ -35,11 +38,21 @@ def first_variance(y: Array, initial: str, power: float = 2) -> float:
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A member on some returns, with NaN for any that are skipped.
+    """The log-likelihood of one model, as a function of parameters ordered as ``member.names``.
 
-    ``first`` is the variance before them. If ``given`` is not 0, the likelihood is conditional on
-    that many returns, whose variance is ``first``. A backcast depends on the power of the equation,
-    so a search, in which that varies, gives the ``early`` returns and their backcast at power 2.
+    Attributes
+    ----------
+    member
+        The model.
+    y
+        The returns, with NaN for any that are skipped.
+    first
+        The variance before the first return.
+    given
+        The likelihood is conditional on this many first returns, whose variance is ``first``.
+    early
+        The first returns, if ``first`` is their backcast at power 2. The backcast is then
+        recomputed at the equation's own power, which varies during a search for APARCH.
     """
 
     member: Member
@@ -49,7 +62,7 @@ class Likelihood:
     early: Array | None = None
 
     def _powers(self, power: float, slopes: bool) -> Array:
-        """The argument ``x`` of :func:`recursion.garch`."""
+        """Return ``abs_powers`` for :func:`recursion.garch`; row 1 is zero unless ``slopes``."""
 
         def last(power: float) -> Array:
             first = self.first
@@ -65,7 +78,11 @@ class Likelihood:
         return x
 
     def _filter(self, params: Array, rows: int) -> tuple[Array, Array]:
-        """The log-variances, and ``rows`` of their derivatives in the parameters that move them."""
+        """Return the log-variances, and their Jacobian with respect to the parameters.
+
+        ``rows`` is the Jacobian's number of rows: ``len(y) + 1``, or 0 to skip it. It has a column
+        for each parameter that the variance depends on.
+        """
         m, h = self.member, np.empty(len(self.y) + 1)
         c = np.array(params[: 1 + m.p + m.o + m.q], float)
         d = np.zeros((rows, len(params) if m.scored else m.size))
@@ -86,12 +103,16 @@ class Likelihood:
         return h, d
 
     def log_variances(self, params: Array) -> Array:
-        """Of each return, and of the next one."""
+        """Return the conditional log-variance of each return, and then of the next one."""
         with np.errstate(all="ignore"):
             return self._filter(params, 0)[0]
 
     def forgets(self, params: Array) -> bool:
-        """Whether filters started far too low, far too high and at the mean square all meet."""
+        """Whether the filter is invertible on these data: its starting variance stops mattering.
+
+        Filters start from ``first``, from a lower and a higher variance, and from the mean square.
+        None may diverge, and they must agree over the last part of the series.
+        """
         starts = self.first, self.first / 4, self.first * 4, float(np.nanmean(self.y**2))
         paths = np.array([replace(self, first=first).log_variances(params) for first in starts])
         if not np.abs(paths - np.log(starts)[:, None]).max() < recursion.RUNAWAY - 1:
@@ -111,9 +132,11 @@ class Likelihood:
         return self._evaluate(params, 0)[0][0]
 
     def loglik(self, params: Array) -> float:
+        """Return the log-likelihood, or minus infinity where it is undefined."""
         return float(np.fmax(self.terms(params).sum(), -math.inf))
 
     def with_gradient(self, params: Array) -> tuple[float, Array]:
+        """Return the log-likelihood and its gradient."""
         out, d = self._evaluate(params, len(self.y) + 1)
         gradient = np.concatenate([np.zeros(self.member.size), out[2:].sum(axis=1)])
         gradient[: d.shape[1]] += out[1] @ d
@@ -127,5 +150,5 @@ class Likelihood:
         return scores
 
     def information(self, params: Array) -> Array:
-        """A rough diagonal of the information: the sum of each parameter's squared scores."""
+        """Estimate the diagonal of the Fisher information, by the sums of squared scores."""
         return (self.scores(params) ** 2).sum(axis=1)

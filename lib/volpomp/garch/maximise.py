@@ -1,4 +1,4 @@
-"""The parameters' constraints, and the climb from one start to a peak of the likelihood."""
+"""The parameters' constraints, and local maximisation of the likelihood by SciPy's SLSQP."""
 
 import math
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ _POWERS = (0.1, 4.0)
 
 
 class Peak(NamedTuple):
-    """Where a search ended, and whether it could climb no further."""
+    """Where a search ended. It has ``converged`` if it could gain nothing more."""
 
     loglik: float
     params: Array
@@ -25,7 +25,7 @@ class Peak(NamedTuple):
 
 
 class Region(NamedTuple):
-    """The parameters' bounds, and further limits ``rows @ params <= tops``."""
+    """Bounds ``low <= params <= high``, and linear constraints ``rows @ params <= tops``."""
 
     low: Array
     high: Array
@@ -37,7 +37,10 @@ class Region(NamedTuple):
 
 
 def region(likelihood: Likelihood) -> Region:
-    """Return the constraints. A conditional fit, as in R's tseries, need not be stationary."""
+    """Return the constraints that keep the variance positive and the persistence at most 1.
+
+    A conditional fit, as in R's tseries, need not be stationary.
+    """
     m = likelihood.member
     shape = [(FEWEST_DEGREES, MOST_DEGREES), (-0.99, 0.99)][: len(m.names) - m.size]
     persistence = np.zeros((1, len(m.names)))
@@ -53,7 +56,8 @@ def region(likelihood: Likelihood) -> Region:
         ends = [(LEAST_OMEGA, 1e3), *[(0, 100)] * m.p]
         ends += [(-2 if j < m.p else 0, 100) for j in range(m.o)] + [(0, 1)] * m.q
         ends += [_POWERS] * (m.equation == "APARCH")
-        # arch weighs a return by 1 at every power, which rules out many a stationary TARCH.
+        # Weight the alphas by E|z|. arch uses 1 at every power, which excludes some stationary
+        # TARCH models.
         size = 1 if m.equation == "GARCH" else MEAN_SIZE
         persistence[0, 1 : 1 + m.p + m.o + m.q] = [size] * m.p + [size / 2] * m.o + [1] * m.q
         each = np.eye(len(m.names))
@@ -64,7 +68,11 @@ def region(likelihood: Likelihood) -> Region:
 
 
 class _Ascent:
-    """Runs of SLSQP over the ``free`` parameters, with the others as in ``start``."""
+    """Runs SLSQP over the ``free`` parameters, with the others held at their values in ``start``.
+
+    It works in coordinates ``t``: the free parameters, with ``-1 / nu`` in place of ``nu`` and,
+    unless the model is exponential, ``log(omega)`` in place of ``omega``.
+    """
 
     def __init__(self, likelihood: Likelihood, start: Array, free: NDArray[np.bool_]) -> None:
         m, position = likelihood.member, np.arange(len(start))
@@ -78,30 +86,38 @@ class _Ascent:
         self.tops = limits.tops[binding] - limits.rows[binding][:, ~free] @ start[~free]
 
     def straightened(self, params: Array) -> Array:
+        """Map all the parameters to the coordinates ``t``."""
         inverted = np.where(self.inverted, -1 / params, params)
         return np.where(self.logged, np.log(params), inverted)[self.free]
 
     def natural(self, t: Array) -> Array:
+        """Map the coordinates ``t`` back to all the parameters."""
         full = self.start.copy()
         full[self.free] = t
         return np.where(self.logged, np.exp(full), np.where(self.inverted, -1 / full, full))
 
     def slopes(self, params: Array) -> Array:
+        """Return the derivative of each free parameter with respect to its coordinate."""
         return np.where(self.logged, params, np.where(self.inverted, params**2, 1))[self.free]
 
     def cost(self, t: Array) -> tuple[float, Array]:
+        """Return the negative log-likelihood and its gradient in ``t``."""
         loglik, gradient = self.likelihood.with_gradient(params := self.natural(t))
         if not (loglik > -1e15 and np.isfinite(gradient).all()):
             return 1e15, np.zeros(len(t))
         return -loglik, -gradient[self.free] * self.slopes(params)
 
     def value(self, params: Array) -> float:
+        """Return the log-likelihood, or minus infinity if a linear constraint is broken."""
         return self.likelihood.loglik(params) if self.limits.allows(params) else -math.inf
 
     def _minimise(
         self, t: Array, basis: Array, rows: Array, tops: Array, ftol: float, bounds: Any = None
     ) -> tuple[Array, bool]:
-        """Search over ``x``, where ``t = basis @ x``; say too whether the run finished."""
+        """Run SLSQP from ``t`` over ``x``, where ``t = basis @ x`` and ``rows @ t <= tops``.
+
+        Returns the parameters, and whether SLSQP finished.
+        """
         from scipy.optimize import minimize
 
         def cost(x: Array) -> tuple[float, Array]:
@@ -119,14 +135,16 @@ class _Ascent:
             constraints=[room] if len(rows) else [],
             options={"ftol": ftol, "maxiter": _ITERATIONS},
         )
-        # 8 is a line search that found nothing higher, as happens at a peak.
+        # Status 8 is a line search that found nothing higher, as happens at a maximum.
         params = np.clip(self.natural(basis @ found.x), *self.limits[:2])
         return np.where(self.free, params, self.start), found.status in (0, 8)
 
     def _units(self, information: Array, params: Array) -> Array:
+        """Return a scale for each coordinate: roughly its standard error, within limits."""
         return np.fmin(np.fmax(information[self.free] ** -0.5 / self.slopes(params), 1e-7), 1)
 
     def run(self, params: Array) -> tuple[Array, bool]:
+        """Run SLSQP once from ``params``; return where it ended, and whether it finished."""
         unit = self._units(self.likelihood.information(params), params)
         bounds = list(zip(*(self.straightened(end) / unit for end in self.limits[:2]), strict=True))
         t = self.straightened(params)
@@ -135,7 +153,7 @@ class _Ascent:
     def rough_run(self, params: Array) -> tuple[Array, bool]:
         """As :meth:`run`, to fewer digits, and in directions whose scores are uncorrelated.
 
-        Neighbouring lags do almost the same work, which SLSQP would take many steps to learn.
+        The scores of neighbouring lags are nearly collinear, which slows SLSQP down.
         """
         scores = self.likelihood.scores(params)
         unit = self._units((scores**2).sum(axis=1), params)
@@ -151,9 +169,10 @@ class _Ascent:
 def climb(
     likelihood: Likelihood, start: Array, free: NDArray[np.bool_], *, roughly: bool = False
 ) -> Peak:
-    """Run SLSQP until a fresh run gains nothing, as one run can stop anywhere.
+    """Maximise over the ``free`` parameters, restarting SLSQP until a new run gains nothing.
 
-    With ``roughly``, one quick run will do if it finishes, and leaves about 0.01 to gain.
+    A single run can stop short of the maximum. With ``roughly``, one quick run is accepted if it
+    finishes, which may leave about 0.01 of log-likelihood to gain.
     """
     ascent = _Ascent(likelihood, start, free)
     best = Peak(ascent.value(start), start, not free.any())
@@ -172,5 +191,5 @@ def climb(
                 return best._replace(settled=finished and gain > -1e-3)
             best = Peak(loglik, params, False)
             if not finished and not likelihood.forgets(params):
-                break  # The likelihood of such a filter is chaotic, and has no peak to settle on.
+                break  # Without invertibility the likelihood is too erratic to maximise.
     return best

@@ -55,7 +55,7 @@ def _lags(member: Member, params: Array) -> Array:
 
 
 def _without_news(likelihood: Likelihood, params: Array, steps: int) -> Array:
-    """The next log-variances if every later return is missing."""
+    """Return the next ``steps`` log-variances, treating every later return as missing."""
     longer = replace(likelihood, y=np.append(likelihood.y, np.full(steps - 1, np.nan)))
     return longer.log_variances(params)[-steps:]
 
@@ -77,15 +77,17 @@ def _falls(member: Member, params: Array) -> tuple[float, float]:
 
 
 def _linear(likelihood: Likelihood, params: Array, horizon: int) -> Array:
-    """For an equation in ``s``, the variance or the volatility: a recursion of second moments.
+    """Return the expected variances for an equation that is linear in ``s``.
 
-    The state holds ``s``, then what the past adds to each later ``s``, then 1. Each step shifts it,
-    and adds ``s`` times a coefficient that depends on the new error.
+    ``s`` is the variance (power 2) or the volatility (power 1). The equation is written in
+    companion form, with a state that holds ``s``, then the past's contribution to each later ``s``,
+    then 1. Each step multiplies the state by a matrix that depends on the new error. At power 2 the
+    recursion is for the state's mean, and at power 1 for its matrix of second moments.
     """
     member, power = likelihood.member, likelihood.member.power(params)
     alphas, gammas, betas = _lags(member, params)
     omega, depth, (size, square) = params[0], len(alphas), _falls(member, params)
-    # What the data add is what is left of the filter's path without the missing returns' share.
+    # The past's contribution is the filter's path, less omega and the terms of the future steps.
     path = np.exp(_without_news(likelihood, params, depth) * power / 2)
     missing = mean_power(power) * (alphas + gammas / 2) + betas
     state = np.append(path, 1)
@@ -105,7 +107,7 @@ def _linear(likelihood: Likelihood, params: Array, horizon: int) -> Array:
 
 
 def _continued(start: Array, betas: Array) -> Array:
-    """Add to each row of ``start`` the betas times the finished rows before it."""
+    """Apply the autoregression ``path[k] = start[k] + sum_j betas[j] * path[k - 1 - j]``."""
     path = start.copy()
     for k in range(1, len(path)):
         earlier = path[max(k - len(betas), 0) : k][::-1]
@@ -123,7 +125,11 @@ def _responses(member: Member, params: Array, steps: int) -> Array:
 
 
 def _quadrature(member: Member, params: Array) -> tuple[Array, Array, Array]:
-    """Gauss-Legendre nodes for an error, the logs of their weights, and the news in each."""
+    """Return Gauss-Legendre nodes ``z`` for the error, their log-weights, and their sizes.
+
+    The weights include the error's density. The size is what the log-variance responds to: ``|z|``,
+    or in a Beta-t model 1 plus twice the score.
+    """
     shape = params[member.size :]
     nu, lam = np.append(shape, (math.inf, 0.0)[len(shape) :])
     _, mean, sd = recursion.skew_t(nu, lam) if lam else (0.0, 0.0, 1.0)
@@ -137,13 +143,17 @@ def _quadrature(member: Member, params: Array) -> tuple[Array, Array, Array]:
 
 
 def _exponential(likelihood: Likelihood, params: Array, horizon: int) -> Array:
-    """The log-variance is a known path plus independent terms, whose exponential means multiply."""
+    """Return the expected variances for an equation in the log-variance.
+
+    A future log-variance is a known path plus one independent term for each error before it. So the
+    expected variance is ``exp(path)`` times the product of each term's ``E[exp(term)]``.
+    """
     member = likelihood.member
     finite = (first_infinite_step(likelihood, params, horizon) or horizon + 1) - 1
     omega, betas = params[0], _lags(member, params)[2]
     if member.components:  # A sum of first-order recursions is one of higher order.
         omega, betas = omega * np.prod(1 - betas[1:]), -np.poly(betas)[1:]
-    # The filter gives the first steps only, since it would hold a long drift within bounds.
+    # Take only the first steps from the filter, since it clips a log-variance that drifts far.
     known = _without_news(likelihood, params, len(betas))
     known[1:] -= np.convolve(known, betas)[: len(betas) - 1]
     path = _continued(np.append(known, np.full(finite, omega))[:finite], betas)

@@ -1,7 +1,9 @@
-"""The variance recursions and the densities, with the arch package's conventions, and derivatives.
+"""The variance recursions and error densities, with derivatives, in arch's conventions.
 
-Parameters are ``omega``, then ``p`` alphas, ``o`` gammas and ``q`` betas. A return before the first
-or a missing one has its expected effect. Each recursion runs a step past the last return.
+Parameters are ``omega``, then ``p`` alphas, ``o`` gammas and ``q`` betas. A term for a missing
+return, or for one before the first, is replaced by its expected value. Each recursion runs one step
+past the last return, so ``N`` returns give ``N + 1`` variances. A variable ``by_x`` is a derivative
+with respect to ``x``.
 """
 
 import math
@@ -18,10 +20,32 @@ RUNAWAY = 50.0
 
 @jit
 def garch(c: Array, p: int, o: int, y: Array, x: Array, given: int, v: Array, d: Array) -> None:
-    """Fill ``v`` with a power of the volatility, and ``d``, unless empty, with its derivatives.
+    """Run the recursion of GARCH, GJR, TARCH and APARCH, for ``s = volatility ** power``.
 
-    ``x[0]`` holds that power of the size of each return, then of the first volatility, then its
-    mean for an error. ``x[1]`` holds their derivatives in the power, for any last column of ``d``.
+    With ``y`` the returns, and sums over the lags ``j``::
+
+        s[n] = omega + sum alpha[j] |y[n - j]|^power
+                     + sum gamma[j] |y[n - j]|^power (y[n - j] < 0) + sum beta[j] s[n - j]
+
+    Parameters
+    ----------
+    params
+        ``omega``, the alphas, the gammas and the betas.
+    p, o
+        The numbers of alphas and of gammas.
+    returns
+        Shaped (N,), with NaN where missing.
+    abs_powers
+        Shaped (2, N + 2). Row 0 holds ``|y| ** power`` for each return, then ``s`` before the first
+        return, then ``E|z| ** power`` for an error ``z``. Row 1 holds their derivatives with
+        respect to the power.
+    given
+        The number of first steps at which ``s`` is held at its starting value.
+    sigma_power
+        Output, shaped (N + 1,): ``s``.
+    jacobian
+        Output, zero on entry: the derivatives of ``s``, with N + 1 rows, or none to skip them. It
+        has a column for each of ``params``, and one more if the power is estimated.
     """
     for n in range(given):
         v[n] = x[0, -2]
@@ -55,7 +79,27 @@ def garch(c: Array, p: int, o: int, y: Array, x: Array, given: int, v: Array, d:
 
 @jit
 def egarch(c: Array, p: int, o: int, y: Array, first: float, h: Array, z: Array, d: Array) -> None:
-    """As :func:`garch`, for log-variances ``h``; ``z`` receives the standardised returns."""
+    """Run Nelson's (1991) EGARCH recursion, for the log-variance ``h``.
+
+    With ``z = returns * exp(-h / 2)``, and sums over the lags ``j``::
+
+        h[n] = omega + sum alpha[j] (|z[n - j]| - sqrt(2 / pi))
+                     + sum gamma[j] z[n - j] + sum beta[j] h[n - j]
+
+    Parameters
+    ----------
+    params, p, o, returns
+        As for :func:`garch`.
+    initial
+        The log-variance before the first return.
+    log_variances
+        Output, shaped (N + 1,): ``h``.
+    residuals
+        Output, with room for N values: ``z``.
+    jacobian
+        Output, zero on entry: the derivatives of ``h``, with a column for each of ``params``. It
+        has N + 1 rows, or none to skip them.
+    """
     for n in range(len(h)):
         total = c[0]
         if d.size:
@@ -83,7 +127,11 @@ def egarch(c: Array, p: int, o: int, y: Array, first: float, h: Array, z: Array,
 
 @jit
 def skew_t(nu: float, lam: float) -> tuple[float, float, float]:
-    """The log-height, shift and stretch that give Hansen's skewed t mean 0 and variance 1."""
+    """Return the constants ``log(b c)``, ``a`` and ``b`` of Hansen's (1994) skewed t.
+
+    ``a`` and ``b`` are the mean and standard deviation before the distribution is standardised, and
+    ``b c`` is the density at the mode. ``nu`` is the degrees of freedom and ``lam`` the skewness.
+    """
     peak = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(math.pi * (nu - 2)) / 2
     mean = 4 * lam * math.exp(peak) * (nu - 2) / (nu - 1)
     sd = math.sqrt(1 + 3 * lam**2 - mean**2)
@@ -92,10 +140,25 @@ def skew_t(nu: float, lam: float) -> tuple[float, float, float]:
 
 @jit
 def components(c: Array, y: Array, first: float, nu: float, lam: float, h: Array, d: Array) -> None:
-    """As :func:`egarch`, for a sum of first-order components, the first of which holds the level.
+    """Run the recursion of two-component EGARCH and of the Beta-t-EGARCH models.
 
-    They respond to the size of the error or, if ``nu`` is finite, to the score of its skewed t
-    density. Any columns of ``d`` after those of ``c`` are for ``nu`` and ``lam``.
+    The log-variance is a sum of first-order components, of which only the first has ``omega``::
+
+        part[n + 1] = omega + beta part[n] + alpha (size[n] - centre) + gamma sign(z[n]) size[n]
+
+    In EGARCH, ``size`` is ``|z|`` and ``centre`` is ``sqrt(2 / pi)``. In Beta-t-EGARCH, ``size`` is
+    1 plus twice the score of the log-variance, and ``centre`` is 1.
+
+    Parameters
+    ----------
+    params
+        ``omega``, then each component's alpha, each one's gamma and each one's beta.
+    returns, initial, log_variances
+        As for :func:`egarch`.
+    nu, lam
+        The shape of the skewed t whose score is used. An infinite ``nu`` selects EGARCH.
+    jacobian
+        As for :func:`egarch`. Any columns after those of ``params`` are for ``nu`` and ``lam``.
     """
     count, width, tiny = len(c) // 3, d.shape[1], 1e-5 * nu**1.5
     _, mean, sd = skew_t(nu, lam)
@@ -148,9 +211,18 @@ def components(c: Array, y: Array, first: float, nu: float, lam: float, h: Array
 
 @jit
 def densities(y: Array, h: Array, nu: float, lam: float, out: Array) -> None:
-    """Fill ``out`` with log-densities and their derivatives in ``h``, ``nu`` and ``lam``.
+    """Compute each return's log-density given its log-variance, with derivatives.
 
-    The errors are skewed t, or normal if ``nu`` is infinite. A missing return is left at zeros.
+    Parameters
+    ----------
+    returns, log_variances
+        N returns, with NaN where missing, and at least N log-variances.
+    nu, lam
+        The degrees of freedom and skewness of the skewed t errors. An infinite ``nu`` gives normal
+        errors.
+    out
+        Output, zero on entry and shaped (4, N): the log-density, and its derivatives with respect
+        to the log-variance, ``nu`` and ``lam``. A missing return's column stays zero.
     """
     height, mean, sd = skew_t(nu, lam)
     tiny = 1e-5 * nu**1.5

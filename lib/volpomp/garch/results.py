@@ -61,9 +61,9 @@ class GarchFit(Result):
     volatility
         The standard deviation of each return given the earlier ones, by date.
     converged
-        Whether the fit is a maximum that can be believed. If not, ``flaw`` says why.
+        Whether the fit passed its convergence checks. If not, ``flaw`` says why.
     covariance
-        Of the parameters that were estimated, from the observed information.
+        The covariance of the estimated parameters, from the observed information.
     reasons
         For each estimate without a standard error: "on its bound" or "on a flat ridge".
     fixed
@@ -112,6 +112,7 @@ class GarchFit(Result):
 
 
 def headline(result: GarchFit) -> dict[str, Any]:
+    """Return the figures that make up a fit's row in a table."""
     return {
         "parameters": len(result.params) - len(result.fixed),
         "observations": len(result.cond_loglik),
@@ -122,6 +123,7 @@ def headline(result: GarchFit) -> dict[str, Any]:
 
 
 def _always(value: float, _returns: Any) -> float:
+    """Return ``value``. This replaces arch's backcast and, unlike a lambda, can be pickled."""
     return value
 
 
@@ -164,7 +166,7 @@ class ArchFit(GarchFit):
     initial
         How the variance was started.
     likelihood
-        The model, joined to the returns.
+        The model's likelihood on these returns.
     """
 
     arch: Any = _ArchOnDemand()
@@ -196,7 +198,7 @@ class ArchFit(GarchFit):
         return law_named(member.errors).cdf(z, member.shape(self.params.to_numpy()))
 
     def pit(self) -> pd.Series:
-        """Return each return's predictive distribution function, uniform if the model is right."""
+        """Return each return's probability integral transform; uniform if the model is right."""
         values = self._cdf(self.likelihood.y / self.volatility.to_numpy())
         return pd.Series(values, self.volatility.index, name="pit")
 

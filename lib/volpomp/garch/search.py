@@ -1,4 +1,4 @@
-"""Maximise a member's likelihood, starting from the maxima of the members that it contains."""
+"""Multistart maximisation of a model's likelihood, starting from the models nested in it."""
 
 import math
 from collections.abc import Collection, Iterator, Mapping
@@ -18,7 +18,10 @@ _SPLITS = ((0.995, 0.9, 0.6), (0.98, 0.5, -0.3))
 
 
 def _carried(member: Member, other: Member, params: Array) -> Array:
-    """The parameters at which ``member`` is ``other`` at ``params``, or as near to it as may be."""
+    """Convert the ``params`` of model ``other`` into starting values for ``member``.
+
+    If ``member`` nests ``other``, the two then describe the same process, or nearly so.
+    """
     omega, *lags, shape = other.parts(params)
     fitted = []
     for part, k in zip(lags, (member.p, member.o, member.q), strict=True):
@@ -47,15 +50,16 @@ class FamilySearch:
         return replace(self.base, member=member)
 
     def peak(self, member: Member) -> Peak:
+        """Return the maximum for ``member``, searching only the first time that it is asked for."""
         if member not in self._peaks:
             self._peaks[member] = self.held_peak(member, {})
         return self._peaks[member]
 
     def warm_peak(self, member: Member, others: Collection[Member], roughly: bool) -> None:
-        """Climb once, from the best of the peaks of ``others``, and keep that as the peak.
+        """Maximise from one start, the best of the maxima of ``others``, and store the result.
 
-        This spares the search of all that ``member`` contains. It cannot end below any of
-        ``others`` that it contains.
+        This avoids fitting every model nested in ``member``. The result cannot be below any of
+        ``others`` that ``member`` nests.
         """
         likelihood, limits = self.likelihood(member), region(self.likelihood(member))
         starts = [_carried(member, other, self._peaks[other].params) for other in others]
@@ -71,6 +75,7 @@ class FamilySearch:
         return max(found, default=(-math.inf, ""))
 
     def _starts(self, member: Member) -> Iterator[Array]:
+        """Yield starting values: the maxima of the nested models, and then standard guesses."""
         shape = np.array([8.0, 0.0])[: len(member.names) - member.size]
         for simpler in member.contained():
             yield (start := _carried(member, simpler, self.peak(simpler).params))
@@ -95,7 +100,7 @@ class FamilySearch:
             yield np.array([omega, *lags, *(beta / member.q for _ in range(member.q)), *shape])
 
     def held_peak(self, member: Member, held: Mapping[int, float]) -> Peak:
-        """Return the highest peak found with the parameters at these positions held."""
+        """Return the highest maximum found, with the parameters in ``held`` fixed, by position."""
         likelihood, size = self.likelihood(member), len(member.names)
         starts = np.array(list(self._starts(member))) if len(held) < size else np.zeros((1, size))
         starts[:, list(held)] = list(held.values())
@@ -107,9 +112,9 @@ class FamilySearch:
                 top := max(peaks, key=lambda peak: peak.loglik)
             ).settled and not likelihood.forgets(top.params):
                 break
-            # Where the best two starts disagree there are several peaks, so try them all.
+            # Where the best two starts disagree there are several local maxima, so try them all.
             agree = np.ptp([max(peak.loglik, -1e15) for peak in peaks]) < 1e-3
-            agree &= member.components < 2  # Two can share the work in several ways.
+            agree &= member.components < 2  # Two components often have several local maxima.
             if len(peaks) == 2 and agree and peaks[0].loglik > self._modest(member):
                 break
         highest = max(peak.loglik for peak in peaks)
@@ -118,5 +123,5 @@ class FamilySearch:
         )
 
     def _modest(self, member: Member) -> float:
-        """A fit no higher than this may have stuck where a constant variance is a local peak."""
+        """Return the log-likelihood below which a fit may be stuck near a constant variance."""
         return self.peak(Member.constant(member.errors)).loglik + 3 if member.p else -math.inf

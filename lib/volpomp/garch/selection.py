@@ -1,4 +1,4 @@
-"""Choose a model's orders and law of errors by AIC, without fitting those that cannot win."""
+"""Choose a model's orders and error distribution by AIC, with a branch-and-bound search."""
 
 import itertools
 
@@ -21,16 +21,17 @@ def candidates(model: str, highest: int, laws: list[str]) -> list[Member]:
 
 
 def strongest(searcher: FamilySearch, model: str, highest: int, laws: list[str]) -> Member:
-    """The candidate with the lowest AIC among the sound fits, or the simplest if none is sound.
+    """Return the converged candidate with the lowest AIC, or the simplest if none converges.
 
-    No member can fit better than one that contains it. That puts a floor under its AIC, and it is
-    fitted only if the floor is below the best AIC so far.
+    A model's maximum log-likelihood is at most that of any model that nests it. This gives a lower
+    bound on its AIC, and it is fitted only if the bound is below the best AIC so far. Below,
+    ``logliks - sizes`` is minus half the AIC, up to a constant.
     """
     members = candidates(model, highest, laws)
     orders = np.array([(m.p, m.o, m.q, laws.index(m.errors)) for m in members])
     sizes, steps = orders.sum(axis=1), orders[:, None] - orders
     contains, distance = (steps >= 0).all(axis=2), np.abs(steps).sum(axis=2)
-    # A member that is unsound, or not yet fitted, has no log-likelihood.
+    # The log-likelihood is minus infinity until a member has a converged fit.
     logliks, waiting = np.full(len(members), -np.inf), np.ones(len(members), bool)
     rough = ~waiting
 
@@ -57,10 +58,10 @@ def strongest(searcher: FamilySearch, model: str, highest: int, laws: list[str])
                 return members[leader]
             judge(close[0], roughly=False)
             continue
-        # A step up from the leader may lower the best AIC; a large member raises many floors.
+        # A step up from the leader may lower the best AIC; a large member bounds many others.
         above = contains[:, leader] & (distance[:, leader] == 1)
         k = max(hopeful.tolist(), key=lambda j: (above[j], sizes[j]))
         judge(k)
         for j in np.flatnonzero(contains[:, k]).tolist():
-            if -np.inf < logliks[j] < logliks[k] - _LEVEL:  # It had stopped on a lower peak.
+            if -np.inf < logliks[j] < logliks[k] - _LEVEL:  # It had stopped at a local maximum.
                 judge(j)

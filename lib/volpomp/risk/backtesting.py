@@ -14,7 +14,7 @@ _RUNGS = 64  # The depth of a breach is counted in this many steps.
 
 
 def _paired(**series: Any) -> list[Array]:
-    """Two finite series over the same dates."""
+    """Return two named series as arrays, after checking that they are finite and aligned."""
     names = " and ".join(series)
     first, second = series.values()
     try:
@@ -37,7 +37,7 @@ def _paired(**series: Any) -> list[Array]:
 
 
 def _bernoulli_loglik(hits: Any, probability: float | None = None) -> float:
-    """At ``probability``, or by default at the observed frequency."""
+    """Return the Bernoulli log-likelihood of ``hits``, by default at their observed frequency."""
     from scipy.special import xlogy
 
     p = hits.sum() / max(len(hits), 1) if probability is None else probability
@@ -48,7 +48,8 @@ def _shortfall_p(pit: Array, probability: float) -> float:
     """The exact two-sided p-value of the summed depths of the breaches.
 
     If the forecasts are right, each day is a breach with the promised probability, and its depth
-    is then uniform. The law of the sum is a power of one day's Fourier transform.
+    is then uniform. The distribution of the sum is the convolution of the days' distributions,
+    which is computed by the fast Fourier transform.
     """
     depths = np.ceil(_RUNGS * np.maximum(1 - pit / probability, 0))
     total, expected = int(depths.sum()), probability * len(pit)

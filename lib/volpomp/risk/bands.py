@@ -1,7 +1,8 @@
-"""Stratified sampling of particles by riskiness, so that a day's risk takes little work.
+"""Stratified sampling of particles, which makes each day's risk cheaper to compute.
 
-The particles are sorted and cut into bands, which narrow to single particles at both ends. One
-value then stands for each band, with the band's share of the particles as its weight.
+The particles are sorted by riskiness and cut into strata, here called bands. The bands narrow to
+single particles at both ends. One value then represents each band, weighted by the band's share of
+the particles.
 """
 
 import math
@@ -41,7 +42,8 @@ def _one_per_band(
 ) -> NDArray[np.int_]:
     """Choose one of ``members`` from each band of riskiness; return these and the bands' sizes.
 
-    Bands also end at the widest gaps, so that a rare group keeps its weight exactly.
+    ``u``, from 0 to 1, is the position of the choice within each band. Bands also end at the widest
+    gaps in riskiness, so that a rare group of particles keeps its weight exactly.
     """
     size, order = len(members), members[np.argsort(riskiness[members])]
     edges = _band_edges(size, finely)
@@ -69,10 +71,12 @@ def representatives(
     riskiness = log_density(-20)
     groups = [(np.arange(len(riskiness)), riskiness)]
     if draws is not None:
-        # A small jump from a calm state shows only at nearer points, as more than its share there.
+        # A small jump from a calm state raises the density only nearer the centre. So take each
+        # particle's largest density, relative to the mean density, over three points.
         tails = np.exp([riskiness, log_density(-6.5), log_density(-4.5)])
         riskiness = np.fmax.reduce(tails / tails.mean(axis=1, keepdims=True))
-        # A state far from the centre can look safe at that one point, but not in a draw of its own.
+        # A state whose returns lie far from the centre can have a low density at all three points.
+        # Its own draw reveals it, so such states are stratified separately, by their draws.
         sides = np.digitize(draws, [-7, 7])
         keys = draws, riskiness, draws
         groups = [(np.flatnonzero(sides == k), key) for k, key in enumerate(keys)]

@@ -24,6 +24,7 @@ def normal_scores(pit: pd.Series) -> pd.Series:
 
 
 def _lags(count: int) -> int:
+    """Return the number of autocorrelations to test in a series of ``count`` values."""
     return max(1, min(_LAGS, count // 5))
 
 

@@ -5,8 +5,8 @@ Risk needs two functions of a threshold ``y``: the probability ``P(Y < y)``, and
 law is integrated once (:class:`ScaleMixture`). For any other model, each day's density is
 integrated numerically (:class:`Tabulated`).
 
-A moment is NaN if it rests on a few states or on the far end of the tail, since it is then either
-infinite or unknown.
+A moment is reported as NaN if a few states, or the far end of the tail, contribute much of it. It
+is then either infinite or too poorly estimated to use.
 """
 
 import math
@@ -31,7 +31,7 @@ OUTER, MOST_OUTER_SHARE = 9.0, 0.01
 
 
 class ReturnDistribution(Protocol):
-    """Of one return."""
+    """The distribution of one return."""
 
     mean: float
     variance: float
@@ -46,7 +46,11 @@ class ReturnDistribution(Protocol):
 
 
 def risk_of(distribution: ReturnDistribution, levels: Array) -> Array:
-    """The standard deviation, the value at risk at each probability, and the expected shortfall."""
+    """Return the standard deviation, the value at risk at each of ``levels``, and each shortfall.
+
+    The value at risk is ``-q``, where ``P(Y < q) = level``. The expected shortfall is ``-E[Y; Y <
+    q] / level``.
+    """
     from scipy.optimize import brentq
 
     def threshold(t: float) -> float:
@@ -60,7 +64,7 @@ def risk_of(distribution: ReturnDistribution, levels: Array) -> Array:
         brackets = (t for t in (3, 12, 300) if excess(-t, level) < 0 < excess(t, level))
         t = next(brackets, None)
         quantiles.append(threshold(brentq(excess, -t, t, (level,), 1e-7)) if t else math.nan)
-    # The second term takes back the part of an atom that lies beyond the probability.
+    # The second term corrects for a point mass at the quantile (Acerbi and Tasche, 2002).
     shortfalls = [
         -(distribution.partial_mean(q) + q * (level - distribution.below(q))) / level
         for q, level in zip(quantiles, levels, strict=True)
@@ -69,7 +73,11 @@ def risk_of(distribution: ReturnDistribution, levels: Array) -> Array:
 
 
 def rests_on_few(terms: Array, weights: Array, particles: int) -> bool:
-    """Whether a few states carry the sum of ``terms``; ``particles`` is 0 on the grid."""
+    """Whether a few states dominate the sum of ``terms``, which makes that sum unreliable.
+
+    ``terms`` are the states' contributions to a moment, already multiplied by their ``weights``.
+    ``particles`` is the number of particles behind them, or 0 for the nodes of a grid.
+    """
     terms = np.abs(terms)
     if not particles:
         return not terms[weights < _RARE_NODE].sum() <= _MOST_RARE_SHARE * terms.sum()
@@ -78,7 +86,11 @@ def rests_on_few(terms: Array, weights: Array, particles: int) -> bool:
 
 
 class ErrorLaw:
-    """The law of ``sign * Y / scale``, for a model whose states only set the scale."""
+    """The distribution of the error ``Z = sign * Y / scale``, where the states set only the scale.
+
+    ``density`` is that of ``Y / scale``. It is integrated by Simpson's rule, into the tables
+    ``below``, of ``P(Z < z)``, and ``moment``, of ``E[Z; Z < z]``.
+    """
 
     def __init__(self, density: Callable[[Array], Array], sign: int = 1) -> None:
         from scipy.integrate import cumulative_simpson
@@ -93,8 +105,9 @@ class ErrorLaw:
         squares = mass * (z - self.moment[-1]) ** 2 / mass.sum()
         self.mean, self.variance = float(self.moment[-1]), float(squares.sum())
         if squares[np.abs(_LAW_NODES) > OUTER].sum() > MOST_OUTER_SHARE * self.variance:
-            # The table ends too soon, as for a t with under 2.5 degrees of freedom. The scale is
-            # said to be the standard deviation, which stands unless the table already exceeds it.
+            # The tail runs beyond the table, as for a t with under 2.5 degrees of freedom. The
+            # scale is declared to be the standard deviation, so use a variance of 1 unless the
+            # table already gives more.
             self.mean, self.variance = 0.0, 1.0 if self.variance <= 1 else math.nan
 
 

@@ -1,4 +1,4 @@
-"""Notice a return so large that a forecast after it goes beyond what the model was fitted to."""
+"""Warn of a return so extreme that the forecasts after it are extrapolations of the model."""
 
 from collections.abc import Iterator
 
@@ -35,7 +35,11 @@ def extreme_days(y: Array) -> NDArray[np.int_]:
 
 
 def about_extremes(y: Array, index: pd.Index, predicted: Array, name: str) -> Iterator[Caution]:
-    """Check returns of mean zero, given the ``predicted`` standard deviations of the last ones."""
+    """Yield a caution if any of the last ``len(predicted)`` returns is extreme.
+
+    ``y`` holds returns of mean zero, labelled by ``index``. ``predicted`` holds the standard
+    deviations that the model ``name`` predicted for the last of them.
+    """
     start = len(y) - len(predicted)
     with np.errstate(all="ignore"):
         surprise = np.abs(y[start:]) / predicted

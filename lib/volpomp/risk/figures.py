@@ -47,6 +47,7 @@ def require_paths(paths: Any, levels: Array) -> int:
 
 
 def risk_columns(levels: Array) -> list[str]:
+    """Return the names of the figures, such as ``volatility``, ``VaR 1%`` and ``ES 1%``."""
     return ["volatility", *(f"{name} {100 * p:g}%" for name in ("VaR", "ES") for p in levels)]
 
 
@@ -69,10 +70,13 @@ def checked_periods(periods_per_year: Any) -> float:
 
 
 def settled_mean(terms: Array) -> float:
-    """The mean of simulated terms; NaN if a few of them carry it, as another seed would differ."""
+    """Return the mean of simulated ``terms``, or NaN if the few largest dominate it.
+
+    Such a mean would change greatly with the seed.
+    """
     sizes, few = np.abs(terms), max(len(terms) // _TERMS_PER_FEW, 1)
     largest = np.partition(sizes, -few)[-few:].sum()
-    # In a small sample the largest term has a larger share by right.
+    # In a small sample the largest term has a large share even if the tails are light.
     settled = largest <= max(_MOST_SHARE, 20 / len(terms)) * sizes.sum() < math.inf
     return float(terms.mean()) if settled else math.nan
 

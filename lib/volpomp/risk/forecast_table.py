@@ -1,4 +1,4 @@
-"""The one builder of forecasts: from simulated futures of any model to a table of risk."""
+"""Build a ``Forecast``, a table of risk by horizon, from the simulated paths of any model."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -103,7 +103,7 @@ def shifted(found: Forecast, mean: float, cautions: Iterable[Caution] = ()) -> F
 
 @dataclass(frozen=True)
 class Request:
-    """What a forecast is asked for."""
+    """The options of a forecast. ``levels`` are the tail probabilities."""
 
     horizon: int
     levels: Array
@@ -194,7 +194,7 @@ def tabulate(
                 cumulative[row, 0] = math.hypot(daily[row, 0], cumulative[row - 1, 0] if row else 0)
     for table in (daily, cumulative):
         table[infinite_from:, moments] = math.nan
-        # A moment that was unknown a step earlier is no better known now, whatever the paths give.
+        # Once a moment is NaN it stays so: a finite value at a later step would be chance.
         unknown = np.logical_or.accumulate(np.isnan(table[:, moments]))
         table[:, moments] = np.where(unknown, math.nan, table[:, moments])
     _report_unknown(name, np.isnan(daily) | np.isnan(cumulative), infinite_from, levels)

@@ -52,7 +52,7 @@ def simulated_steps(
     chosen = evenly(start.states, start.weights, paths, rng)
     x = start.states[:, chosen]
     y = arrays.draw(model, x, {**theta, **{name: v[0] for name, v in ahead.items()}}, rng)
-    # With a lag above 1, the next steps still read observations from before the start.
+    # If the model's lag is above 1, the next steps still read observations from before the start.
     drawn = start.stand_ins or {}
     due = [
         np.zeros(1) if k < 0 else drawn[k][None, chosen] if k in drawn else data.values[k]
@@ -77,7 +77,11 @@ def _from_one_point(
     seed: Seed,
     check_extremes: bool,
 ) -> tuple[ReturnDistribution, Iterator[Step]]:
-    """The distribution of the next return, and the simulated futures, at one value of theta."""
+    """Return the distribution of the next return, and the simulated paths, at one ``theta``.
+
+    ``sizes`` is the number of particles and of paths. With ``check_extremes``, an extreme return
+    among the last ``MEMORY`` is reported, unless the model is robust.
+    """
     (particles, paths), guide = sizes, guide_of(model)
     check_extremes = check_extremes and not (guide and guide.robust)
     first = max(len(data) - MEMORY, 0) if check_extremes else len(data)
@@ -106,8 +110,8 @@ def forecast_tables(
 ) -> dict[str, Array]:
     """The ``daily`` and ``cumulative`` figures, with the paths shared evenly among ``thetas``.
 
-    Each value of the parameters filters for itself, since what the data say of the state depends
-    on it.
+    Each of ``thetas`` has its own filter and its own seed, since the filtering distribution depends
+    on the parameters. ``ahead`` holds the future covariates.
     """
     each = request.paths // len(thetas)
     nodes = len(model.programs["step"].nodes)
@@ -181,7 +185,7 @@ def forecast(
     probabilities : sequence of float
         Tail probabilities of the value at risk and the expected shortfall.
     paths : int
-        The number of simulated futures. The default leaves an error of about 1% in a 1% tail.
+        The number of simulated paths. The default leaves an error of about 1% in a 1% tail.
     future_covariates : table, optional
         The model's covariates for the steps ahead. By default, the rows of ``covariates`` that
         follow the last observation.

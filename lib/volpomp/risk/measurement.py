@@ -39,7 +39,11 @@ _PILOT_DRAWS, _PROBES, _DRAWS = 64, 64, 20_000
 
 @cache
 def _quadrature(size: int) -> tuple[Array, Array]:
-    """Nodes, and the matrix from values there to their spline's integral up to each fine node."""
+    """Return the nodes in ``t``, and a matrix that integrates a function given at those nodes.
+
+    The matrix times the function's values is the integral of their cubic spline, from the first
+    node up to each point of ``_FINE``.
+    """
     from scipy.interpolate import CubicSpline
 
     nodes = np.concatenate([-_FAR[::-1], np.linspace(-_NEAR, _NEAR, size), _FAR])
@@ -47,7 +51,10 @@ def _quadrature(size: int) -> tuple[Array, Array]:
 
 
 def _between_nodes(x: Array, weights: Array) -> Array:
-    """Evenly spaced quantiles of a grid's distribution, which is smooth between its nodes."""
+    """Return equally likely states: evenly spaced quantiles of a grid's distribution.
+
+    The log of the ``weights`` is interpolated between the nodes ``x`` by a cubic spline.
+    """
     from scipy.interpolate import CubicSpline
 
     row = int(np.ptp(x, axis=1).argmax())
@@ -60,9 +67,17 @@ def _between_nodes(x: Array, weights: Array) -> Array:
 
 
 class Measurement:
-    """Turns states into the distribution of ``sign`` times the return, by the best way there is.
+    """Turns a distribution of states into the distribution of ``sign`` times the return.
 
-    With ``thorough``, every particle is used, where otherwise one stands for a band of them.
+    It uses the first of three methods that applies:
+
+    1. If the states only scale one distribution of errors, ``law``, a :class:`ScaleMixture`.
+    2. Numerical integration of the density, averaged over the states.
+    3. The empirical distribution of simulated returns.
+
+    States ``x`` are shaped (states, points), and ``p`` holds the parameters and covariates.
+    Particles are thinned by stratified sampling; with ``thorough``, the second method uses them
+    all, up to ``_MOST_THOROUGH``.
     """
 
     def __init__(
@@ -82,14 +97,17 @@ class Measurement:
             self.law = self._error_law()
 
     def log_variances(self, x: Array) -> Array:
-        """Of the return at each of the states ``x``, for a model that has an error ``law``."""
+        """Return the return's log-variance at each of the states ``x``, from the model's guide."""
         guide = guide_of(self.model)
         assert guide is not None and guide.log_variance is not None
         stated = guide.log_variance(*arrays.arguments(self.model, x, self.theta))
         return np.broadcast_to(stated, x.shape[1])
 
     def _error_law(self) -> ErrorLaw | None:
-        """The law of the errors, if at made-up states the density is one law at many scales."""
+        """Return the distribution of the errors if the states only scale it, and otherwise None.
+
+        The test is that the standardised density is the same at many random states.
+        """
         model, theta, guide = self.model, self.theta, guide_of(self.model)
         if guide is None or guide.log_variance is None or "log_density" not in model.programs:
             return None
@@ -134,6 +152,7 @@ class Measurement:
         return np.broadcast_to(found, np.broadcast_shapes(np.shape(y), x.shape[1:]))
 
     def _tabulated(self, x: Array, weights: Array | None, p: Mapping[str, Any]) -> Tabulated:
+        """Integrate the density if its total probability is near 1, and otherwise simulate."""
         pilot = np.sort(self._draws(x[:, evenly(x, weights, _PILOT_DRAWS, self.rng)], p))
         pilot = pilot[np.isfinite(pilot)]
         # Counts, and one column of several, have no density of their own to integrate.
@@ -148,12 +167,13 @@ class Measurement:
         return sampled
 
     def _sampled(self, x: Array, weights: Array | None, p: Mapping[str, Any]) -> Tabulated:
+        """Return the empirical distribution of simulated returns."""
         x = x[:, evenly(x, weights, _DRAWS // 2, self.rng)]
         pairs = np.array([self._draws(x, p) for _ in range(2)])
         pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
         y = np.sort(pairs, axis=None) if pairs.size else np.full(1, math.nan)
         mean, variance = float(y.mean()), float(y.var())
-        # Two draws from one state have in common only the mean that the state gives them.
+        # The covariance of two draws from one state is the variance of the conditional mean.
         moved = float((pairs - mean).prod(axis=0).mean()) / variance if variance else 0.0
         spread, shares = math.sqrt(variance), np.full(len(y), 1 / len(y))
         if rests_on_few((y - mean) ** 2, shares, len(y)):
@@ -164,7 +184,10 @@ class Measurement:
     def _integrated(
         self, x: Array, weights: Array | None, p: Mapping[str, Any], centre: float, spread: float
     ) -> Tabulated:
-        """Integrate the density, since one draw for each state would leave few in the tail."""
+        """Integrate the density numerically, at the returns ``centre + spread * sinh(t)``.
+
+        One simulated return for each state would leave too few in the tail.
+        """
         particles = x.shape[1] * (weights is None)
         size = _MANY_NODES if self.rare else _FEW_NODES if particles else _MORE_NODES
         if weights is None and self.thorough and particles <= _MOST_THOROUGH:

@@ -4,9 +4,10 @@ Every forecast starts here: :func:`predictions` serves ``predictive``, ``forecas
 fits, posteriors and the commands. It uses the grid filter wherever that applies, and a particle
 filter elsewhere.
 
-After a return that few particles can explain, a particle filter is *starved*: nearly all its weight
-falls on a handful of particles, and the volatility that they give is too low. Such a day is
-filtered again with many more particles, and a doubt is reported if even those are too few.
+After a return that few particles can explain, a particle filter's weights degenerate: nearly all
+the weight falls on a handful of particles, and the volatility that they give is too low. The filter
+is then called *starved*. Such a day is filtered again with many more particles, and a doubt is
+reported if even those are too few.
 """
 
 import contextlib
@@ -42,7 +43,7 @@ _TRIAL_PARTICLES = 256
 
 @dataclass(frozen=True)
 class Prediction:
-    """What the observations before position ``n`` say of the states at ``n``.
+    """The prediction distribution: the states at position ``n``, given the earlier observations.
 
     Attributes
     ----------
@@ -91,7 +92,7 @@ def predictions(
     if exact and grid_applies(model, theta, data=data):
         for day in grid_days(model, data, theta, first):
             found = Prediction(n, day.states, day.weights, day.score)
-            if np.isnan(day.score):  # Particles take over, and score the day that beat the grid.
+            if np.isnan(day.score):  # The grid failed on this day, so particles take over.
                 rest = _Particles(model, data, theta, particles, seed, known).days(n)
                 yield replace(found, score=next(rest).score)
                 yield from rest
@@ -162,7 +163,7 @@ class _Particles:
 
     def _start(self, stop: int) -> None:
         """Filter up to ``stop``, in the precision that a small trial filter turns out to need."""
-        with doubts.collected(), contextlib.suppress(FilterError):  # The filter itself will say.
+        with doubts.collected(), contextlib.suppress(FilterError):  # The main filter reports.
             self.trial.start()
             self.trial.advance(len(self.trial.data))
         self.swarm.audited = False
@@ -170,7 +171,11 @@ class _Particles:
         self.swarm.advance(stop)
 
     def _mend(self, n: int, score: float, ess: float) -> float:
-        """Filter the weeks up to day ``n`` with more particles, go on from those, and score it."""
+        """Filter again with more particles, from the oldest checkpoint to day ``n``.
+
+        The main filter continues from a subsample of those particles. Returns day ``n``'s log
+        predictive density, which stays ``score`` if no attempt is allowed.
+        """
         swarm, (start, parents) = self.swarm, self.checkpoints[0]
         self.attempts += 1
         allowed = self.attempts <= _FREE_ATTEMPTS + n // _DAYS_PER_ATTEMPT
@@ -196,6 +201,7 @@ class _Particles:
         return score
 
     def _report(self) -> None:
+        """Report the filter's problems, and the worst day that stayed starved."""
         for problem in dict.fromkeys(self.swarm.problems() or self.trial.problems()):
             doubts.report("filter", problem)
         if self.starved:

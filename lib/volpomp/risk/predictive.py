@@ -83,6 +83,7 @@ class Predictive(Result):
 
 
 def _position(index: pd.Index, start: Any) -> int:
+    """Return the position of the first label from ``start`` on."""
     try:
         first = index.slice_indexer(start).start or 0
     except (KeyError, TypeError, ValueError):

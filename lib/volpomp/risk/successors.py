@@ -1,7 +1,8 @@
-"""A larger and more even sample of the next state than a filter holds, for rare events.
+"""Quasi-Monte Carlo draws of the next state, for models with rare events such as jumps.
 
-Among 2,000 particles about ten hold a jump that comes once in 200 days, give or take three, and a
-tail measured from them is as uncertain. Quasi-random draws give such events their exact share.
+Among 2,000 particles about ten have a jump that comes once in 200 days, give or take three. A tail
+estimated from them is just as uncertain. A larger sample from a scrambled Sobol sequence gives such
+events almost exactly their expected share.
 """
 
 import math
@@ -29,7 +30,11 @@ def _reached(program: Program, kind: str) -> list[bool]:
 
 
 def may_hide_rare_events(model: Model) -> bool:
-    """Whether the model is anything but a normal step under a density with no switch in it."""
+    """Whether the model could have rare events that a filter's particles represent poorly.
+
+    A built-in model has none. Another is cleared only if its step is linear in normal noise, and
+    its density applies no threshold or similar function (``_SWITCHES``) to the state.
+    """
     step, density = model.programs["step"], model.programs.get("log_density")
     if is_built_in(model):
         return False
@@ -46,7 +51,10 @@ def may_hide_rare_events(model: Model) -> bool:
 
 
 class _EvenLaws:
-    """Stands in for a generator, and draws small Poisson counts from the given uniforms."""
+    """Replaces a random generator, and draws Poisson counts by inversion of the given ``uniforms``.
+
+    Gamma draws, and Poisson counts with a large mean, come from ``rng``.
+    """
 
     def __init__(self, uniforms: Array, rng: np.random.Generator) -> None:
         self._uniforms, self._rng, self.gamma = iter(uniforms), rng, rng.gamma
@@ -63,7 +71,7 @@ class _EvenLaws:
 
 
 class Successors:
-    """Steps a swarm's particles forward many times over, without disturbing the filter."""
+    """Draws many next states from a filter's particles, and leaves the filter unchanged."""
 
     def __init__(self, swarm: Swarm, rng: np.random.Generator) -> None:
         from scipy.special import ndtri
@@ -81,7 +89,10 @@ class Successors:
         self._lagged = swarm.data.lagged(swarm.model.lag)
 
     def of(self, parents: Any, n: int) -> Array:
-        """Return the rows at position ``n``, given the swarm's ``parents`` before that step."""
+        """Return draws of the particles' rows at position ``n``, shaped (rows, draws).
+
+        ``parents`` are the filter's particles before that step.
+        """
         model, rows = self._swarm.model, parents.take(self._picks, axis=1).astype(float)
         x, p = rows[: len(model.states)], self._swarm.theta | self._swarm.data.given(n)
         y = [rows[self._stand_ins[n]]] if self._stand_ins[n] else self._lagged[n]

@@ -1,12 +1,15 @@
-"""One Markov chain on the paths and the parameters.
+"""A Metropolis-within-Gibbs sampler for the two-asset model's paths and parameters.
 
-Each sweep takes the three factors in turn, and makes two Metropolis-Hastings moves for each:
+Each sweep takes the three factors in turn, and makes two Metropolis-Hastings moves for each. Both
+are proposed from a linear Gaussian approximation (see ``factor``) and accepted by the exact
+density.
 
-1. New parameters, chosen under the Gaussian stand-in with the path integrated out. The path goes
-   with them, keeping its standardised noise, and so cannot hold them back.
-2. A new path from the stand-in, accepted block by block.
+1. New parameters, chosen with the path integrated out of the approximation. The path moves with
+   them, keeping its standardised noise (a non-centred move). A move that held the path fixed could
+   change the parameters very little.
+2. A new path, accepted block by block (Shephard and Pitt, 1997).
 
-Both are judged by the exact density. All tuning ends with the warm-up.
+All adaptation ends with the warm-up.
 """
 
 from collections.abc import Iterator, Mapping
@@ -37,7 +40,12 @@ _BLOCKS = (4, 16, 32, 64, 128, 256)
 
 
 class PairSampler:
-    """Starts from a draw of the ``unknown`` parameters' prior, and climbs to the posterior."""
+    """One chain. It starts at a draw from the prior, and searches from there for the posterior.
+
+    ``known`` holds the fixed parameters, and ``unknown`` a SciPy prior for each of the others. The
+    paths are shaped (3 factors, 2, days): each factor's autoregression, then its one-day shock. In
+    the methods, ``i`` numbers a factor, and ``days`` is its Gaussian approximation.
+    """
 
     def __init__(
         self,
@@ -61,7 +69,7 @@ class PairSampler:
         self._paths = np.zeros((3, 2, len(target.days)))
         self._paths[:, 0] = target.guess()
         self._nowhere = np.zeros(len(target.days), bool)
-        #: Of a day's three states about their posterior means; a guess until the warm-up.
+        #: The posterior covariance of one day's three states; a guess until the warm-up.
         self.covariance = np.diag([0.15, 0.15, 0.25]) ** 2
         self._search()
         self._terms = target(self.states)
@@ -72,23 +80,28 @@ class PairSampler:
         return self._paths[:, 0] + self._paths[:, 1]
 
     def _point(self, i: int) -> Array:
+        """Return factor ``i``'s six parameters, in the order of ``factor.ROLES``."""
         return np.array([self.theta.get(name, 0.0) for name in FACTORS[i]])
 
     def _adopt(self, i: int, candidates: Candidates, chosen: int) -> None:
+        """Make candidate number ``chosen`` the current value of factor ``i``'s parameters."""
         for k, name in enumerate(self._free[i]):
             self.theta[name] = candidates.values[chosen, k]
             self._places[name] = candidates.real[chosen, k], candidates.log_priors[chosen, k]
 
     def _stand_in(self, i: int) -> factor.StandIn:
-        """Nothing here may depend on factor ``i``'s own path, or its moves would not reverse."""
+        """Return the Gaussian approximation for factor ``i``, given the other two factors.
+
+        It must not depend on factor ``i``'s own path, or the moves would not be reversible.
+        """
         centre, slope, curvature = self.quadratic
         states = self.states
         states[i] = centre[i]
         if i < 2:
             own = slope[i] + np.einsum("jn,jn->n", curvature[i], centre - states)
         else:
-            # A day says so little about the correlation that the scatter of these slopes sets its
-            # tau, and the quadratic misses a part of that scatter.
+            # One day says little about the correlation, so its tau is determined by the scatter of
+            # these slopes. The quadratic misses part of that scatter, so use the exact density.
             own = self._target.correlation_slope(states, np.sqrt(3 * self.covariance[2, 2]))
         kappa = self.theta.get(f"kappa_{'yx'[i]}") if i < 2 else None
         return factor.StandIn(
@@ -100,7 +113,10 @@ class PairSampler:
         )
 
     def _weigh(self, i: int, days: factor.StandIn, candidates: Candidates) -> tuple[Array, ...]:
-        """Return all six parameters of each candidate, its stand-in likelihood and its weight."""
+        """Return the candidates' parameters, approximate log-likelihoods and log-weights.
+
+        The parameters are shaped (6, candidates), and include those that are known.
+        """
         points = np.repeat(self._point(i)[:, None], len(candidates.values), axis=1)
         points[[FACTORS[i].index(name) for name in self._free[i]]] = candidates.values.T
         marginals = factor.marginals(points, days)
@@ -108,6 +124,7 @@ class PairSampler:
         return points, marginals, np.where(np.isfinite(weights), weights, -np.inf)
 
     def _choose(self, log_weights: Array) -> int:
+        """Draw an index with probability proportional to its weight, by the Gumbel-max trick."""
         return int(np.argmax(log_weights + self._rng.gumbel(size=len(log_weights))))
 
     def _search(self) -> None:
@@ -134,19 +151,23 @@ class PairSampler:
             centre = centre + steps
 
     def _density_with(self, i: int, path: Array) -> Array:
+        """Return each day's exact measurement log-density, with ``path`` for factor ``i``."""
         states = self.states
         states[i] = path[0] + path[1]
         return self._target(states)
 
     def _move_parameters(self, i: int, days: factor.StandIn, candidates: Candidates) -> Array:
-        """Make the first move, and return the candidates' log-weights."""
+        """Update factor ``i``'s parameters and path together; return the candidates' log-weights.
+
+        The first of the ``candidates`` is overwritten with the current parameters.
+        """
         candidates.real[0], candidates.log_priors[0] = np.transpose(
             [self._places[name] for name in self._free[i]]
         )
         candidates.values[0] = [self.theta[name] for name in self._free[i]]
         points, marginals, weights = self._weigh(i, days, candidates)
-        # Resampling among fresh candidates and the current one is reversible for the stand-in's
-        # posterior, so the ratio below need only correct the stand-in.
+        # Resampling among fresh candidates and the current one is reversible for the approximate
+        # posterior, so the acceptance ratio need only correct for the approximation.
         if chosen := self._choose(weights):
             old, new = points[:, 0].copy(), points[:, chosen].copy()
             path, moved = self._paths[i], self._paths[i].copy()
@@ -162,7 +183,11 @@ class PairSampler:
         return weights
 
     def _move_path(self, i: int, days: factor.StandIn) -> None:
-        """Hold the autoregression on evenly spaced days, which makes the blocks independent."""
+        """Propose a new path for factor ``i``, and accept or reject each block separately.
+
+        The autoregression is held fixed on evenly spaced days. Given those days, the blocks between
+        them are independent.
+        """
         rng, point, path = self._rng, self._point(i), self._paths[i]
         length = _BLOCKS[rng.integers(len(_BLOCKS))]
         block, place = np.divmod(self._target.days + rng.integers(length), length)
@@ -197,7 +222,7 @@ class PairSampler:
             yield tried
 
     def warm_up(self, count: int) -> None:
-        """Run about ``count`` sweeps, refitting the stand-in and the proposals three times."""
+        """Run about ``count`` sweeps, refitting the approximation and the proposals three times."""
         for share in (0.1, 0.3, 0.6):
             size, tried = max(round(share * count), 4), []
             origin = self.states

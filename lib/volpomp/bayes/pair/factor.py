@@ -1,12 +1,18 @@
-"""One factor of the two-asset model given the others: its exact law, and a Gaussian stand-in.
+"""One factor of the two-asset model given the others: exact, and in a Gaussian approximation.
 
-A factor is an autoregression ``h`` plus a daily shock ``e``, and a path is shaped (2, days). The
-data see ``v = h + e``. Its six parameters are those of :data:`ROLES`; the correlation's factor has
-no leverage and no shock, which zeros express.
+A factor is an autoregression ``h`` plus a one-day shock ``e``, and a path is shaped (2, days). The
+data depend on ``v = h + e``. The six parameters, in the order of :data:`ROLES`, enter as::
 
-The stand-in replaces each day's log-density by ``slope * v - curvature * v**2 / 2``, and the
-standardised close in the leverage by its tangent at ``centre``. It only proposes moves, so its
-errors cost time and not accuracy.
+    h[n + 1] = alpha + theta (h[n] - alpha) + tau (rho z[n] + sqrt(1 - rho^2) eta[n])
+    e[n] = kappa (rho_kappa u[n] + sqrt(1 - rho_kappa^2) xi[n])
+
+Here ``z`` is the asset's close divided by ``exp(v)``, ``u`` is the other asset's standardised
+shock, and ``eta`` and ``xi`` are standard normal. The correlation's factor has ``rho = kappa = 0``.
+
+The approximation replaces each day's log-density by ``slope * v - curvature * v**2 / 2``, and ``z``
+by its tangent at ``v = centre``. The model is then linear and Gaussian, so a Kalman filter applies;
+here it runs backwards in time, in information form. The approximation only proposes moves, so its
+errors slow the chain but do not bias it.
 """
 
 import math
@@ -22,7 +28,10 @@ _STRETCH = 16
 
 
 class StandIn(NamedTuple):
-    """By day. ``close`` is standardised at ``centre``; ``other`` is the other shock, in sds."""
+    """The linear Gaussian approximation for one factor. Each field has a value for each day.
+
+    ``close`` is ``z`` at ``v = centre``, and ``other`` is ``u``, in the module's notation.
+    """
 
     slope: np.ndarray
     curvature: np.ndarray
@@ -33,10 +42,17 @@ class StandIn(NamedTuple):
 
 @jit(fastmath={"contract"}, inline="always")
 def _back(a: float, b: float, day: Any, p: Any) -> Any:
-    """Take ``exp(b m - a m**2 / 2)``, in tomorrow's mean ``m``, back through today.
+    """One step of the backward information filter, which integrates out today's shock.
 
-    Returns the same form in today's ``h``, the log of its constant but for the determinant
-    ``spread``, and the pull of the shock with its change by ``h``.
+    The likelihood of the later data is proportional to ``exp(b m - a m**2 / 2)``, where ``m`` is
+    the expected value of tomorrow's ``h``. ``day`` holds today's fields of the approximation. ``p``
+    is ``alpha``, ``theta``, ``tau * rho``, the shock's variance given ``u``, and ``kappa *
+    rho_kappa``.
+
+    Returns ``a`` and ``b`` for the likelihood of today's and later data, as a function of today's
+    ``h``; its log constant, apart from ``-log(spread) / 2``; and ``spread``, ``pull`` and
+    ``cross``. Given ``h`` and those data, the shock has variance ``s = p[3] / spread``, and its
+    mean moves by ``s * (pull - cross * h)``.
     """
     slope, curvature, centre, close, other = day
     alpha, theta, leverage, noise, mean = p[0], p[1], p[2], p[3], p[4] * other
@@ -60,9 +76,9 @@ def _back(a: float, b: float, day: Any, p: Any) -> Any:
 
 @jit(fastmath={"contract"})
 def marginals(points: np.ndarray, days: StandIn) -> np.ndarray:
-    """Return the stand-in's log-likelihood, with the path integrated out, at points (6, count).
+    """Return the approximate log-likelihood, with the path integrated out, at each point.
 
-    The inner loop runs over the points, so that it fills the processor's vector lanes.
+    ``points`` is shaped (6, count). The inner loop runs over the points, so that it is vectorised.
     """
     count = points.shape[1]
     alpha, theta, tau, rho, kappa, link = (
@@ -110,9 +126,12 @@ def traverse(
     noise: np.ndarray,
     whiten: bool,
 ) -> float:
-    """Make ``path`` from standard normal ``noise`` under the stand-in, or with ``whiten`` undo it.
+    """Turn standard normal ``noise`` into a ``path``, or with ``whiten`` a path into its noise.
 
-    The path keeps its ``h`` on the days that are ``held``. Returns the log of the Jacobian.
+    This is backward filtering and forward sampling, from the approximate posterior at the six
+    parameters ``point``. ``path`` and ``noise`` are shaped (2, days), and one of them is
+    overwritten. The path keeps its ``h`` on the days where ``held`` is true. Returns the
+    log-determinant of the Jacobian of the path with respect to the noise.
     """
     alpha, theta, tau, rho, kappa, link = point
     p = alpha, theta, tau * rho, kappa**2 * (1 - link**2), kappa * link
@@ -152,7 +171,11 @@ def traverse(
 
 @jit(fastmath={"contract"})
 def log_prior(point: np.ndarray, days: StandIn, path: np.ndarray) -> np.ndarray:
-    """Return the path's exact log-density, less a constant: by day, its shock and its next step."""
+    """Return the exact log-density of ``path`` under the dynamics, by day and up to a constant.
+
+    Day ``n`` has the terms for its shock and for the step to day ``n + 1``. Day 0 also has the term
+    for the stationary start.
+    """
     alpha, theta, tau, rho, kappa, link = point
     step, shock = tau * math.sqrt(1 - rho**2), kappa * math.sqrt(1 - link**2)
     log_step, log_shock = math.log(step), math.log(shock) if kappa else 0.0

@@ -17,7 +17,10 @@ _GUIDED_STRETCH = 8  # Guided weights stay nearly even, so resampling can wait t
 
 
 class _Dynamics:
-    """The transition: Gaussian, about a mean that the leverage makes nonlinear."""
+    """The state transition, which is Gaussian with a mean that the leverage makes nonlinear.
+
+    ``theta`` holds an array for each parameter, with a value for each point.
+    """
 
     def __init__(self, theta: Mapping[str, Array]) -> None:
         def three(role: str) -> Array:
@@ -26,7 +29,7 @@ class _Dynamics:
 
         alpha, persistence, tau, rho = map(three, ("alpha", "theta", "tau", "rho"))
         self.size = 5 if "kappa_x" in theta else 3
-        #: Adds the shocks to the autoregressions, giving the three states that the data see.
+        #: Adds the shocks to the autoregressions, giving the three states that the data depend on.
         self.seen = np.hstack([np.eye(3), np.eye(3, 2)])[:, : self.size]
         pad = [(0, 0), (0, self.size - 3)]
         self.start, self.persistence = np.pad(alpha, pad), np.pad(persistence, pad)
@@ -49,6 +52,7 @@ class _Dynamics:
 
 
 def _log_density(target: PairDensity, n: int, seen: Array) -> Array:
+    """Return day ``n``'s log-density at the states ``seen``, shaped (points, particles, 3)."""
     return target.density(np.full(seen.shape[:2], n), np.moveaxis(seen, -1, 0))
 
 
@@ -64,7 +68,11 @@ def _parents(log_weights: Array, rng: np.random.Generator) -> tuple[Array, Array
 def filtered(
     target: PairDensity, theta: Mapping[str, Array], particles: int, rng: np.random.Generator
 ) -> Iterator[tuple[Array, float]]:
-    """Yield each day's particles for the three states, and their effective share of the sample."""
+    """Run a bootstrap filter at each point, and yield two things for each day.
+
+    They are the resampled states of all the points together, shaped (points * particles, 3), and
+    the effective sample size as a share of the particles.
+    """
     law = _Dynamics(theta)
     mean = np.repeat(law.start[:, None], particles, axis=1)
     for n in target.days:
@@ -78,7 +86,11 @@ def filtered(
 
 
 def _guides(law: _Dynamics, target: PairDensity, fit: TaylorExpansion) -> list[tuple[Array, Array]]:
-    """By day, ``(A, b)`` such that this and all later data are about ``exp(b'u - u'Au / 2)``."""
+    """Return each day's twisting function, from a backward information filter on ``fit``.
+
+    It is a pair ``(A, b)`` such that the likelihood of that day's and all later data is roughly
+    proportional to ``exp(b'u - u'Au / 2)``, where ``u`` is that day's state.
+    """
     scales = np.sqrt(np.einsum("iin->ni", fit.curvature))
     scales = scales[:, :, None] * scales[:, None]
     values, vectors = np.linalg.eigh(np.moveaxis(fit.curvature, -1, 0) / scales)
@@ -109,10 +121,11 @@ def logliks(
     particles: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Return the logs of unbiased estimates of the likelihood, by a guided filter.
+    """Return the log of an unbiased estimate of the likelihood at each point.
 
-    Particles move as they would given *all* the data if ``fit`` were exact, and their weights
-    correct for that. This is the twisted filter of Guarniero, Johansen and Lee (2017).
+    This is the twisted particle filter of Guarniero, Johansen and Lee (2017). Particles move as
+    they would given *all* the data if the quadratic ``fit`` were exact, and their weights correct
+    for the difference.
     """
     law = _Dynamics(theta)
     mean = np.repeat(law.start[:, None], particles, axis=1)
@@ -120,7 +133,7 @@ def logliks(
     for n, (a, b) in enumerate(_guides(law, target, fit)):
         _interrupt.check()
         root = law.roots[min(n, 1)]
-        # The day's standard normal noise has this precision, and this pull, given the guide.
+        # Under the twisted transition, the day's noise is (shift + standard normal) @ narrowing.
         narrowing = np.linalg.inv(np.linalg.cholesky(np.eye(law.size) + root.mT @ a @ root))
         pull = (b.mT - mean @ a) @ root @ narrowing.mT
         if n and n % _GUIDED_STRETCH == 0:

@@ -1,4 +1,4 @@
-"""The two-asset posterior through a ``Run``: chains and filters as cached replicates."""
+"""The function ``pair_posterior`` and its result. Chains and filters are cached tasks of a Run."""
 
 import math
 import time
@@ -36,6 +36,7 @@ _GUIDED_GROUP, _BLIND_GROUP = 32, 500  # Particles that share a point, in the tw
 
 
 def _packed(bands: NDArray[np.floating]) -> Array:
+    """Round quantiles of the states to 16-bit integers, to keep the cache small."""
     return np.round(_TICKS * bands.clip(-100, 100)).astype(np.int16)
 
 
@@ -45,6 +46,7 @@ def _unpacked(records: list[dict[str, Any]]) -> Array:
 
 
 def pair_chain(seed: int, y: Array, variant: Variant, prior: Any, sweeps: int) -> dict[str, Any]:
+    """Run one chain; return its ``draws``, and the ``bands`` and ``covariance`` of the states."""
     started = time.thread_time()
     known, unknown = priors.split(variant.model(), prior)
     chain = PairSampler(PairDensity(y, variant), known, unknown, np.random.default_rng(seed))
@@ -66,6 +68,7 @@ def pair_chain(seed: int, y: Array, variant: Variant, prior: Any, sweeps: int) -
 def pair_filter(
     seed: int, y: Array, variant: Variant, prior: Any, draws: Array, particles: int
 ) -> dict[str, Any]:
+    """Filter at some of the posterior ``draws``; return the ``bands`` and the ESS's ``share``."""
     rng, groups = np.random.default_rng(seed), math.ceil(particles / _BLIND_GROUP)
     theta = _points(variant, prior, rng.choice(draws, groups))
     bands, shares = [], []
@@ -78,13 +81,17 @@ def pair_filter(
 def pair_evidence(
     seed: int, y: Array, variant: Variant, prior: Any, draws: Array, particles: int, states: Any
 ) -> dict[str, Any]:
-    """Weigh points near the posterior by their prior and an estimate of their likelihood."""
+    """Return importance ``log_weights`` whose mean weight estimates the marginal likelihood.
+
+    The proposal is a t fitted to the posterior ``draws``. ``states`` holds the centre and the
+    covariance for :meth:`PairDensity.quadratic`, which guides the filters.
+    """
     rng, target = np.random.default_rng(seed), PairDensity(y, variant)
     proposal = Proposal(priors.split(variant.model(), prior)[1], rng)
     proposal.fit(proposal.to_real(draws))
     points = proposal.draw(math.ceil(particles / _GUIDED_GROUP))
     log_weights = proposal.log_ratio(points)
-    # The proposal's tails reach points whose prior is too small for them to matter or be filtered.
+    # Skip points of negligible prior density: they add nothing, and could break the filter.
     worth = log_weights > log_weights.max() - 200
     theta = _points(variant, prior, points.values[worth])
     log_weights[worth] += filters.logliks(
@@ -94,6 +101,7 @@ def pair_evidence(
 
 
 def _points(variant: Variant, prior: Any, values: Array) -> dict[str, Array]:
+    """Return an array for every parameter, given ``values`` shaped (points, unknowns)."""
     known, unknown = priors.split(variant.model(), prior)
     fixed = {name: np.full(len(values), value) for name, value in known.items()}
     return fixed | dict(zip(unknown, values.T, strict=True))
@@ -186,7 +194,10 @@ class PairPosterior:
 
 
 def default_prior(y: Array, extremes: bool, shocks: bool) -> dict[str, Any]:
-    """Persistent states, and no side on leverage, centred on data so that units do not matter."""
+    """Return a prior with persistent states and leverage of either sign.
+
+    The states' means are centred on estimates from the data ``y``, so that the units do not matter.
+    """
     closes = y.T[2::3] if extremes else y.T
     sample = np.clip(np.asarray(np.corrcoef(closes))[0, 1], -0.9, 0.9)
     prior = {"alpha_rho": stats.norm(2 * np.arctanh(sample), 0.75)}
@@ -217,6 +228,7 @@ def _checked_data(variant: Variant, bars: Any) -> inputs.Observations:
 
 
 def _in_turn(seed: int, task: Any, count: int, **arguments: Any) -> list[dict[str, Any]]:
+    """Run ``count`` replicates of ``task`` one after another, on this thread and with no cache."""
     streams = np.random.SeedSequence(seed).spawn(inputs.count("count", count))
     return [task(seed=stream, **arguments) for stream in streams]
 

@@ -1,4 +1,4 @@
-"""Independent proposals for a few parameters: a Student t on the real line, fitted to draws."""
+"""Independence proposals for a few parameters: a multivariate t on the real line."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -15,9 +15,10 @@ _FEWEST = 50
 
 
 class Candidates(NamedTuple):
-    """Points on the real line and on their own scale, with each coordinate's log prior there.
+    """Proposed parameters, on the real line (``real``) and on their own scale (``values``).
 
-    The last axis runs over the parameters.
+    ``log_priors`` is each parameter's log prior density on the real line, Jacobian included. The
+    last axis of each array runs over the parameters.
     """
 
     real: Array
@@ -26,7 +27,7 @@ class Candidates(NamedTuple):
 
 
 class Proposal:
-    """A law for the parameters that ``prior`` names, at first about as wide as that prior."""
+    """A multivariate t for the parameters in ``prior``, at first about as wide as that prior."""
 
     def __init__(self, prior: Mapping[str, Any], rng: np.random.Generator) -> None:
         self._prior, self._rng = list(prior.values()), rng
@@ -41,7 +42,7 @@ class Proposal:
         return np.stack([support.to_real(part) for support, part in parts], axis=-1)
 
     def at(self, real: Array) -> Candidates:
-        """Describe points of the real line."""
+        """Return the candidates at these points of the real line."""
         values, log_priors = np.empty((2, *real.shape))
         for i, (law, support) in enumerate(zip(self._prior, self._supports, strict=True)):
             t = real[..., i]
@@ -69,7 +70,10 @@ class Proposal:
         return points.log_priors.sum(axis=-1) - own
 
     def fit(self, real: Array, log_weights: Array | None = None, width: float = 0.9) -> None:
-        """Match the weighted points, shaped (count, parameters); ``width`` scales the variance."""
+        """Fit the location and scale to the mean and covariance of the weighted points ``real``.
+
+        ``real`` is shaped (count, parameters). The scale matrix is ``width`` times the covariance.
+        """
         logs = np.zeros(len(real)) if log_weights is None else log_weights
         for power in 0.7 ** np.arange(60):
             weights = special.softmax(power * logs)
@@ -77,6 +81,6 @@ class Proposal:
                 break
         mean = weights @ real
         covariance = (real - mean).T * weights @ (real - mean)
-        # A trace of the old shape keeps the new one of full rank.
+        # A small multiple of the old scale matrix keeps the new one positive definite.
         shape = width * covariance + 1e-4 * self._root @ self._root.T
         self._mean, self._root = mean, np.linalg.cholesky(shape)

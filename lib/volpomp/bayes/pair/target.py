@@ -1,4 +1,4 @@
-"""The data's part of the posterior: each day's log-density, exact and as a quadratic."""
+"""The two-asset model's measurement density: exact, and as a quadratic in the states."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -31,7 +31,11 @@ class Variant:
 
 
 class TaylorExpansion(NamedTuple):
-    """Each day's log-density about ``centre``, (3, days): its slope and its negative Hessian."""
+    """A quadratic approximation to each day's log-density, about the states ``centre``.
+
+    ``centre`` and the gradient ``slope`` are shaped (3, days). The negative Hessian ``curvature``
+    is shaped (3, 3, days).
+    """
 
     centre: Array
     slope: Array
@@ -45,7 +49,11 @@ def typical_volatility(sizes: Any, extremes: bool) -> float:
 
 
 class PairDensity:
-    """Observations shaped (days, columns), as functions of the three states that they see."""
+    """The log-density of the observations ``y``, shaped (days, columns), given the states.
+
+    Call it with states shaped (3, days), the two log-volatilities and the correlation's logit, to
+    get a log-density for each day.
+    """
 
     def __init__(self, y: Array, variant: Variant) -> None:
         self.variant = variant
@@ -54,7 +62,7 @@ class PairDensity:
             y, extremes=variant.extremes, drift=variant.drift, wild=variant.wild
         )
         closes = y.T[2::3] if variant.extremes else y.T
-        #: Less their drifts. The correlation, which has no leverage, gets a row of zeros.
+        #: The closes less their drifts, with a row of zeros for the correlation (no leverage).
         self.closes = np.vstack([closes - np.array(variant.drift)[:, None], np.zeros(len(y))])
         self._sizes = y.T[1::3] - y.T[0::3] if variant.extremes else np.abs(closes)
 
@@ -73,14 +81,18 @@ class PairDensity:
         return np.array([*rows, np.full(len(first), 2 * np.arctanh(np.clip(sample, -0.9, 0.9)))])
 
     def correlation_slope(self, states: Array, step: float) -> Array:
-        """Return each day's central difference in the third state."""
+        """Return each day's slope in the correlation's logit, by a central difference."""
         both = np.repeat(states[..., None], 2, axis=-1)  # Side by side, to read each table once.
         both[2] += [-step, step]
         down, up = self.density(np.repeat(self.days[:, None], 2, axis=1), both).T
         return (up - down) / (2 * step)
 
     def quadratic(self, centre: Array, covariance: Array) -> TaylorExpansion:
-        """Fit each day's log-density, on average over states with this mean and covariance."""
+        """Fit a quadratic to each day's log-density, by Gauss-Hermite quadrature.
+
+        The gradient and Hessian are averages over normal states with mean ``centre``, shaped (3,
+        days), and this (3, 3) ``covariance``.
+        """
         # Gauss-Hermite's three nodes in each direction, for at most two directions at once.
         root = np.linalg.cholesky(3 * covariance)
         steps, middle = root.T[..., None], self(centre)
@@ -102,8 +114,8 @@ class PairDensity:
         slope = inverse.T @ (averaged[:, 2] - averaged[:, 0]) / 2
         curvature = -np.einsum("ia,jb,ijn->abn", inverse, inverse, hessian, order="C")
 
-        # A day that is flat, or bends the wrong way, would promise gains without limit. For the
-        # correlation that is every fifth day, and only an average over months is safe.
+        # Where a day's log-density is flat or convex, its quadratic has no maximum. For the
+        # correlation that is about every fifth day, so its curvature is averaged over months.
         curvature[2, 2] = ndimage.uniform_filter1d(curvature[2, 2], _MONTHS)
         for i in range(3):
             mean = max(curvature[i, i].mean(), _FLATTEST)
