@@ -56,10 +56,10 @@ def test_the_stand_in_is_one_gaussian_law():
     """Bayes' rule holds at any path, if the marginal and the map from noise are both right."""
     rng, point = np.random.default_rng(3), np.array([0.3, 0.9, 0.2, -0.5, 0.25, 0.6])
     slope, centre, close, other = rng.normal(size=(4, 40))
-    days = factor.StandIn(slope, rng.uniform(0, 9, 40), centre, close, other)
+    days = factor.GaussianApproximation(slope, rng.uniform(0, 9, 40), centre, close, other)
     noise, path, back = rng.normal(size=(2, 40)), np.zeros((2, 40)), np.zeros((2, 40))
-    jacobian = factor.traverse(point, days, np.zeros(40, bool), path, noise, False)
-    factor.traverse(point, days, np.zeros(40, bool), path, back, True)
+    jacobian = factor.transform_path(point, days, np.zeros(40, bool), path, noise, False)
+    factor.transform_path(point, days, np.zeros(40, bool), path, back, True)
     np.testing.assert_allclose(back, noise)
 
     (h, e), v = path, path.sum(axis=0)
@@ -68,7 +68,7 @@ def test_the_stand_in_is_one_gaussian_law():
     joint += stats.norm.logpdf(h[1:], means[:-1], 0.2 * np.sqrt(0.75)).sum()
     joint += (stats.norm.logpdf(e, 0.15 * other, 0.2) + (slope - days.curvature * v / 2) * v).sum()
     expected = joint - stats.norm.logpdf(noise).sum() + jacobian
-    assert factor.marginals(point[:, None], days)[0] == pytest.approx(expected)
+    assert factor.marginal_logliks(point[:, None], days)[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("variant", [FULL, CLOSES])

@@ -17,7 +17,7 @@ HELD = {"phi": 0.9, "sigma": 0.3}
 Beta = stats.make_distribution(stats.beta)
 
 
-def belief(prior):
+def prior_of(prior):
     return joint_prior(MODEL, {"mu": prior}, HELD, Y.to_numpy())
 
 
@@ -52,7 +52,7 @@ def power_law(k):
     ],
 )
 def test_each_form_is_the_same_prior_as_its_frozen_twin(new, frozen):
-    ours, theirs, points = belief(new), belief(frozen), np.linspace(-3, 3, 8)[:, None]
+    ours, theirs, points = prior_of(new), prior_of(frozen), np.linspace(-3, 3, 8)[:, None]
     assert ours.supports == theirs.supports
     assert ours.log_density(points) == pytest.approx(theirs.log_density(points))
     first, again = (ours.draw(np.random.default_rng(1), 2000) for _ in range(2))

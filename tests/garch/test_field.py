@@ -127,9 +127,11 @@ def test_the_crash_of_1987_leaves_sound_and_nested_fits():
 
 
 def test_a_model_with_no_sound_fit_comes_last(monkeypatch):
-    flaw = garch.checks.flaw
+    reason = garch.checks.failure_reason
     monkeypatch.setattr(
-        garch.checks, "flaw", lambda of, *rest: "odd" if of.member.o else flaw(of, *rest)
+        garch.checks,
+        "failure_reason",
+        lambda of, *rest: "odd" if of.member.o else reason(of, *rest),
     )
     fits = garch.field(Y[:300], ["GJR", "GARCH"], highest=1).values()
     assert [(fit.specification["model"], fit.flaw) for fit in fits] == [

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import volpomp as vp
 from volpomp import garch
 from volpomp.garch.family import MODELS, Params
-from volpomp.garch.maximise import region
+from volpomp.garch.maximise import constraints
 
 Y = vp.datasets.sp500_returns("2009", "2012")
 RISKMETRICS = {"omega": 0, "alpha[1]": 0.06, "beta[1]": 0.94}
@@ -42,7 +42,7 @@ def test_with_every_parameter_held_a_model_is_only_filtered(model, tmp_path):
     longer = first.apply(Y / 100 - y.mean())
     assert loaded.update(Y[-3:] / 100).loglik == pytest.approx(longer.loglik, abs=1e-8)
 
-    limits = region(first.likelihood)
+    limits = constraints(first.likelihood)
     ranges = first.likelihood.member.supports
     assert list(ranges) == list(first.params.index)
     assert np.all(limits.low >= [support.low for support in ranges.values()])

@@ -119,7 +119,7 @@ def test_a_wild_return_does_not_break_the_nesting():
 
 
 def test_failure_to_converge_is_reported(y, monkeypatch):
-    monkeypatch.setattr(garch.climbing, "_RESTARTS", 1)
+    monkeypatch.setattr(garch.maximise, "_RESTARTS", 1)
     for function in (garch.fit, garch.fit_conditional):
         with pytest.warns(RuntimeWarning, match=r"GARCH\(1,1\) normal did not converge"):
             assert not function(y).converged

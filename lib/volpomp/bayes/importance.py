@@ -64,19 +64,21 @@ def importance(
         log_target = target.log_density(points)
         pool.add(proposal, points, log_target)
         budget -= size
-        values.append(target.belief.natural(points))
+        values.append(target.prior.natural(points))
         log_weights.append(log_target - proposal.log_density(points))
         weights = np.concatenate(log_weights)
         chains = resampled(np.concatenate(values), weights, rng)
         table = diagnose(chains, target.likelihood.names)
         ess, agreed = table["ess"].min(), table["rhat"].max() < MOST_RHAT
-        heavy = pareto_k(weights) >= MOST_PARETO_K
-        if (ess >= goal and agreed and not heavy) or budget < goal / 10:
+        heavy_tailed = pareto_k(weights) >= MOST_PARETO_K
+        if (ess >= goal and agreed and not heavy_tailed) or budget < goal / 10:
             return PosteriorDraws(chains, weights)
-        wasteful = ess < 0.3 * math.exp(-(min(target.noise, 2) ** 2)) * len(weights)
-        if (heavy or wasteful) and refits < _REFITS and budget > 2 * len(weights):
+        inefficient = ess < 0.3 * math.exp(-(min(target.noise, 2) ** 2)) * len(weights)
+        if (heavy_tailed or inefficient) and refits < _REFITS and budget > 2 * len(weights):
             proposal, refits = fit_mixture(pool.points, pool.log_weights()), refits + 1
             values, log_weights = [], []
         else:
-            shortfall = np.clip(1.05 * goal / ess - 1, 0.1 if agreed and not heavy else 0.5, 3)
+            shortfall = np.clip(
+                1.05 * goal / ess - 1, 0.1 if agreed and not heavy_tailed else 0.5, 3
+            )
             size = min(math.ceil(len(weights) * shortfall), budget)

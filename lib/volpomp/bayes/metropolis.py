@@ -13,7 +13,7 @@ from volpomp.bayes.diagnostics import MOST_RHAT, diagnose
 from volpomp.bayes.importance import CHAINS, PosteriorDraws
 from volpomp.bayes.mixture import Mixture
 from volpomp.bayes.prior import JointPrior
-from volpomp.bayes.target import Filters, LikelihoodEstimator, Target
+from volpomp.bayes.target import LikelihoodEstimator, ParticleLikelihood, Target
 from volpomp.bayes.tempering import Adapted
 from volpomp.core.model import Array
 
@@ -39,23 +39,25 @@ def chain_segment(
     and the importance ``log_weights`` of the independent proposals, which estimate the evidence.
     """
     rng = np.random.default_rng([seed, stage])
-    filters = Filters(likelihood, rng)
+    estimate_loglik = ParticleLikelihood(likelihood, rng)
     root = proposal.roots[np.argmax(proposal.shares)] * _STEP / math.sqrt(len(point))
     jumps = proposal.draw(rng, _SEGMENT)
-    priors, chances = belief.log_density(jumps), proposal.log_density(jumps)
+    log_priors, log_proposals = belief.log_density(jumps), proposal.log_density(jumps)
     points, log_weights, accepted = [], [], 0
-    for new, new_value, forth in zip(jumps, priors.tolist(), chances.tolist(), strict=True):
+    for new, new_value, log_proposal in zip(
+        jumps, log_priors.tolist(), log_proposals.tolist(), strict=True
+    ):
         if not (jump := rng.random() < _JUMPS):
             new = point + root @ rng.standard_normal(len(point))
             new_value = float(belief.log_density(new[None])[0])
         if new_value > -math.inf:
-            new_value += filters(belief.natural(new))
+            new_value += estimate_loglik(belief.natural(new))
         # The current estimate is kept, never refreshed: that is what makes the chain exact.
-        gain = new_value - value
+        log_ratio = new_value - value
         if jump:
-            log_weights.append(new_value - forth)
-            gain += float(proposal.log_density(point[None])[0]) - forth
-        if -rng.exponential() < gain:
+            log_weights.append(new_value - log_proposal)
+            log_ratio += float(proposal.log_density(point[None])[0]) - log_proposal
+        if -rng.exponential() < log_ratio:
             point, value, accepted = new, new_value, accepted + 1
         points.append(point)
     return {"points": points, "value": value, "log_weights": log_weights, "accepted": accepted}
@@ -75,7 +77,7 @@ def metropolis(
             ends,
             stage=target.evaluations,
             likelihood=target.likelihood,
-            belief=target.belief,
+            belief=target.prior,
             proposal=adapted.proposal,
         )
         ends = [{"point": each["points"][-1], "value": each["value"]} for each in records]
@@ -83,10 +85,10 @@ def metropolis(
         if not (kept := segments[1:]):
             continue
         points = np.concatenate([[each["points"] for each in part] for part in kept], axis=1)
-        chains = target.belief.natural(points)
+        chains = target.prior.natural(points)
         table = diagnose(chains, target.likelihood.names)
-        settled = table["ess"].min() >= goal and table["rhat"].max() < MOST_RHAT
-        if settled or len(kept) * CHAINS * _SEGMENT >= budget:
+        converged = table["ess"].min() >= goal and table["rhat"].max() < MOST_RHAT
+        if converged or len(kept) * CHAINS * _SEGMENT >= budget:
             weights = np.concatenate([each["log_weights"] for part in segments for each in part])
             accepted = np.mean([each["accepted"] for part in kept for each in part])
             return PosteriorDraws(chains, weights, float(accepted) / _SEGMENT)

@@ -12,7 +12,7 @@ _DEGREES = 8.0
 _MOST_COMPONENTS = 5
 _ITERATIONS = 25
 # A wide, heavy-tailed extra component keeps the weights bounded where the fit is too thin.
-_GUARD_SHARE, _GUARD_WIDTH, _GUARD_DEGREES = 0.04, 1.5, 3.0
+_DEFENSIVE_SHARE, _DEFENSIVE_WIDTH, _DEFENSIVE_DEGREES = 0.04, 1.5, 3.0
 
 
 def log_sum(terms: Array) -> Array:
@@ -63,13 +63,13 @@ class Mixture:
         d, nu = self.centres.shape[1], self.degrees[:, None]
         z = np.linalg.inv(self.roots) @ (points.T - self.centres[..., None])
         distances = np.einsum("kin,kin->kn", z, z)
-        volume = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
-        peak = gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(np.pi * nu)
-        peak += (np.log(self.shares) - volume)[:, None]
-        return peak - (nu + d) / 2 * np.log1p(distances / nu), distances
+        log_determinant = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        log_constant = gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(np.pi * nu)
+        log_constant += (np.log(self.shares) - log_determinant)[:, None]
+        return log_constant - (nu + d) / 2 * np.log1p(distances / nu), distances
 
 
-def _improve(x: Array, w: Array, size: float, members: Array) -> tuple[Mixture, float]:
+def _fit_by_em(x: Array, w: Array, size: float, responsibilities: Array) -> tuple[Mixture, float]:
     """Fit a t mixture by expectation-maximisation (EM); return it and its mean log-density.
 
     ``x`` is shaped (points, d). The weights ``w`` sum to 1, and their effective sample size is
@@ -77,23 +77,26 @@ def _improve(x: Array, w: Array, size: float, members: Array) -> tuple[Mixture, 
     point belongs to each component. The degrees of freedom are held fixed.
     """
     d, score = x.shape[1], -math.inf
-    pull = np.ones_like(members)
+    precisions = np.ones_like(responsibilities)
     for _ in range(_ITERATIONS):
-        mass = members * w + 1e-300
-        shares, pulled = mass.sum(axis=1), mass * pull
-        centres = pulled @ x / pulled.sum(axis=1)[:, None]
+        mass = responsibilities * w + 1e-300
+        shares, scaled = mass.sum(axis=1), mass * precisions
+        centres = scaled @ x / scaled.sum(axis=1)[:, None]
         gaps = x.T - centres[..., None]
-        scatter = gaps * pulled[:, None] @ gaps.transpose(0, 2, 1)
+        scatter = gaps * scaled[:, None] @ gaps.transpose(0, 2, 1)
         # Shrink each scale matrix towards the pooled one, with the weight of d + 1 points, so that
         # no component collapses onto a few points.
-        loan = (d + 1) / size
-        scales = (scatter + loan * scatter.sum(axis=0)) / (shares + loan)[:, None, None]
+        shrinkage = (d + 1) / size
+        scales = (scatter + shrinkage * scatter.sum(axis=0)) / (shares + shrinkage)[:, None, None]
         scales += np.eye(d) * (1e-10 * scales + 1e-30)
         degrees = np.full(len(shares), _DEGREES)
         mixture = Mixture(shares / shares.sum(), centres, np.linalg.cholesky(scales), degrees)
         parts, distances = mixture.parts(x)
         total = log_sum(parts)
-        members, pull = np.exp(parts - total), (_DEGREES + d) / (_DEGREES + distances)
+        responsibilities, precisions = (
+            np.exp(parts - total),
+            (_DEGREES + d) / (_DEGREES + distances),
+        )
         score, before = float(w @ total), score
         if score - before < 1e-3:
             break
@@ -107,16 +110,17 @@ def _splits(mixture: Mixture, x: Array, w: Array) -> list[Array]:
     squared skewness. The second cuts across the direction of multivariate skewness.
     """
     parts, _ = mixture.parts(x)
-    members, k = np.exp(parts - log_sum(parts)), int(np.argmax(mixture.shares))
-    own = members[k] * w / (members[k] @ w)
+    responsibilities, k = np.exp(parts - log_sum(parts)), int(np.argmax(mixture.shares))
+    own = responsibilities[k] * w / (responsibilities[k] @ w)
     z = np.linalg.solve(mixture.roots[k], (x - own @ x).T)
     axes = np.vstack([z, (x - own @ x).T])
     axes /= np.sqrt(axes**2 @ own)[:, None] + 1e-300
     flattest = axes[np.argmin(axes**4 @ own - (axes**3 @ own) ** 2)]
     widening = (z * (z**2).sum(axis=0)) @ own @ z  # Along it the spread grows, as in a funnel.
-    rest = np.delete(members, k, axis=0)
+    rest = np.delete(responsibilities, k, axis=0)
     return [
-        np.vstack([rest, members[k] * (c > 0), members[k] * (c <= 0)]) for c in (flattest, widening)
+        np.vstack([rest, responsibilities[k] * (c > 0), responsibilities[k] * (c <= 0)])
+        for c in (flattest, widening)
     ]
 
 
@@ -129,18 +133,20 @@ def fit_mixture(points: Array, log_weights: Array) -> Mixture:
     w, size, d = normalised(log_weights), kish_size(log_weights), points.shape[1]
     kept = w > 1e-3 / len(w)
     x, w = points[kept], w[kept] / w[kept].sum()
-    best, score = _improve(x, w, size, np.ones((1, len(x))))
+    best, score = _fit_by_em(x, w, size, np.ones((1, len(x))))
     centre, root = best.centres, best.roots
-    price = 1.25 * (d + 1) * (d + 2) / 2 / size  # Akaike's, and a little for the choice of cut.
+    penalty = 1.25 * (d + 1) * (d + 2) / 2 / size  # Akaike's, and a little for the choice of cut.
     while len(best.shares) < _MOST_COMPONENTS:
-        trials = [_improve(x, w, size, members) for members in _splits(best, x, w)]
+        trials = [
+            _fit_by_em(x, w, size, responsibilities) for responsibilities in _splits(best, x, w)
+        ]
         larger, gained = max(trials, key=lambda trial: trial[1])
-        if gained < score + price or larger.shares.min() * size < d + 1:
+        if gained < score + penalty or larger.shares.min() * size < d + 1:
             break
         best, score = larger, gained
     return Mixture(
-        np.append((1 - _GUARD_SHARE) * best.shares, _GUARD_SHARE),
+        np.append((1 - _DEFENSIVE_SHARE) * best.shares, _DEFENSIVE_SHARE),
         np.vstack([best.centres, centre]),
-        np.vstack([best.roots, _GUARD_WIDTH * root]),
-        np.append(best.degrees, _GUARD_DEGREES),
+        np.vstack([best.roots, _DEFENSIVE_WIDTH * root]),
+        np.append(best.degrees, _DEFENSIVE_DEGREES),
     )

@@ -12,7 +12,13 @@ from volpomp.bayes.importance import importance, log_mean
 from volpomp.bayes.metropolis import metropolis
 from volpomp.bayes.prior import JointPrior, joint_prior
 from volpomp.bayes.result import Posterior
-from volpomp.bayes.target import EFFORT, FEWEST_PARTICLES, Filters, LikelihoodEstimator, Target
+from volpomp.bayes.target import (
+    EFFORT,
+    FEWEST_PARTICLES,
+    LikelihoodEstimator,
+    ParticleLikelihood,
+    Target,
+)
 from volpomp.bayes.tempering import NothingFound, adapt
 from volpomp.core.arguments import Observations, count
 from volpomp.core.model import Model
@@ -45,18 +51,18 @@ def whole_posterior(
     target = Target(likelihood, belief, run, most_particles)
     # About 50 effective points a dimension fit a proposal to within a few percent.
     fitted = min(50 * (d + 1), goal / 2)
-    adapted = adapt(base, target.log_density, rng, 30 * (d + 1), fitted, target.sharpen)
+    adapted = adapt(base, target.log_density, rng, 30 * (d + 1), fitted, target.reduce_noise)
     sampler, allowance = _METHODS[method]
     hopeful = adapted.arrived and target.noise < _HOPELESS_NOISE
     sample = sampler(target, adapted, rng, goal, goal * (allowance if hopeful else 2))
     mass, error = log_mean(sample.log_weights)
     table = diagnose(sample.chains, likelihood.names)
     # Collect the filter's warnings at posterior draws only: those far from it do not matter.
-    filters = Filters(target.likelihood, rng)
+    estimate_loglik = ParticleLikelihood(target.likelihood, rng)
     for values in () if likelihood.effort else sample.chains[:, -1]:
-        filters(values)
+        estimate_loglik(values)
     return {
-        "problems": np.array(filters.problems, str),
+        "problems": np.array(estimate_loglik.problems, str),
         "chains": sample.chains,
         "ess": table["ess"].to_numpy(),
         "rhat": table["rhat"].to_numpy(),
@@ -71,11 +77,11 @@ def whole_posterior(
     }
 
 
-def _is_exact(model: Model, belief: JointPrior, data: Observations) -> bool:
+def _is_exact(model: Model, prior: JointPrior, data: Observations) -> bool:
     """Whether the grid filter applies to this model, so that the likelihood has no noise."""
-    somewhere = belief.natural(np.full(len(belief.supports), 0.3))
-    theta = belief.known | dict(zip(belief.supports, somewhere.tolist(), strict=True))
-    return grid_applies(model, theta, free=tuple(belief.supports), data=data)
+    somewhere = prior.natural(np.full(len(prior.supports), 0.3))
+    theta = prior.known | dict(zip(prior.supports, somewhere.tolist(), strict=True))
+    return grid_applies(model, theta, free=tuple(prior.supports), data=data)
 
 
 def posterior(
@@ -147,24 +153,24 @@ def posterior(
     sample = Sample.read(model, y, covariates, missing)
     data = sample.data
     model.require_unchanged()
-    belief = joint_prior(model, prior, {} if fixed is None else fixed, data.values)
-    exact = method == "importance" and particles is None and _is_exact(model, belief, data)
+    joint = joint_prior(model, prior, {} if fixed is None else fixed, data.values)
+    exact = method == "importance" and particles is None and _is_exact(model, joint, data)
     if ess is None:
         ess = run.by_level(200, 2000, 4000) if exact else run.by_level(120, 400, 1000)
     fewest, most = FEWEST_PARTICLES, run.by_level(512, 10_000, 40_000)
     if particles is not None:
         fewest = most = count("particles", particles)
         run.require_memory(memory_needed(model, most), most, run.workers)
-    table, names = as_table(data, model.observed), tuple(belief.supports)
+    table, names = as_table(data, model.observed), tuple(joint.supports)
     effort = exact * EFFORT * min(max(len(data), 200), 10_000)
     try:
         record = run.once(
             whole_posterior,
             run=run,
             likelihood=LikelihoodEstimator(
-                model, table, data.options, belief.known, names, effort, fewest
+                model, table, data.options, joint.known, names, effort, fewest
             ),
-            belief=belief,
+            belief=joint,
             method=method,
             goal=count("ess", ess),
             most_particles=most,
@@ -174,7 +180,7 @@ def posterior(
             f"the prior for {', '.join(names)} is impossible for these data: model {model.name!r} "
             "gives them no likelihood at nearly all its values; check the data's units"
         ) from None
-    found = Posterior.from_record(record, model, sample, belief, method, run)
+    found = Posterior.from_record(record, model, sample, joint, method, run)
     for text in found.warnings:
         doubts.report("posterior", text)
     return found

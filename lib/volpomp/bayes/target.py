@@ -51,7 +51,7 @@ class LikelihoodEstimator:
         return {name: given[name] for name in self.model.params}
 
 
-class Filters:
+class ParticleLikelihood:
     """Estimates the log-likelihood by a new particle filter at each call.
 
     ``problems`` holds the warnings of the first filter that had any.
@@ -85,14 +85,16 @@ def likelihoods(
 
     A noisy one came from a particle filter. ``stage`` gives each call its own random stream.
     """
-    filters = Filters(likelihood, np.random.default_rng([seed, stage]))
+    estimate_loglik = ParticleLikelihood(likelihood, np.random.default_rng([seed, stage]))
     found = np.full(len(values), -np.inf)
     if likelihood.effort:
         thetas = [likelihood.theta(row) for row in values]
-        found[:] = GridLikelihood(likelihood.model, filters.data, likelihood.effort).logliks(thetas)
+        found[:] = GridLikelihood(
+            likelihood.model, estimate_loglik.data, likelihood.effort
+        ).logliks(thetas)
     # A failure of the grid does not show that the likelihood is zero.
     for i in np.flatnonzero(noisy := ~np.isfinite(found)):
-        found[i] = filters(values[i])
+        found[i] = estimate_loglik(values[i])
     return {"logliks": found, "noisy": noisy}
 
 
@@ -106,7 +108,7 @@ class Target:
     """
 
     likelihood: LikelihoodEstimator
-    belief: JointPrior
+    prior: JointPrior
     run: Run
     most_particles: int
     noise: float = field(default=0.0, init=False)
@@ -116,7 +118,7 @@ class Target:
     def _logliks(self, points: Array) -> Array:
         # The batch size ignores the number of workers, so that the results do not depend on it.
         size = min(200, max(32, len(points) // 4)) if self.likelihood.effort else 32
-        batches = np.array_split(self.belief.natural(points), math.ceil(len(points) / size))
+        batches = np.array_split(self.prior.natural(points), math.ceil(len(points) / size))
         self.evaluations += len(points)
         records = self.run.map(
             likelihoods,
@@ -129,12 +131,12 @@ class Target:
         return np.concatenate([record["logliks"] for record in records])
 
     def log_density(self, points: Array) -> Array:
-        total = self.belief.log_density(points)
+        total = self.prior.log_density(points)
         if (possible := total > -np.inf).any():
             total[possible] += self._logliks(points[possible])
         return total
 
-    def sharpen(self, points: Array, beta: float) -> bool:
+    def reduce_noise(self, points: Array, beta: float) -> bool:
         """Estimate the log-likelihood's noise at ``points``, and reduce it if it is too large.
 
         At inverse temperature ``beta`` the aim is ``beta * noise <= NOISE``. The grid's effort is

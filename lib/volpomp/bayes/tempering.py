@@ -16,7 +16,7 @@ import numpy as np
 from volpomp.bayes.mixture import Mixture, fit_mixture, kish_size, log_sum, normalised
 from volpomp.core.model import Array
 
-_LADDER = np.geomspace(1, 1e-12, 153)  # Steps of a fifth.
+_BETAS = np.geomspace(1, 1e-12, 153)  # Steps of a fifth.
 _MOST_ROUNDS = 60
 _PATIENCE = 6  # Rounds in which beta must double, or at first something must be found.
 _NEAR = 0.3  # From here on the proposal covers the posterior, and diagnostics can judge it.
@@ -76,7 +76,7 @@ def adapt(
     rng: np.random.Generator,
     size: int,
     goal: float,
-    sharpen: Callable[[Array, float], bool] = lambda points, beta: False,
+    reduce_noise: Callable[[Array, float], bool] = lambda points, beta: False,
 ) -> Adapted:
     """Draw ``size`` points a round, until their ESS under the target reaches ``goal``.
 
@@ -88,17 +88,17 @@ def adapt(
     reached: list[float] = []
     for _ in range(_MOST_ROUNDS):
         reached.append(beta)
-        if len(reached) > _PATIENCE and beta <= 2 * reached[-_PATIENCE - 1] and beta != _LADDER[-1]:
+        if len(reached) > _PATIENCE and beta <= 2 * reached[-_PATIENCE - 1] and beta != _BETAS[-1]:
             break
         points = source.draw(rng, size)
         pool.add(source, points, log_target(points))
         if len(pool.points) <= 2 * points.shape[1] + 2:
             continue
         least = min(size, len(pool.points)) / 3
-        beta = next((b for b in _LADDER if kish_size(pool.log_weights(b)) >= least), _LADDER[-1])
+        beta = next((b for b in _BETAS if kish_size(pool.log_weights(b)) >= least), _BETAS[-1])
         log_weights = pool.log_weights(beta)
         source = proposal = fit_mixture(pool.points, log_weights)
-        if sharpen(rng.choice(pool.points, 16, p=normalised(log_weights)), beta):
+        if reduce_noise(rng.choice(pool.points, 16, p=normalised(log_weights)), beta):
             pool, reached = Pool(base), []
         elif beta == 1 and kish_size(log_weights) >= goal:
             break

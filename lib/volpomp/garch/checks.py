@@ -8,30 +8,30 @@ from numpy.typing import NDArray
 from volpomp.core.checks.reasons import BOUND, RIDGE
 from volpomp.core.model import Array
 from volpomp.garch.likelihood import Likelihood
-from volpomp.garch.maximise import LEAST_OMEGA, Peak, region
+from volpomp.garch.maximise import LEAST_OMEGA, Maximum, constraints
 
 _TOUCHING = 1e-6
 
 
-def flaw(likelihood: Likelihood, peak: Peak, contained: tuple[float, str]) -> str:
+def failure_reason(likelihood: Likelihood, maximum: Maximum, contained: tuple[float, str]) -> str:
     """Return why ``maximum`` does not count as converged, or an empty string if it does.
 
     The returns in ``likelihood`` should have variance 1. ``contained`` is the log-likelihood and
     the name of the best model nested in this one.
     """
-    member, params = likelihood.member, peak.params
+    member, params = likelihood.member, maximum.params
     if not likelihood.forgets(params):
         return "its filter does not forget the variance that it starts from"
     # An EGARCH filter can be stable on the sample, and yet diverge when volatility rises.
-    louder = replace(likelihood, y=2 * likelihood.y, first=4 * likelihood.first)
-    if member.exponential and not louder.forgets(params):
+    doubled = replace(likelihood, y=2 * likelihood.y, first=4 * likelihood.first)
+    if member.exponential and not doubled.forgets(params):
         return "its filter would explode, or not forget its start, on returns twice as large"
     floored = not member.exponential and params[0] < 2 * LEAST_OMEGA
     if floored and likelihood.with_gradient(params)[1][0] * params[0] < -0.05:
         return "its likelihood grows as the variance falls to zero, as on a run of equal prices"
-    if peak.loglik < contained[0] - (0.1 if member.errors == "t" else 1e-3):
+    if maximum.loglik < contained[0] - (0.1 if member.errors == "t" else 1e-3):
         return f"it lies below {contained[1]}, which it contains"
-    return "" if peak.settled else "its maximum log-likelihood may be higher"
+    return "" if maximum.converged else "its maximum log-likelihood may be higher"
 
 
 def uncertainty(
@@ -46,29 +46,29 @@ def uncertainty(
     """
     from scipy.linalg import null_space
 
-    limits, each = region(likelihood), np.eye(len(params))
+    limits, each = constraints(likelihood), np.eye(len(params))
     if not free.any():
         return 0 * each, {}
     near = np.where(limits.low > 0, 1e-3 * limits.low, _TOUCHING)
     edge = (params < limits.low + near) | (
         params > limits.high * (1 - 1e-3 * (limits.high > 1) - _TOUCHING)
     )
-    touched = np.vstack([each[edge], limits.rows[limits.rows @ params > limits.tops - _TOUCHING]])
-    reasons = {int(k): BOUND for k in np.flatnonzero(touched.any(axis=0) & free)}
+    active = np.vstack([each[edge], limits.rows[limits.rows @ params > limits.tops - _TOUCHING]])
+    reasons = {int(k): BOUND for k in np.flatnonzero(active.any(axis=0) & free)}
 
     with np.errstate(all="ignore"):
         unit = np.nan_to_num(likelihood.information(params) ** -0.5, posinf=1)
     unit = np.clip(unit, 1e-12, np.where((limits.low > 0) & free, 100 * params, 1))
-    blocked = np.vstack([touched, each[~free]]) * unit
+    blocked = np.vstack([active, each[~free]]) * unit
     blocked /= np.linalg.norm(blocked, axis=1, keepdims=True)
-    ways = null_space(blocked) if len(blocked) else each
+    basis = null_space(blocked) if len(blocked) else each
     changes = [
         likelihood.with_gradient(params + shift)[1] - likelihood.with_gradient(params - shift)[1]
-        for shift in 1e-4 * ways.T * unit
+        for shift in 1e-4 * basis.T * unit
     ]
-    information = -np.nan_to_num(np.reshape(changes, ways.T.shape) * unit / 2e-4) @ ways
+    information = -np.nan_to_num(np.reshape(changes, basis.T.shape) * unit / 2e-4) @ basis
     values, vectors = np.linalg.eigh((information + information.T) / 2)
-    directions, flat = ways @ vectors, values < 1e-6
+    directions, flat = basis @ vectors, values < 1e-6
     loose = np.flatnonzero((directions[:, flat] ** 2).sum(axis=1) > 1e-3)
     reasons = dict.fromkeys(map(int, loose), RIDGE) | reasons
     spread = unit[:, None] * directions[:, ~flat]

@@ -13,7 +13,7 @@ from volpomp.core.arguments import count
 from volpomp.garch import checks
 from volpomp.garch.family import ERRORS, FIELD, Member, laws_of
 from volpomp.garch.likelihood import Likelihood, first_variance
-from volpomp.garch.maximise import region
+from volpomp.garch.maximise import constraints
 from volpomp.garch.results import ArchFit, GarchFit, checked_returns, headline, paths_of
 from volpomp.garch.search import FamilySearch
 from volpomp.garch.selection import strongest
@@ -39,7 +39,7 @@ class _Fitter:
 
     def _held(self, member: Member, fixed: Mapping[str, float]) -> dict[int, float]:
         """Check the ``fixed`` values, and return them by position, for the standardised returns."""
-        limits = region(self._searcher.likelihood(member))
+        limits = constraints(self._searcher.likelihood(member))
         held: dict[Any, float] = {}
         for name, value in fixed.items():
             k = member.names.index(name)
@@ -59,8 +59,8 @@ class _Fitter:
         """Return the fields of a :class:`GarchFit`, and its likelihood."""
         searcher, held, names = self._searcher, self._held(member, fixed), member.names
         scaled, free = searcher.likelihood(member), ~np.isin(names, list(fixed))
-        peak = searcher.held_peak(member, held) if held else searcher.peak(member)
-        if peak.loglik == -math.inf:
+        maximum = searcher.maximise(member, held) if held else searcher.maximum(member)
+        if maximum.loglik == -math.inf:
             rule = "keep the variance positive and its persistence at most 1"
             if member.components == 2:
                 rule = "make the first component the slower, with beta[1] at least beta[2]"
@@ -68,15 +68,15 @@ class _Fitter:
                 f"{member.name} has no stationary fit with {dict(fixed)} held; "
                 f"the values must {rule}"
             )
-        flaw = checks.flaw(
-            scaled, peak, (-math.inf, "") if held else searcher.highest_contained(member)
+        flaw = checks.failure_reason(
+            scaled, maximum, (-math.inf, "") if held else searcher.highest_contained(member)
         )
-        covariance, reasons = checks.uncertainty(scaled, peak.params, free)
+        covariance, reasons = checks.uncertainty(scaled, maximum.params, free)
 
-        params = member.rescaled(peak.params, self._unit)
+        params = member.rescaled(maximum.params, self._unit)
         params[list(held)] = list(fixed.values())
         up, down = (
-            np.array([member.rescaled(peak.params + each, self._unit) for each in shifts])
+            np.array([member.rescaled(maximum.params + each, self._unit) for each in shifts])
             for shifts in (1e-4 * np.eye(len(names)), -1e-4 * np.eye(len(names)))
         )
         slopes = (up - down) / 2e-4

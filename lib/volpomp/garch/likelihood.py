@@ -84,23 +84,25 @@ class Likelihood:
         for each parameter that the variance depends on.
         """
         m, h = self.member, np.empty(len(self.y) + 1)
-        c = np.array(params[: 1 + m.p + m.o + m.q], float)
-        d = np.zeros((rows, len(params) if m.scored else m.size))
+        coefficients = np.array(params[: 1 + m.p + m.o + m.q], float)
+        jacobian = np.zeros((rows, len(params) if m.scored else m.size))
         if m.components:
             nu, lam = (*params[m.size :], 0.0)[:2] if m.scored else (math.inf, 0.0)
-            recursion.components(c, self.y, math.log(self.first), nu, lam, h, d)
-            return h, d
+            recursion.components(coefficients, self.y, math.log(self.first), nu, lam, h, jacobian)
+            return h, jacobian
         if m.exponential:
-            recursion.egarch(c, m.p, m.o, self.y, math.log(self.first), h, np.empty(len(h)), d)
-            return h, d
-        power, estimated = m.power(params), m.size > len(c)
+            recursion.egarch(
+                coefficients, m.p, m.o, self.y, math.log(self.first), h, np.empty(len(h)), jacobian
+            )
+            return h, jacobian
+        power, estimated = m.power(params), m.size > len(coefficients)
         x = self._powers(power, estimated and rows > 0)
-        recursion.garch(c, m.p, m.o, self.y, x, self.given, h, d)
-        d /= h[:rows, None] * (power / 2)
+        recursion.garch(coefficients, m.p, m.o, self.y, x, self.given, h, jacobian)
+        jacobian /= h[:rows, None] * (power / 2)
         h = np.log(h) * (2 / power)
         if estimated:
-            d[:, -1] -= h[:rows] / power
-        return h, d
+            jacobian[:, -1] -= h[:rows] / power
+        return h, jacobian
 
     def log_variances(self, params: Array) -> Array:
         """Return the conditional log-variance of each return, and then of the next one."""
@@ -122,10 +124,10 @@ class Likelihood:
     def _evaluate(self, params: Array, rows: int) -> tuple[Array, Array]:
         """The rows of :func:`recursion.densities`, and the derivatives of the log-variances."""
         with np.errstate(all="ignore"):
-            h, d = self._filter(params, rows)
+            h, jacobian = self._filter(params, rows)
         shape, out = params[self.member.size :], np.zeros((4, len(self.y)))
         recursion.densities(self.y, h, *shape, *(math.inf, 0.0)[len(shape) :], out)
-        return out[: 2 + len(shape), self.given :], d[self.given : -1]
+        return out[: 2 + len(shape), self.given :], jacobian[self.given : -1]
 
     def terms(self, params: Array) -> Array:
         """The conditional log-likelihoods, from position ``given`` on."""
@@ -137,16 +139,16 @@ class Likelihood:
 
     def with_gradient(self, params: Array) -> tuple[float, Array]:
         """Return the log-likelihood and its gradient."""
-        out, d = self._evaluate(params, len(self.y) + 1)
+        out, jacobian = self._evaluate(params, len(self.y) + 1)
         gradient = np.concatenate([np.zeros(self.member.size), out[2:].sum(axis=1)])
-        gradient[: d.shape[1]] += out[1] @ d
+        gradient[: jacobian.shape[1]] += out[1] @ jacobian
         return float(out[0].sum()), gradient
 
     def scores(self, params: Array) -> Array:
         """The derivatives of the conditional log-likelihoods: a row per parameter."""
-        out, d = self._evaluate(params, len(self.y) + 1)
-        scores = np.vstack([np.zeros((self.member.size, len(d))), out[2:]])
-        scores[: d.shape[1]] += out[1] * d.T
+        out, jacobian = self._evaluate(params, len(self.y) + 1)
+        scores = np.vstack([np.zeros((self.member.size, len(jacobian))), out[2:]])
+        scores[: jacobian.shape[1]] += out[1] * jacobian.T
         return scores
 
     def information(self, params: Array) -> Array:

@@ -16,15 +16,15 @@ LEAST_OMEGA, FEWEST_DEGREES, MOST_DEGREES = 1e-8, 2.05, 1e4
 _POWERS = (0.1, 4.0)
 
 
-class Peak(NamedTuple):
+class Maximum(NamedTuple):
     """Where a search ended. It has ``converged`` if it could gain nothing more."""
 
     loglik: float
     params: Array
-    settled: bool
+    converged: bool
 
 
-class Region(NamedTuple):
+class Constraints(NamedTuple):
     """Bounds ``low <= params <= high``, and linear constraints ``rows @ params <= tops``."""
 
     low: Array
@@ -36,7 +36,7 @@ class Region(NamedTuple):
         return bool(np.all(self.rows @ params < self.tops + 1e-7))
 
 
-def region(likelihood: Likelihood) -> Region:
+def constraints(likelihood: Likelihood) -> Constraints:
     """Return the constraints that keep the variance positive and the persistence at most 1.
 
     A conditional fit, as in R's tseries, need not be stationary.
@@ -64,10 +64,10 @@ def region(likelihood: Likelihood) -> Region:
         falls = [-each[1 + j] - each[1 + m.p + j] for j in range(min(m.p, m.o))]
         rows = np.vstack([persistence[: bool(m.p and not likelihood.given)], *falls])
     low, high = np.array(ends + shape, float).T
-    return Region(low, high, rows, (rows.sum(axis=1) > 0).astype(float))
+    return Constraints(low, high, rows, (rows.sum(axis=1) > 0).astype(float))
 
 
-class _Ascent:
+class _Optimiser:
     """Runs SLSQP over the ``free`` parameters, with the others held at their values in ``start``.
 
     It works in coordinates ``t``: the free parameters, with ``-1 / nu`` in place of ``nu`` and,
@@ -77,7 +77,7 @@ class _Ascent:
     def __init__(self, likelihood: Likelihood, start: Array, free: NDArray[np.bool_]) -> None:
         m, position = likelihood.member, np.arange(len(start))
         self.likelihood, self.start, self.free = likelihood, start, free
-        self.limits = limits = region(likelihood)
+        self.limits = limits = constraints(likelihood)
         # The likelihood is closer to quadratic in the log of omega and the reciprocal of nu.
         self.logged = (position == 0) & free & (not m.exponential)
         self.inverted = (position == m.size) & free
@@ -85,7 +85,7 @@ class _Ascent:
         self.rows = limits.rows[binding][:, free]
         self.tops = limits.tops[binding] - limits.rows[binding][:, ~free] @ start[~free]
 
-    def straightened(self, params: Array) -> Array:
+    def transformed(self, params: Array) -> Array:
         """Map all the parameters to the coordinates ``t``."""
         inverted = np.where(self.inverted, -1 / params, params)
         return np.where(self.logged, np.log(params), inverted)[self.free]
@@ -146,8 +146,8 @@ class _Ascent:
     def run(self, params: Array) -> tuple[Array, bool]:
         """Run SLSQP once from ``params``; return where it ended, and whether it finished."""
         unit = self._units(self.likelihood.information(params), params)
-        bounds = list(zip(*(self.straightened(end) / unit for end in self.limits[:2]), strict=True))
-        t = self.straightened(params)
+        bounds = list(zip(*(self.transformed(end) / unit for end in self.limits[:2]), strict=True))
+        t = self.transformed(params)
         return self._minimise(t, np.diag(unit), self.rows, self.tops, 1e-8, bounds)
 
     def rough_run(self, params: Array) -> tuple[Array, bool]:
@@ -160,36 +160,36 @@ class _Ascent:
         scores = np.nan_to_num(scores[self.free] * (self.slopes(params) * unit)[:, None])
         values, vectors = np.linalg.eigh(scores.clip(-1, 1) @ scores.clip(-1, 1).T)
         basis = unit[:, None] * vectors / np.sqrt(np.fmax(values, 1e-4))
-        each, (low, high) = np.eye(len(unit)), map(self.straightened, self.limits[:2])
+        each, (low, high) = np.eye(len(unit)), map(self.transformed, self.limits[:2])
         rows, tops = np.vstack([self.rows, each, -each]), np.concatenate([self.tops, high, -low])
         real = np.isfinite(tops)
-        return self._minimise(self.straightened(params), basis, rows[real], tops[real], 1e-3)
+        return self._minimise(self.transformed(params), basis, rows[real], tops[real], 1e-3)
 
 
-def climb(
+def local_maximum(
     likelihood: Likelihood, start: Array, free: NDArray[np.bool_], *, roughly: bool = False
-) -> Peak:
+) -> Maximum:
     """Maximise over the ``free`` parameters, restarting SLSQP until a new run gains nothing.
 
     A single run can stop short of the maximum. With ``roughly``, one quick run is accepted if it
     finishes, which may leave about 0.01 of log-likelihood to gain.
     """
-    ascent = _Ascent(likelihood, start, free)
-    best = Peak(ascent.value(start), start, not free.any())
-    if best.settled:
+    optimiser = _Optimiser(likelihood, start, free)
+    best = Maximum(optimiser.value(start), start, not free.any())
+    if best.converged:
         return best
     with np.errstate(all="ignore"):
         if roughly:
-            params, finished = ascent.rough_run(start)
-            if (loglik := ascent.value(params)) > best.loglik - 1e-6:
-                best = Peak(loglik, params, finished)
+            params, finished = optimiser.rough_run(start)
+            if (loglik := optimiser.value(params)) > best.loglik - 1e-6:
+                best = Maximum(loglik, params, finished)
                 if finished or not likelihood.forgets(params):
                     return best
         for _ in range(_RESTARTS):
-            params, finished = ascent.run(best.params)
-            if not (gain := (loglik := ascent.value(params)) - best.loglik) > 1e-5:
-                return best._replace(settled=finished and gain > -1e-3)
-            best = Peak(loglik, params, False)
+            params, finished = optimiser.run(best.params)
+            if not (gain := (loglik := optimiser.value(params)) - best.loglik) > 1e-5:
+                return best._replace(converged=finished and gain > -1e-3)
+            best = Maximum(loglik, params, False)
             if not finished and not likelihood.forgets(params):
                 break  # Without invertibility the likelihood is too erratic to maximise.
     return best

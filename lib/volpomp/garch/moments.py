@@ -44,7 +44,7 @@ def first_infinite_step(likelihood: Likelihood, params: Array, horizon: int) -> 
     if not member.exponential or member.scored or member.errors == "normal":
         return None
     with np.errstate(over="ignore", invalid="ignore"):
-        rising = np.flatnonzero((_responses(member, params, horizon - 1) > 0).any(axis=1))
+        rising = np.flatnonzero((_impulse_responses(member, params, horizon - 1) > 0).any(axis=1))
     return int(rising[0]) + 2 if len(rising) else None
 
 
@@ -60,7 +60,7 @@ def _without_news(likelihood: Likelihood, params: Array, steps: int) -> Array:
     return longer.log_variances(params)[-steps:]
 
 
-def _falls(member: Member, params: Array) -> tuple[float, float]:
+def _negative_moments(member: Member, params: Array) -> tuple[float, float]:
     """E[|z|; z < 0] and E[z^2; z < 0] for an error z, from the partial moments of a t."""
     if member.errors == "normal":
         return recursion.MEAN_SIZE / 2, 0.5
@@ -86,7 +86,7 @@ def _linear(likelihood: Likelihood, params: Array, horizon: int) -> Array:
     """
     member, power = likelihood.member, likelihood.member.power(params)
     alphas, gammas, betas = _lags(member, params)
-    omega, depth, (size, square) = params[0], len(alphas), _falls(member, params)
+    omega, depth, (size, square) = params[0], len(alphas), _negative_moments(member, params)
     # The past's contribution is the filter's path, less omega and the terms of the future steps.
     path = np.exp(_without_news(likelihood, params, depth) * power / 2)
     missing = mean_power(power) * (alphas + gammas / 2) + betas
@@ -106,7 +106,7 @@ def _linear(likelihood: Likelihood, params: Array, horizon: int) -> Array:
     return found
 
 
-def _continued(start: Array, betas: Array) -> Array:
+def _autoregression(start: Array, betas: Array) -> Array:
     """Apply the autoregression ``path[k] = start[k] + sum_j betas[j] * path[k - 1 - j]``."""
     path = start.copy()
     for k in range(1, len(path)):
@@ -115,13 +115,13 @@ def _continued(start: Array, betas: Array) -> Array:
     return path
 
 
-def _responses(member: Member, params: Array, steps: int) -> Array:
+def _impulse_responses(member: Member, params: Array, steps: int) -> Array:
     """The log-variance's impulse responses: a row per lag, with a column for a rise and a fall."""
     alphas, gammas, betas = _lags(member, params)
     impacts = np.column_stack([alphas + gammas, alphas - gammas])
     if member.components:
         return betas ** np.arange(steps)[:, None] @ impacts
-    return _continued(np.pad(impacts, ((0, steps), (0, 0)))[:steps], betas)
+    return _autoregression(np.pad(impacts, ((0, steps), (0, 0)))[:steps], betas)
 
 
 def _quadrature(member: Member, params: Array) -> tuple[Array, Array, Array]:
@@ -156,12 +156,12 @@ def _exponential(likelihood: Likelihood, params: Array, horizon: int) -> Array:
     # Take only the first steps from the filter, since it clips a log-variance that drifts far.
     known = _without_news(likelihood, params, len(betas))
     known[1:] -= np.convolve(known, betas)[: len(betas) - 1]
-    path = _continued(np.append(known, np.full(finite, omega))[:finite], betas)
+    path = _autoregression(np.append(known, np.full(finite, omega))[:finite], betas)
 
     z, log_weights, size = _quadrature(member, params)
     centre = 1.0 if member.scored else recursion.MEAN_SIZE
     log_means = [0.0]
-    for rise, fall in _responses(member, params, finite - 1):
+    for rise, fall in _impulse_responses(member, params, finite - 1):
         terms = log_weights + np.where(z > 0, rise, fall) * size - (rise + fall) / 2 * centre
         log_means.append(terms.max() + math.log(np.exp(terms - terms.max()).sum()))
     return np.append(np.exp(path + np.cumsum(log_means)), np.full(horizon - finite, np.inf))

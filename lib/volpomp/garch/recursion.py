@@ -19,7 +19,16 @@ RUNAWAY = 50.0
 
 
 @jit
-def garch(c: Array, p: int, o: int, y: Array, x: Array, given: int, v: Array, d: Array) -> None:
+def garch(
+    params: Array,
+    p: int,
+    o: int,
+    returns: Array,
+    abs_powers: Array,
+    given: int,
+    sigma_power: Array,
+    jacobian: Array,
+) -> None:
     """Run the recursion of GARCH, GJR, TARCH and APARCH, for ``s = volatility ** power``.
 
     With ``y`` the returns, and sums over the lags ``j``::
@@ -48,37 +57,47 @@ def garch(c: Array, p: int, o: int, y: Array, x: Array, given: int, v: Array, d:
         has a column for each of ``params``, and one more if the power is estimated.
     """
     for n in range(given):
-        v[n] = x[0, -2]
-    for n in range(given, len(v)):
-        total = c[0]
-        if d.size:
-            d[n, 0] = 1
-        for k in range(1, len(c)):
+        sigma_power[n] = abs_powers[0, -2]
+    for n in range(given, len(sigma_power)):
+        total = params[0]
+        if jacobian.size:
+            jacobian[n, 0] = 1
+        for k in range(1, len(params)):
             m = n - (k if k <= p else k - p if k <= p + o else k - p - o)
             share = 0.5 if p < k <= p + o else 1.0
             if m < 0:
-                term, by_power, share = share * x[0, -2], share * x[1, -2], 0.0
+                term, by_power, share = share * abs_powers[0, -2], share * abs_powers[1, -2], 0.0
             elif k > p + o:
-                term, by_power = v[m], 0.0
-            elif np.isnan(y[m]):
-                by_power, share = share * x[1, -1] * v[m], share * x[0, -1]
-                term = share * v[m]
+                term, by_power = sigma_power[m], 0.0
+            elif np.isnan(returns[m]):
+                by_power = share * abs_powers[1, -1] * sigma_power[m]
+                share = share * abs_powers[0, -1]
+                term = share * sigma_power[m]
             else:
-                counts = k <= p or y[m] < 0
-                term, by_power, share = counts * x[0, m], counts * x[1, m], 0.0
-            total += c[k] * term
-            if d.size:
-                d[n, k] += term
-                if d.shape[1] > len(c):
-                    d[n, -1] += c[k] * by_power
+                counts = k <= p or returns[m] < 0
+                term, by_power, share = counts * abs_powers[0, m], counts * abs_powers[1, m], 0.0
+            total += params[k] * term
+            if jacobian.size:
+                jacobian[n, k] += term
+                if jacobian.shape[1] > len(params):
+                    jacobian[n, -1] += params[k] * by_power
                 if share:
-                    for j in range(d.shape[1]):
-                        d[n, j] += c[k] * share * d[m, j]
-        v[n] = total
+                    for j in range(jacobian.shape[1]):
+                        jacobian[n, j] += params[k] * share * jacobian[m, j]
+        sigma_power[n] = total
 
 
 @jit
-def egarch(c: Array, p: int, o: int, y: Array, first: float, h: Array, z: Array, d: Array) -> None:
+def egarch(
+    params: Array,
+    p: int,
+    o: int,
+    returns: Array,
+    initial: float,
+    log_variances: Array,
+    residuals: Array,
+    jacobian: Array,
+) -> None:
     """Run Nelson's (1991) EGARCH recursion, for the log-variance ``h``.
 
     With ``z = returns * exp(-h / 2)``, and sums over the lags ``j``::
@@ -100,29 +119,29 @@ def egarch(c: Array, p: int, o: int, y: Array, first: float, h: Array, z: Array,
         Output, zero on entry: the derivatives of ``h``, with a column for each of ``params``. It
         has N + 1 rows, or none to skip them.
     """
-    for n in range(len(h)):
-        total = c[0]
-        if d.size:
-            d[n, 0] = 1
-        for k in range(1, len(c)):
+    for n in range(len(log_variances)):
+        total = params[0]
+        if jacobian.size:
+            jacobian[n, 0] = 1
+        for k in range(1, len(params)):
             m = n - (k if k <= p else k - p if k <= p + o else k - p - o)
             if k > p + o:
-                term, slope = (first, 0.0) if m < 0 else (h[m], 1.0)
-            elif m < 0 or np.isnan(y[m]):
+                term, slope = (initial, 0.0) if m < 0 else (log_variances[m], 1.0)
+            elif m < 0 or np.isnan(returns[m]):
                 continue
             elif k > p:
-                term, slope = z[m], -z[m] / 2
+                term, slope = residuals[m], -residuals[m] / 2
             else:
-                term, slope = abs(z[m]) - MEAN_SIZE, -abs(z[m]) / 2
-            total += c[k] * term
-            if d.size:
-                d[n, k] += term
+                term, slope = abs(residuals[m]) - MEAN_SIZE, -abs(residuals[m]) / 2
+            total += params[k] * term
+            if jacobian.size:
+                jacobian[n, k] += term
                 if slope:
-                    for j in range(len(c)):
-                        d[n, j] += c[k] * slope * d[m, j]
-        h[n] = min(max(total, first - RUNAWAY), first + RUNAWAY)
-        if n < len(y):
-            z[n] = y[n] * math.exp(-h[n] / 2)
+                    for j in range(len(params)):
+                        jacobian[n, j] += params[k] * slope * jacobian[m, j]
+        log_variances[n] = min(max(total, initial - RUNAWAY), initial + RUNAWAY)
+        if n < len(returns):
+            residuals[n] = returns[n] * math.exp(-log_variances[n] / 2)
 
 
 @jit
@@ -139,7 +158,15 @@ def skew_t(nu: float, lam: float) -> tuple[float, float, float]:
 
 
 @jit
-def components(c: Array, y: Array, first: float, nu: float, lam: float, h: Array, d: Array) -> None:
+def components(
+    params: Array,
+    returns: Array,
+    initial: float,
+    nu: float,
+    lam: float,
+    log_variances: Array,
+    jacobian: Array,
+) -> None:
     """Run the recursion of two-component EGARCH and of the Beta-t-EGARCH models.
 
     The log-variance is a sum of first-order components, of which only the first has ``omega``::
@@ -160,30 +187,30 @@ def components(c: Array, y: Array, first: float, nu: float, lam: float, h: Array
     jacobian
         As for :func:`egarch`. Any columns after those of ``params`` are for ``nu`` and ``lam``.
     """
-    count, width, tiny = len(c) // 3, d.shape[1], 1e-5 * nu**1.5
+    count, width, nu_step = len(params) // 3, jacobian.shape[1], 1e-5 * nu**1.5
     _, mean, sd = skew_t(nu, lam)
-    more, fewer = skew_t(nu + tiny, lam), skew_t(nu - tiny, lam)
+    more, fewer = skew_t(nu + nu_step, lam), skew_t(nu - nu_step, lam)
     right, left = skew_t(nu, lam + 1e-6), skew_t(nu, lam - 1e-6)
-    parts, slopes, by = np.zeros(count), np.zeros((count, width)), np.zeros(width + 2)
-    parts[0], size, centre, sign = first, 0.0, 0.0, 0.0
-    for n in range(len(h)):
+    parts, slopes, size_slopes = np.zeros(count), np.zeros((count, width)), np.zeros(width + 2)
+    parts[0], size, centre, sign = initial, 0.0, 0.0, 0.0
+    for n in range(len(log_variances)):
         total = 0.0
         for k in range(count):
-            alpha, gamma, beta = c[1 + k], c[1 + count + k], c[1 + 2 * count + k]
-            if d.size:
+            alpha, gamma, beta = params[1 + k], params[1 + count + k], params[1 + 2 * count + k]
+            if jacobian.size:
                 for j in range(width):
-                    slopes[k, j] = beta * slopes[k, j] + (alpha + gamma * sign) * by[j]
+                    slopes[k, j] = beta * slopes[k, j] + (alpha + gamma * sign) * size_slopes[j]
                 slopes[k, 0] += k == 0
                 slopes[k, 1 + k] += size - centre
                 slopes[k, 1 + count + k] += sign * size
                 slopes[k, 1 + 2 * count + k] += parts[k]
                 for j in range(width):
-                    d[n, j] += slopes[k, j]
+                    jacobian[n, j] += slopes[k, j]
             news = alpha * (size - centre) + gamma * sign * size
-            parts[k] = (k == 0) * c[0] + news + beta * parts[k]
+            parts[k] = (k == 0) * params[0] + news + beta * parts[k]
             total += parts[k]
-        h[n] = min(max(total, first - RUNAWAY), first + RUNAWAY)
-        z = y[n] * math.exp(-h[n] / 2) if n < len(y) else math.nan
+        log_variances[n] = min(max(total, initial - RUNAWAY), initial + RUNAWAY)
+        z = returns[n] * math.exp(-log_variances[n] / 2) if n < len(returns) else math.nan
         sign, by_z, by_nu, by_lam = 1.0 if z > 0 else -1.0, 0.0, 0.0, 0.0
         if np.isnan(z):
             size, centre, z = 0.0, 0.0, 0.0
@@ -199,18 +226,18 @@ def components(c: Array, y: Array, first: float, nu: float, lam: float, h: Array
             by_stretch = by_mean + (nu + 1) * w / below
             by_z, by_spread = by_stretch * sd, -size * spread / below
             by_nu = by_mean * (more[1] - fewer[1]) + by_stretch * z * (more[2] - fewer[2])
-            by_nu = by_nu / (2 * tiny) + size / (nu + 1) + by_spread / (nu - 2)
+            by_nu = by_nu / (2 * nu_step) + size / (nu + 1) + by_spread / (nu - 2)
             by_lam = by_mean * (right[1] - left[1]) + by_stretch * z * (right[2] - left[2])
             by_lam = by_lam / 2e-6 + by_spread * 2 * side / (1 + side * lam)
-        if d.size:
+        if jacobian.size:
             for j in range(width):
-                by[j] = -by_z * z / 2 * d[n, j]
-            by[len(c)] += by_nu
-            by[len(c) + 1] += by_lam
+                size_slopes[j] = -by_z * z / 2 * jacobian[n, j]
+            size_slopes[len(params)] += by_nu
+            size_slopes[len(params) + 1] += by_lam
 
 
 @jit
-def densities(y: Array, h: Array, nu: float, lam: float, out: Array) -> None:
+def densities(returns: Array, log_variances: Array, nu: float, lam: float, out: Array) -> None:
     """Compute each return's log-density given its log-variance, with derivatives.
 
     Parameters
@@ -225,23 +252,24 @@ def densities(y: Array, h: Array, nu: float, lam: float, out: Array) -> None:
         to the log-variance, ``nu`` and ``lam``. A missing return's column stays zero.
     """
     height, mean, sd = skew_t(nu, lam)
-    tiny = 1e-5 * nu**1.5
-    more, fewer = skew_t(nu + tiny, lam), skew_t(nu - tiny, lam)
+    nu_step = 1e-5 * nu**1.5
+    more, fewer = skew_t(nu + nu_step, lam), skew_t(nu - nu_step, lam)
     right, left = skew_t(nu, lam + 1e-6), skew_t(nu, lam - 1e-6)
-    for n in range(len(y)):
-        if np.isnan(y[n]):
+    for n in range(len(returns)):
+        if np.isnan(returns[n]):
             continue
-        z = y[n] * math.exp(-h[n] / 2)
+        z = returns[n] * math.exp(-log_variances[n] / 2)
         if nu == math.inf:
-            out[0, n], out[1, n] = -(math.log(2 * math.pi) + h[n] + z * z) / 2, (z * z - 1) / 2
+            out[0, n] = -(math.log(2 * math.pi) + log_variances[n] + z * z) / 2
+            out[1, n] = (z * z - 1) / 2
             continue
         side = 1.0 if mean + sd * z > 0 else -1.0
         u = (mean + sd * z) / (1 + side * lam)
         tail = math.log1p(u * u / (nu - 2))
-        pull = (nu + 1) * u / ((nu - 2 + u * u) * (1 + side * lam))
-        by_nu = more[0] - fewer[0] - pull * (more[1] - fewer[1] + z * (more[2] - fewer[2]))
-        by_lam = right[0] - left[0] - pull * (right[1] - left[1] + z * (right[2] - left[2]))
-        out[0, n] = height - ((nu + 1) * tail + h[n]) / 2
-        out[1, n] = (pull * sd * z - 1) / 2
-        out[2, n] = by_nu / (2 * tiny) + (pull * (mean + sd * z) / (nu - 2) - tail) / 2
-        out[3, n] = by_lam / 2e-6 + pull * u * side
+        decay = (nu + 1) * u / ((nu - 2 + u * u) * (1 + side * lam))
+        by_nu = more[0] - fewer[0] - decay * (more[1] - fewer[1] + z * (more[2] - fewer[2]))
+        by_lam = right[0] - left[0] - decay * (right[1] - left[1] + z * (right[2] - left[2]))
+        out[0, n] = height - ((nu + 1) * tail + log_variances[n]) / 2
+        out[1, n] = (decay * sd * z - 1) / 2
+        out[2, n] = by_nu / (2 * nu_step) + (decay * (mean + sd * z) / (nu - 2) - tail) / 2
+        out[3, n] = by_lam / 2e-6 + decay * u * side

@@ -207,8 +207,8 @@ class ArchFit(GarchFit):
 
         if not 0 < probability < 1:
             raise ValueError(f"probability must lie between 0 and 1, not {probability!r}")
-        reach = math.asinh(min(probability, 1 - probability) ** -0.5)  # Chebyshev's bound.
-        return math.sinh(brentq(lambda t: self._cdf(math.sinh(t)) - probability, -reach, reach))
+        bound = math.asinh(min(probability, 1 - probability) ** -0.5)  # Chebyshev's bound.
+        return math.sinh(brentq(lambda t: self._cdf(math.sinh(t)) - probability, -bound, bound))
 
     def quantile(self, probability: float) -> pd.Series:
         """Return a quantile of each return given the earlier ones."""

@@ -9,7 +9,7 @@ import numpy as np
 from volpomp.core.model import Array
 from volpomp.garch.family import Member
 from volpomp.garch.likelihood import Likelihood
-from volpomp.garch.maximise import LEAST_OMEGA, MOST_DEGREES, Peak, climb, region
+from volpomp.garch.maximise import LEAST_OMEGA, MOST_DEGREES, Maximum, constraints, local_maximum
 
 # Starts as (the sum of the alphas, the sum of the betas), from daily returns to a currency peg.
 _STARTS = ((0.08, 0.9), (0.03, 0.96), (0.15, 0.7), (0.05, 0.5), (0.5, 0.49), (0.95, 0.04))
@@ -17,7 +17,7 @@ _STARTS = ((0.08, 0.9), (0.03, 0.96), (0.15, 0.7), (0.05, 0.5), (0.5, 0.49), (0.
 _SPLITS = ((0.995, 0.9, 0.6), (0.98, 0.5, -0.3))
 
 
-def _carried(member: Member, other: Member, params: Array) -> Array:
+def _converted(member: Member, other: Member, params: Array) -> Array:
     """Convert the ``params`` of model ``other`` into starting values for ``member``.
 
     If ``member`` nests ``other``, the two then describe the same process, or nearly so.
@@ -43,49 +43,51 @@ class FamilySearch:
     base: Likelihood
 
     def __post_init__(self) -> None:
-        self._peaks: dict[Member, Peak] = {}
+        self._maxima: dict[Member, Maximum] = {}
         self._warmed: set[Member] = set()
 
     def likelihood(self, member: Member) -> Likelihood:
         return replace(self.base, member=member)
 
-    def peak(self, member: Member) -> Peak:
+    def maximum(self, member: Member) -> Maximum:
         """Return the maximum for ``member``, searching only the first time that it is asked for."""
-        if member not in self._peaks:
-            self._peaks[member] = self.held_peak(member, {})
-        return self._peaks[member]
+        if member not in self._maxima:
+            self._maxima[member] = self.maximise(member, {})
+        return self._maxima[member]
 
-    def warm_peak(self, member: Member, others: Collection[Member], roughly: bool) -> None:
+    def warm_start(self, member: Member, others: Collection[Member], roughly: bool) -> None:
         """Maximise from one start, the best of the maxima of ``others``, and store the result.
 
         This avoids fitting every model nested in ``member``. The result cannot be below any of
         ``others`` that ``member`` nests.
         """
-        likelihood, limits = self.likelihood(member), region(self.likelihood(member))
-        starts = [_carried(member, other, self._peaks[other].params) for other in others]
+        likelihood, limits = self.likelihood(member), constraints(self.likelihood(member))
+        starts = [_converted(member, other, self._maxima[other].params) for other in others]
         start = max(starts, key=lambda start: (limits.allows(start), likelihood.loglik(start)))
-        self._peaks[member] = climb(likelihood, start, np.ones(len(start), bool), roughly=roughly)
+        self._maxima[member] = local_maximum(
+            likelihood, start, np.ones(len(start), bool), roughly=roughly
+        )
         self._warmed.add(member)
 
     def highest_contained(self, member: Member) -> tuple[float, str]:
         """The highest log-likelihood among the members one step simpler, and whose it is."""
         if member in self._warmed:
             return -math.inf, ""
-        found = [(self.peak(simpler).loglik, simpler.name) for simpler in member.contained()]
+        found = [(self.maximum(simpler).loglik, simpler.name) for simpler in member.contained()]
         return max(found, default=(-math.inf, ""))
 
     def _starts(self, member: Member) -> Iterator[Array]:
         """Yield starting values: the maxima of the nested models, and then standard guesses."""
         shape = np.array([8.0, 0.0])[: len(member.names) - member.size]
         for simpler in member.contained():
-            yield (start := _carried(member, simpler, self.peak(simpler).params))
+            yield (start := _converted(member, simpler, self.maximum(simpler).params))
             if simpler.errors == "normal" != member.errors:
                 yield np.concatenate([start[: member.size], shape])
         if not member.p:
             yield np.array([np.nanmean(self.base.y[self.base.given :] ** 2) + LEAST_OMEGA, *shape])
         if member.components == 2:
             one = member.contained()[-1]
-            omega, alpha, gamma, beta, *tails = self.peak(one).params
+            omega, alpha, gamma, beta, *tails = self.maximum(one).params
             for slow, fast, share in _SPLITS:
                 level = np.clip(omega / max(1 - beta, 1e-3), -3, 3) * (1 - slow)
                 split = np.outer([alpha, gamma], [1 - share, share]).ravel()
@@ -99,29 +101,28 @@ class FamilySearch:
             lags = [alpha / member.p] * member.p + [0] * member.o
             yield np.array([omega, *lags, *(beta / member.q for _ in range(member.q)), *shape])
 
-    def held_peak(self, member: Member, held: Mapping[int, float]) -> Peak:
+    def maximise(self, member: Member, held: Mapping[int, float]) -> Maximum:
         """Return the highest maximum found, with the parameters in ``held`` fixed, by position."""
         likelihood, size = self.likelihood(member), len(member.names)
         starts = np.array(list(self._starts(member))) if len(held) < size else np.zeros((1, size))
         starts[:, list(held)] = list(held.values())
         free = ~np.isin(np.arange(starts.shape[1]), list(held))
-        peaks: list[Peak] = []
+        maxima: list[Maximum] = []
         for start in sorted(starts, key=lambda start: -likelihood.loglik(start)):
-            peaks.append(climb(likelihood, start, free))
-            if not (
-                top := max(peaks, key=lambda peak: peak.loglik)
-            ).settled and not likelihood.forgets(top.params):
+            maxima.append(local_maximum(likelihood, start, free))
+            top = max(maxima, key=lambda each: each.loglik)
+            if not top.converged and not likelihood.forgets(top.params):
                 break
             # Where the best two starts disagree there are several local maxima, so try them all.
-            agree = np.ptp([max(peak.loglik, -1e15) for peak in peaks]) < 1e-3
+            agree = np.ptp([max(each.loglik, -1e15) for each in maxima]) < 1e-3
             agree &= member.components < 2  # Two components often have several local maxima.
-            if len(peaks) == 2 and agree and peaks[0].loglik > self._modest(member):
+            if len(maxima) == 2 and agree and maxima[0].loglik > self._suspect_below(member):
                 break
-        highest = max(peak.loglik for peak in peaks)
+        highest = max(each.loglik for each in maxima)
         return max(
-            peaks, key=lambda peak: (peak.loglik > highest - 1e-4, peak.settled, peak.loglik)
+            maxima, key=lambda each: (each.loglik > highest - 1e-4, each.converged, each.loglik)
         )
 
-    def _modest(self, member: Member) -> float:
+    def _suspect_below(self, member: Member) -> float:
         """Return the log-likelihood below which a fit may be stuck near a constant variance."""
-        return self.peak(Member.constant(member.errors)).loglik + 3 if member.p else -math.inf
+        return self.maximum(Member.constant(member.errors)).loglik + 3 if member.p else -math.inf

@@ -35,33 +35,35 @@ def strongest(searcher: FamilySearch, model: str, highest: int, laws: list[str])
     logliks, waiting = np.full(len(members), -np.inf), np.ones(len(members), bool)
     rough = ~waiting
 
-    def judge(k: int, roughly: bool = True) -> None:
+    def fit_member(k: int, roughly: bool = True) -> None:
         member, sound = members[k], np.flatnonzero(logliks > -np.inf)
         if k >= len(laws):
             near = sound[np.argsort(distance[k, sound], kind="stable")[:_NEIGHBOURS]]
             within = np.argmax(np.where(contains[k], logliks, -np.inf))
-            searcher.warm_peak(member, [members[j] for j in sorted({within, *near})], roughly)
+            searcher.warm_start(member, [members[j] for j in sorted({within, *near})], roughly)
             rough[k] = roughly
-        peak, contained = searcher.peak(member), searcher.highest_contained(member)
-        flawed = checks.flaw(searcher.likelihood(member), peak, contained)
-        logliks[k], waiting[k] = -np.inf if flawed else peak.loglik, False
+        maximum, contained = searcher.maximum(member), searcher.highest_contained(member)
+        failed = checks.failure_reason(searcher.likelihood(member), maximum, contained)
+        logliks[k], waiting[k] = -np.inf if failed else maximum.loglik, False
 
     for k in range(len(laws)):
-        judge(k)
+        fit_member(k)
     while True:
         leader = int(np.argmax(logliks - sizes))
-        ceilings = np.where(contains.T & (logliks > -np.inf), logliks, np.inf).min(axis=1)
-        hopeful = np.flatnonzero(waiting & (ceilings - sizes > (logliks - sizes)[leader] + 0.005))
-        if not hopeful.size:
+        upper_bounds = np.where(contains.T & (logliks > -np.inf), logliks, np.inf).min(axis=1)
+        promising = np.flatnonzero(
+            waiting & (upper_bounds - sizes > (logliks - sizes)[leader] + 0.005)
+        )
+        if not promising.size:
             close = np.flatnonzero(rough & (logliks - sizes > (logliks - sizes)[leader] - _LEVEL))
             if not close.size:
                 return members[leader]
-            judge(close[0], roughly=False)
+            fit_member(close[0], roughly=False)
             continue
         # A step up from the leader may lower the best AIC; a large member bounds many others.
         above = contains[:, leader] & (distance[:, leader] == 1)
-        k = max(hopeful.tolist(), key=lambda j: (above[j], sizes[j]))
-        judge(k)
+        k = max(promising.tolist(), key=lambda j: (above[j], sizes[j]))
+        fit_member(k)
         for j in np.flatnonzero(contains[:, k]).tolist():
             if -np.inf < logliks[j] < logliks[k] - _LEVEL:  # It had stopped at a local maximum.
-                judge(j)
+                fit_member(j)

@@ -10,7 +10,7 @@ import pandas as pd
 from volpomp.core.arguments import describe
 from volpomp.core.model import Array
 
-_RUNGS = 64  # The depth of a breach is counted in this many steps.
+_DEPTH_STEPS = 64  # The depth of a breach is counted in this many steps.
 
 
 def _paired(**series: Any) -> list[Array]:
@@ -51,10 +51,10 @@ def _shortfall_p(pit: Array, probability: float) -> float:
     is then uniform. The distribution of the sum is the convolution of the days' distributions,
     which is computed by the fast Fourier transform.
     """
-    depths = np.ceil(_RUNGS * np.maximum(1 - pit / probability, 0))
+    depths = np.ceil(_DEPTH_STEPS * np.maximum(1 - pit / probability, 0))
     total, expected = int(depths.sum()), probability * len(pit)
-    one_day = [1 - probability, *[probability / _RUNGS] * _RUNGS]
-    size = total + _RUNGS * math.ceil(expected + 10 * math.sqrt(expected) + 20)
+    one_day = [1 - probability, *[probability / _DEPTH_STEPS] * _DEPTH_STEPS]
+    size = total + _DEPTH_STEPS * math.ceil(expected + 10 * math.sqrt(expected) + 20)
     size = 1 << size.bit_length()
     law = np.fft.irfft(np.fft.rfft(one_day, size) ** len(pit), size)
     return float(np.clip(2 * min(law[: total + 1].sum(), law[total:].sum()), 0, 1))

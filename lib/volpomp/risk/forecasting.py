@@ -123,7 +123,7 @@ def forecast_tables(
             for k, (theta, seed) in enumerate(zip(thetas, seeds, strict=True))
         ]
     doubts.report_all(doubts.one_of_each(raised))
-    laws, futures = zip(*starts, strict=True)
+    laws, paths = zip(*starts, strict=True)
 
     def joined(parts: Sequence[Step]) -> Step:
         variances = [part.variances for part in parts if part.variances is not None]
@@ -133,7 +133,7 @@ def forecast_tables(
     # The paths themselves are a larger sample than a table of draws.
     sampled = any(isinstance(law, Tabulated) and law.drawn for law in laws)
     first = None if sampled else laws[0] if len(laws) == 1 else EvenMixture(laws)
-    return tabulate(name_of(model), first, map(joined, zip(*futures, strict=True)), request)
+    return tabulate(name_of(model), first, map(joined, zip(*paths, strict=True)), request)
 
 
 def forecast_at(

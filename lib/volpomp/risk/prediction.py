@@ -151,7 +151,7 @@ class _Particles:
             swarm.advance(n + 1)
             score, ess = swarm.last_step()
             if ess < self.enough < swarm.particles:
-                score = self._mend(n, score, ess)
+                score = self._refilter(n, score, ess)
             if wanted:
                 rows = swarm.rows(n).astype(float) if many is None else many
                 earlier = range(max(n + 1 - self.model.lag, 0), n) if swarm.gaps.rows else ()
@@ -170,7 +170,7 @@ class _Particles:
         self.swarm.start(precise=self.trial.precise)
         self.swarm.advance(stop)
 
-    def _mend(self, n: int, score: float, ess: float) -> float:
+    def _refilter(self, n: int, score: float, ess: float) -> float:
         """Filter again with more particles, from the oldest checkpoint to day ``n``.
 
         The main filter continues from a subsample of those particles. Returns day ``n``'s log

@@ -21,12 +21,12 @@ _SWITCHES = {"where", "less", "less_equal", "greater", "greater_equal", "equal",
 _SWITCHES |= {"floor", "maximum", "minimum", "expit", "tanh", "ndtr", "erf"}
 
 
-def _reached(program: Program, kind: str) -> list[bool]:
+def _depends_on(program: Program, kind: str) -> list[bool]:
     """Which nodes depend on an input of this kind."""
-    reached: list[bool] = []
+    depends: list[bool] = []
     for name, *operands in program.nodes:
-        reached.append(name == kind if name in INPUTS else any(reached[k] for k in operands))
-    return reached
+        depends.append(name == kind if name in INPUTS else any(depends[k] for k in operands))
+    return depends
 
 
 def may_hide_rare_events(model: Model) -> bool:
@@ -40,17 +40,17 @@ def may_hide_rare_events(model: Model) -> bool:
         return False
     if density is None or not step.gaussian:
         return True
-    random = _reached(step, "normal")
+    random = _depends_on(step, "normal")
     for name, *operands in step.nodes:
         drawn = [] if name in INPUTS else [random[k] for k in operands]
         scaled = (name == "multiply" and not all(drawn)) or (name == "divide" and not drawn[1])
         if any(drawn) and not (scaled or name in ("add", "subtract", "negative")):
             return True
-    nodes = zip(density.nodes, _reached(density, "state"), strict=True)
-    return any(node[0] in _SWITCHES for node, reached in nodes if reached)
+    nodes = zip(density.nodes, _depends_on(density, "state"), strict=True)
+    return any(node[0] in _SWITCHES for node, on_state in nodes if on_state)
 
 
-class _EvenLaws:
+class _QuasiRandom:
     """Replaces a random generator, and draws Poisson counts by inversion of the given ``uniforms``.
 
     Gamma draws, and Poisson counts with a large mean, come from ``rng``.
@@ -98,7 +98,7 @@ class Successors:
         y = [rows[self._stand_ins[n]]] if self._stand_ins[n] else self._lagged[n]
         if n == 0 and self._step.inputs("observation"):
             y = arrays.draw(model, x, p, self._rng)
-        laws = _EvenLaws(self._counts, self._rng)
+        laws = _QuasiRandom(self._counts, self._rng)
         moved = arrays.run(self._step, state=x, observation=y, param=p, rng=laws, **self._noise)
         states = [np.broadcast_to(state, len(self._picks)) for state in moved]
         return np.array([*states, *rows[len(states) :]], float)

@@ -68,7 +68,7 @@ class PairSampler:
             self._adopt(i, proposal.at(proposal.to_real(start).clip(-20, 20)), 0)
         self._paths = np.zeros((3, 2, len(target.days)))
         self._paths[:, 0] = target.guess()
-        self._nowhere = np.zeros(len(target.days), bool)
+        self._none_held = np.zeros(len(target.days), bool)
         #: The posterior covariance of one day's three states; a guess until the warm-up.
         self.covariance = np.diag([0.15, 0.15, 0.25]) ** 2
         self._search()
@@ -89,7 +89,7 @@ class PairSampler:
             self.theta[name] = candidates.values[chosen, k]
             self._places[name] = candidates.real[chosen, k], candidates.log_priors[chosen, k]
 
-    def _stand_in(self, i: int) -> factor.StandIn:
+    def _approximation(self, i: int) -> factor.GaussianApproximation:
         """Return the Gaussian approximation for factor ``i``, given the other two factors.
 
         It must not depend on factor ``i``'s own path, or the moves would not be reversible.
@@ -104,7 +104,7 @@ class PairSampler:
             # these slopes. The quadratic misses part of that scatter, so use the exact density.
             own = self._target.correlation_slope(states, np.sqrt(3 * self.covariance[2, 2]))
         kappa = self.theta.get(f"kappa_{'yx'[i]}") if i < 2 else None
-        return factor.StandIn(
+        return factor.GaussianApproximation(
             own + curvature[i, i] * centre[i],
             curvature[i, i],
             centre[i],
@@ -112,14 +112,16 @@ class PairSampler:
             self._paths[1 - i, 1] / kappa if kappa else np.zeros(len(own)),
         )
 
-    def _weigh(self, i: int, days: factor.StandIn, candidates: Candidates) -> tuple[Array, ...]:
+    def _weigh(
+        self, i: int, days: factor.GaussianApproximation, candidates: Candidates
+    ) -> tuple[Array, ...]:
         """Return the candidates' parameters, approximate log-likelihoods and log-weights.
 
         The parameters are shaped (6, candidates), and include those that are known.
         """
         points = np.repeat(self._point(i)[:, None], len(candidates.values), axis=1)
         points[[FACTORS[i].index(name) for name in self._free[i]]] = candidates.values.T
-        marginals = factor.marginals(points, days)
+        marginals = factor.marginal_logliks(points, days)
         weights = marginals + self._proposals[i].log_ratio(candidates)
         return points, marginals, np.where(np.isfinite(weights), weights, -np.inf)
 
@@ -135,16 +137,18 @@ class PairSampler:
             _interrupt.check()
             self.quadratic = self._target.quadratic(centre, self.covariance)
             for i, path in enumerate(self._paths):
-                days = self._stand_in(i)
+                days = self._approximation(i)
                 if round_ and i in self._proposals:
                     candidates = self._proposals[i].draw(_SEARCH_CANDIDATES)
                     weights = self._weigh(i, days, candidates)[2]
                     self._proposals[i].fit(candidates.real, weights)
                     self._adopt(i, candidates, self._choose(weights))
                 mode, point = path.copy(), self._point(i)
-                factor.traverse(point, days, self._nowhere, mode, np.zeros_like(path), False)
+                factor.transform_path(
+                    point, days, self._none_held, mode, np.zeros_like(path), False
+                )
                 noise = self._rng.standard_normal(path.shape)
-                factor.traverse(point, days, self._nowhere, path, noise, False)
+                factor.transform_path(point, days, self._none_held, path, noise, False)
                 step = (mode.sum(axis=0) - centre[i]).clip(-_LONGEST_STEP, _LONGEST_STEP)
                 path[0] += centre[i] + step - mode.sum(axis=0)
                 steps[i] = step
@@ -156,7 +160,9 @@ class PairSampler:
         states[i] = path[0] + path[1]
         return self._target(states)
 
-    def _move_parameters(self, i: int, days: factor.StandIn, candidates: Candidates) -> Array:
+    def _move_parameters(
+        self, i: int, days: factor.GaussianApproximation, candidates: Candidates
+    ) -> Array:
         """Update factor ``i``'s parameters and path together; return the candidates' log-weights.
 
         The first of the ``candidates`` is overwritten with the current parameters.
@@ -172,8 +178,8 @@ class PairSampler:
             old, new = points[:, 0].copy(), points[:, chosen].copy()
             path, moved = self._paths[i], self._paths[i].copy()
             noise = np.zeros_like(path)
-            before = factor.traverse(old, days, self._nowhere, path, noise, True)
-            after = factor.traverse(new, days, self._nowhere, moved, noise, False)
+            before = factor.transform_path(old, days, self._none_held, path, noise, True)
+            after = factor.transform_path(new, days, self._none_held, moved, noise, False)
             terms = self._density_with(i, moved)
             before += (self._terms + factor.log_prior(old, days, path)).sum() - marginals[0]
             after += (terms + factor.log_prior(new, days, moved)).sum() - marginals[chosen]
@@ -182,7 +188,7 @@ class PairSampler:
                 self._paths[i], self._terms = moved, terms
         return weights
 
-    def _move_path(self, i: int, days: factor.StandIn) -> None:
+    def _move_path(self, i: int, days: factor.GaussianApproximation) -> None:
         """Propose a new path for factor ``i``, and accept or reject each block separately.
 
         The autoregression is held fixed on evenly spaced days. Given those days, the blocks between
@@ -193,11 +199,11 @@ class PairSampler:
         block, place = np.divmod(self._target.days + rng.integers(length), length)
         held = place == 0
         noise, fresh, moved = np.zeros_like(path), np.zeros_like(path), path.copy()
-        factor.traverse(point, days, held, path, noise, True)
+        factor.transform_path(point, days, held, path, noise, True)
         rows = 2 if point[4] else 1
         fresh[:rows] = rng.standard_normal((rows, len(held)))
         fresh[0, held] = 0
-        factor.traverse(point, days, held, moved, fresh, False)
+        factor.transform_path(point, days, held, moved, fresh, False)
         terms = self._density_with(i, moved)
         gains = terms - self._terms + (fresh**2 - noise**2).sum(axis=0) / 2
         gains += factor.log_prior(point, days, moved) - factor.log_prior(point, days, path)
@@ -214,7 +220,7 @@ class PairSampler:
                 batch = {i: law.draw(size, _CANDIDATES) for i, law in self._proposals.items()}
             tried = {}
             for i in range(3):
-                days = self._stand_in(i)
+                days = self._approximation(i)
                 if i in batch:
                     candidates = Candidates(*(part[sweep % _BATCH] for part in batch[i]))
                     tried[i] = candidates.real, self._move_parameters(i, days, candidates)

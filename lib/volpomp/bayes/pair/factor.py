@@ -27,7 +27,7 @@ ROLES = ("alpha", "theta", "tau", "rho", "kappa", "rho_kappa")
 _STRETCH = 16
 
 
-class StandIn(NamedTuple):
+class GaussianApproximation(NamedTuple):
     """The linear Gaussian approximation for one factor. Each field has a value for each day.
 
     ``close`` is ``z`` at ``v = centre``, and ``other`` is ``u``, in the module's notation.
@@ -41,7 +41,7 @@ class StandIn(NamedTuple):
 
 
 @jit(fastmath={"contract"}, inline="always")
-def _back(a: float, b: float, day: Any, p: Any) -> Any:
+def _backward_step(a: float, b: float, day: Any, p: Any) -> Any:
     """One step of the backward information filter, which integrates out today's shock.
 
     The likelihood of the later data is proportional to ``exp(b m - a m**2 / 2)``, where ``m`` is
@@ -75,13 +75,13 @@ def _back(a: float, b: float, day: Any, p: Any) -> Any:
 
 
 @jit(fastmath={"contract"})
-def marginals(points: np.ndarray, days: StandIn) -> np.ndarray:
+def marginal_logliks(points: np.ndarray, days: GaussianApproximation) -> np.ndarray:
     """Return the approximate log-likelihood, with the path integrated out, at each point.
 
     ``points`` is shaped (6, count). The inner loop runs over the points, so that it is vectorised.
     """
     count = points.shape[1]
-    alpha, theta, tau, rho, kappa, link = (
+    alpha, theta, tau, rho, kappa, rho_kappa = (
         points[0],
         points[1],
         points[2],
@@ -94,7 +94,7 @@ def marginals(points: np.ndarray, days: StandIn) -> np.ndarray:
     variance = np.empty(count)
     for i in range(count):
         leverage[i], variance[i] = tau[i] * rho[i], tau[i] ** 2 * (1 - rho[i] ** 2)
-        noise[i], mean[i] = kappa[i] ** 2 * (1 - link[i] ** 2), kappa[i] * link[i]
+        noise[i], mean[i] = kappa[i] ** 2 * (1 - rho_kappa[i] ** 2), kappa[i] * rho_kappa[i]
     for n in range(len(days.slope) - 1, -1, -1):
         day = days.slope[n], days.curvature[n], days.centre[n], days.close[n], days.other[n]
         if n == 0:
@@ -102,7 +102,7 @@ def marginals(points: np.ndarray, days: StandIn) -> np.ndarray:
                 variance[i] = tau[i] ** 2 / (1 - theta[i] ** 2)
         for i in range(count):
             p = alpha[i], theta[i], leverage[i], noise[i], mean[i]
-            new_a, new_b, constant, spread, _, _ = _back(a[i], b[i], day, p)
+            new_a, new_b, constant, spread, _, _ = _backward_step(a[i], b[i], day, p)
             widening = 1 + new_a * variance[i]
             shrink = 1 / widening
             a[i], b[i] = new_a * shrink, new_b * shrink
@@ -118,9 +118,9 @@ def marginals(points: np.ndarray, days: StandIn) -> np.ndarray:
 
 
 @jit(fastmath={"contract"})
-def traverse(
+def transform_path(
     point: np.ndarray,
-    days: StandIn,
+    days: GaussianApproximation,
     held: np.ndarray,
     path: np.ndarray,
     noise: np.ndarray,
@@ -133,14 +133,14 @@ def traverse(
     overwritten. The path keeps its ``h`` on the days where ``held`` is true. Returns the
     log-determinant of the Jacobian of the path with respect to the noise.
     """
-    alpha, theta, tau, rho, kappa, link = point
-    p = alpha, theta, tau * rho, kappa**2 * (1 - link**2), kappa * link
+    alpha, theta, tau, rho, kappa, rho_kappa = point
+    p = alpha, theta, tau * rho, kappa**2 * (1 - rho_kappa**2), kappa * rho_kappa
     usual, stationary = tau**2 * (1 - rho**2), tau**2 / (1 - theta**2)
     kept = np.empty((len(held), 5))
     a = b = 0.0
     for n in range(len(held) - 1, -1, -1):
         day = days.slope[n], days.curvature[n], days.centre[n], days.close[n], days.other[n]
-        a, b, _, spread, pull, cross = _back(a, b, day, p)
+        a, b, _, spread, pull, cross = _backward_step(a, b, day, p)
         shrink = 1 / (1 + a * (usual if n else stationary))
         kept[n, 0], kept[n, 1], kept[n, 2] = shrink, b, p[3] / spread
         kept[n, 3], kept[n, 4] = pull, cross
@@ -170,21 +170,23 @@ def traverse(
 
 
 @jit(fastmath={"contract"})
-def log_prior(point: np.ndarray, days: StandIn, path: np.ndarray) -> np.ndarray:
+def log_prior(point: np.ndarray, days: GaussianApproximation, path: np.ndarray) -> np.ndarray:
     """Return the exact log-density of ``path`` under the dynamics, by day and up to a constant.
 
     Day ``n`` has the terms for its shock and for the step to day ``n + 1``. Day 0 also has the term
     for the stationary start.
     """
-    alpha, theta, tau, rho, kappa, link = point
-    step, shock = tau * math.sqrt(1 - rho**2), kappa * math.sqrt(1 - link**2)
+    alpha, theta, tau, rho, kappa, rho_kappa = point
+    step, shock = tau * math.sqrt(1 - rho**2), kappa * math.sqrt(1 - rho_kappa**2)
     log_step, log_shock = math.log(step), math.log(shock) if kappa else 0.0
     out = np.zeros(path.shape[1])
     start = tau / math.sqrt(1 - theta**2)
     out[0] = -math.log(start) - ((path[0, 0] - alpha) / start) ** 2 / 2
     for n in range(len(out)):
         if kappa:
-            out[n] -= log_shock + ((path[1, n] - kappa * link * days.other[n]) / shock) ** 2 / 2
+            out[n] -= (
+                log_shock + ((path[1, n] - kappa * rho_kappa * days.other[n]) / shock) ** 2 / 2
+            )
         if n + 1 < len(out):
             expected = alpha + theta * (path[0, n] - alpha)
             if rho:

@@ -85,7 +85,9 @@ def filtered(
         mean = law.mean(swarm, target.closes[:, n])
 
 
-def _guides(law: _Dynamics, target: PairDensity, fit: TaylorExpansion) -> list[tuple[Array, Array]]:
+def _twisting_functions(
+    law: _Dynamics, target: PairDensity, fit: TaylorExpansion
+) -> list[tuple[Array, Array]]:
     """Return each day's twisting function, from a backward information filter on ``fit``.
 
     It is a pair ``(A, b)`` such that the likelihood of that day's and all later data is roughly
@@ -130,19 +132,19 @@ def logliks(
     law = _Dynamics(theta)
     mean = np.repeat(law.start[:, None], particles, axis=1)
     total, log_weights = np.zeros(len(mean)), np.zeros(mean.shape[:2])
-    for n, (a, b) in enumerate(_guides(law, target, fit)):
+    for n, (a, b) in enumerate(_twisting_functions(law, target, fit)):
         _interrupt.check()
         root = law.roots[min(n, 1)]
         # Under the twisted transition, the day's noise is (shift + standard normal) @ narrowing.
         narrowing = np.linalg.inv(np.linalg.cholesky(np.eye(law.size) + root.mT @ a @ root))
-        pull = (b.mT - mean @ a) @ root @ narrowing.mT
+        shift = (b.mT - mean @ a) @ root @ narrowing.mT
         if n and n % _GUIDED_STRETCH == 0:
-            ahead = (mean * (b.mT - mean @ a / 2) + pull**2 / 2).sum(axis=-1)
+            ahead = (mean * (b.mT - mean @ a / 2) + shift**2 / 2).sum(axis=-1)
             total += special.logsumexp(log_weights + ahead, axis=1) - np.log(particles)
             parents = _parents(log_weights + ahead, rng)
-            mean, pull, log_weights = mean[parents], pull[parents], -ahead[parents]
+            mean, shift, log_weights = mean[parents], shift[parents], -ahead[parents]
         normal = rng.standard_normal(mean.shape)
-        noise = (pull + normal) @ narrowing
+        noise = (shift + normal) @ narrowing
         swarm = mean + noise @ root.mT
         log_weights += (normal**2 - noise**2).sum(axis=-1) / 2
         log_weights += np.log(np.einsum("mii->mi", narrowing)).sum(axis=1, keepdims=True)

@@ -18,7 +18,7 @@ from volpomp.bayes.pair import filters
 from volpomp.bayes.pair.chain import PairSampler
 from volpomp.bayes.pair.proposals import Proposal
 from volpomp.bayes.pair.target import PairDensity, Variant, typical_volatility
-from volpomp.core import arguments as inputs
+from volpomp.core.arguments import Observations, count, observations, require_memory
 from volpomp.core.averaging import Estimate, logmeanexp
 from volpomp.core.model import Array
 from volpomp.filters import priors
@@ -32,7 +32,7 @@ ENDS = {"low": 0.025, "median": 0.5, "high": 0.975}
 _FEWEST_DAYS = 5
 _KEPT_PATHS = 400
 _TICKS = 256  # Bands are stored in steps of 1/256, a small part of their Monte Carlo error.
-_GUIDED_GROUP, _BLIND_GROUP = 32, 500  # Particles that share a point, in the two filters.
+_GUIDED_GROUP, _BOOTSTRAP_GROUP = 32, 500  # Particles that share a point, in the two filters.
 
 
 def _packed(bands: NDArray[np.floating]) -> Array:
@@ -69,7 +69,7 @@ def pair_filter(
     seed: int, y: Array, variant: Variant, prior: Any, draws: Array, particles: int
 ) -> dict[str, Any]:
     """Filter at some of the posterior ``draws``; return the ``bands`` and the ESS's ``share``."""
-    rng, groups = np.random.default_rng(seed), math.ceil(particles / _BLIND_GROUP)
+    rng, groups = np.random.default_rng(seed), math.ceil(particles / _BOOTSTRAP_GROUP)
     theta = _points(variant, prior, rng.choice(draws, groups))
     bands, shares = [], []
     for swarm, share in filters.filtered(PairDensity(y, variant), theta, particles // groups, rng):
@@ -167,7 +167,7 @@ class PairPosterior:
         return diagnostics.to_arviz(np.array(chains), list(self.draws))
 
     def _filters(self, task: Any, particles: int, runs: int, **more: Any) -> list[dict[str, Any]]:
-        more |= {"particles": inputs.count("particles", particles), "draws": self.draws.to_numpy()}
+        more |= {"particles": count("particles", particles), "draws": self.draws.to_numpy()}
         return self._replicate(task, runs, **self._task, **more)
 
     def filtered(self, particles: int = 2000, runs: int = 2) -> pd.DataFrame:
@@ -214,8 +214,8 @@ def default_prior(y: Array, extremes: bool, shocks: bool) -> dict[str, Any]:
     return prior
 
 
-def _checked_data(variant: Variant, bars: Any) -> inputs.Observations:
-    data = inputs.observations(variant.model(), bars)
+def _checked_data(variant: Variant, bars: Any) -> Observations:
+    data = observations(variant.model(), bars)
     if len(data) < _FEWEST_DAYS:
         raise ValueError(f"at least {_FEWEST_DAYS} days are needed, not {len(data)}")
     for of, columns in zip("xy", np.split(data.values.T, 2), strict=True):
@@ -227,9 +227,9 @@ def _checked_data(variant: Variant, bars: Any) -> inputs.Observations:
     return data
 
 
-def _in_turn(seed: int, task: Any, count: int, **arguments: Any) -> list[dict[str, Any]]:
+def _in_turn(seed: int, task: Any, runs: int, **arguments: Any) -> list[dict[str, Any]]:
     """Run ``count`` replicates of ``task`` one after another, on this thread and with no cache."""
-    streams = np.random.SeedSequence(seed).spawn(inputs.count("count", count))
+    streams = np.random.SeedSequence(seed).spawn(count("count", runs))
     return [task(seed=stream, **arguments) for stream in streams]
 
 
@@ -291,16 +291,14 @@ def pair_posterior(
     replicate = partial(_in_turn, run.seed) if here else run.replicate
     variant = Variant(bool(extremes), drift, wild, bool(shocks))
     model, data = variant.model(), _checked_data(variant, bars)
-    chains = inputs.count("chains", run.by_level(2, 4, 4) if chains is None else chains)
-    sweeps = inputs.count("sweeps", run.by_level(40, 500, 2000) if sweeps is None else sweeps)
+    chains = count("chains", run.by_level(2, 4, 4) if chains is None else chains)
+    sweeps = count("sweeps", run.by_level(40, 500, 2000) if sweeps is None else sweeps)
     if prior is None or hasattr(prior, "keys"):
         prior = default_prior(data.values, extremes, shocks) | dict(prior or {})
     names = list(priors.split(model, prior)[1])
     prior = {name: priors.adapted(prior[name]) for name in model.params}
     each = len(data) * (PreparedBars.BYTES_PER_DAY * extremes + 36 * _KEPT_PATHS)
-    inputs.require_memory(
-        each * min(1 if here else run.workers, chains), f"chains on {len(data):,} days"
-    )
+    require_memory(each * min(1 if here else run.workers, chains), f"chains on {len(data):,} days")
 
     task = {"y": data.values, "variant": variant, "prior": prior}
     records = replicate(pair_chain, chains, sweeps=sweeps, **task)

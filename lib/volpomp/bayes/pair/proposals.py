@@ -9,7 +9,7 @@ from scipy import special
 from volpomp.compiler.support import LIMIT, Support
 from volpomp.core.model import Array
 
-_FREEDOM = 5
+_DEGREES = 5
 # Weights are tempered until this many points count, so that a fit cannot collapse onto a few.
 _FEWEST = 50
 
@@ -49,24 +49,24 @@ class Proposal:
             values[..., i] = support.from_real(t)
             log_priors[..., i] = law.logpdf(values[..., i])
             if support.low > -np.inf:
-                stretch = t
+                log_jacobian = t
                 if support.high < np.inf:
-                    stretch = t - 2 * np.logaddexp(0, t) + np.log(support.high - support.low)
-                log_priors[..., i] += np.where(np.abs(t) < LIMIT, stretch, -np.inf)
+                    log_jacobian = t - 2 * np.logaddexp(0, t) + np.log(support.high - support.low)
+                log_priors[..., i] += np.where(np.abs(t) < LIMIT, log_jacobian, -np.inf)
         return Candidates(real, values, log_priors)
 
     def draw(self, *shape: int) -> Candidates:
         normal = self._rng.standard_normal((*shape, len(self._mean)))
-        scale = np.sqrt(_FREEDOM / self._rng.chisquare(_FREEDOM, (*shape, 1)))
+        scale = np.sqrt(_DEGREES / self._rng.chisquare(_DEGREES, (*shape, 1)))
         return self.at(self._mean + scale * normal @ self._root.T)
 
     def log_ratio(self, points: Candidates) -> Array:
         """Return the log of the prior's density over the proposal's."""
         size = len(self._mean)
         square = (((points.real - self._mean) @ np.linalg.inv(self._root).T) ** 2).sum(axis=-1)
-        constant = special.gammaln((_FREEDOM + size) / 2) - special.gammaln(_FREEDOM / 2)
-        constant -= size / 2 * np.log(_FREEDOM * np.pi) + np.log(self._root.diagonal()).sum()
-        own = constant - (_FREEDOM + size) / 2 * np.log1p(square / _FREEDOM)
+        constant = special.gammaln((_DEGREES + size) / 2) - special.gammaln(_DEGREES / 2)
+        constant -= size / 2 * np.log(_DEGREES * np.pi) + np.log(self._root.diagonal()).sum()
+        own = constant - (_DEGREES + size) / 2 * np.log1p(square / _DEGREES)
         return points.log_priors.sum(axis=-1) - own
 
     def fit(self, real: Array, log_weights: Array | None = None, width: float = 0.9) -> None:
