@@ -11,9 +11,13 @@ import pandas as pd
 
 from volpomp.core.model import Array
 
+#: With 100 effective draws, a mean's Monte Carlo error is a tenth of the posterior's sd.
 LEAST_ESS = 100
+#: R-hat is 1 when the chains agree. A stricter limit would need much longer chains to pass.
 MOST_RHAT = 1.05
 MOST_PARETO_K = 0.7  # Beyond it no practical sample is large enough (Vehtari and others, 2024).
+#: The fewest positive weights to which a Pareto tail is fitted; fewer give no usable shape.
+_FEWEST_IN_TAIL = 25
 
 
 def diagnose(chains: Array, names: Sequence[str]) -> pd.DataFrame:
@@ -46,9 +50,9 @@ def pareto_k(log_weights: Array) -> float:
     from arviz_stats.base import array_stats
 
     weights = np.exp(log_weights - np.nan_to_num(log_weights.max()))
-    if np.count_nonzero(weights) < 25:
+    if np.count_nonzero(weights) < _FEWEST_IN_TAIL:
         return np.inf
-    if np.sort(weights)[-25] > 1 - 1e-9:  # Equal weights have no tail to fit.
+    if np.sort(weights)[-_FEWEST_IN_TAIL] > 1 - 1e-9:  # Equal weights have no tail to fit.
         return -np.inf
     with np.errstate(all="ignore"):
         k = array_stats.pareto_khat(weights[None], r_eff=1.0, tail="right")

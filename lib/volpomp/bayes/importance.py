@@ -15,8 +15,22 @@ from volpomp.bayes.target import Target
 from volpomp.bayes.tempering import Adapted, NothingFound
 from volpomp.core.model import Array
 
+#: Enough chains for R-hat to compare, each still long enough for its ESS to be estimated.
 CHAINS = 4
+#: Resampled draws for each weighted point. With fewer, rounding the weights loses more of the ESS.
+_DRAWS_PER_POINT = 2
+#: The smallest first batch, since Pareto k and the ESS are unreliable in a small sample.
+_FIRST_BATCH = 200
+#: A refit discards the sample so far, so there are few.
 _REFITS = 2
+#: A proposal is refitted if its ESS per point is below this share of ``exp(-noise**2)``, which is
+#: what the likelihood's noise alone would leave. The noise counts up to ``_MOST_NOISE``.
+_LEAST_EFFICIENCY, _MOST_NOISE = 0.3, 2
+#: The next batch aims a little above the goal, so that one more is seldom needed.
+_OVERSHOOT = 1.05
+#: Limits on the next batch, relative to the sample so far, since the ESS that sizes it is noisy.
+#: The least is larger while R-hat or Pareto k fails, as those need many more points to change.
+_LEAST_GROWTH, _LEAST_GROWTH_IF_FAILING, _MOST_GROWTH = 0.1, 0.5, 3
 
 
 class PosteriorDraws(NamedTuple):
@@ -43,7 +57,7 @@ def resampled(values: Array, log_weights: Array, rng: np.random.Generator) -> Ar
     """
     if not np.isfinite(log_weights).any():
         raise NothingFound
-    size = CHAINS * math.ceil(2 * len(values) / CHAINS)
+    size = CHAINS * math.ceil(_DRAWS_PER_POINT * len(values) / CHAINS)
     cumulative = normalised(log_weights).cumsum()
     chosen = np.searchsorted(cumulative, (rng.random() + np.arange(size)) / size * cumulative[-1])
     return values[chosen].reshape(CHAINS, -1, values.shape[1])
@@ -58,7 +72,7 @@ def importance(
     poor, a new one is fitted to all the points so far, and the sample starts again.
     """
     proposal, pool, _ = adapted
-    values, log_weights, size, refits = [], [], max(goal // 2, 200), 0
+    values, log_weights, size, refits = [], [], max(goal // 2, _FIRST_BATCH), 0
     while True:
         points = proposal.draw(rng, size)
         log_target = target.log_density(points)
@@ -73,12 +87,12 @@ def importance(
         heavy_tailed = pareto_k(weights) >= MOST_PARETO_K
         if (ess >= goal and agreed and not heavy_tailed) or budget < goal / 10:
             return PosteriorDraws(chains, weights)
-        inefficient = ess < 0.3 * math.exp(-(min(target.noise, 2) ** 2)) * len(weights)
+        efficiency = _LEAST_EFFICIENCY * math.exp(-(min(target.noise, _MOST_NOISE) ** 2))
+        inefficient = ess < efficiency * len(weights)
         if (heavy_tailed or inefficient) and refits < _REFITS and budget > 2 * len(weights):
             proposal, refits = fit_mixture(pool.points, pool.log_weights()), refits + 1
             values, log_weights = [], []
         else:
-            shortfall = np.clip(
-                1.05 * goal / ess - 1, 0.1 if agreed and not heavy_tailed else 0.5, 3
-            )
+            least = _LEAST_GROWTH if agreed and not heavy_tailed else _LEAST_GROWTH_IF_FAILING
+            shortfall = np.clip(_OVERSHOOT * goal / ess - 1, least, _MOST_GROWTH)
             size = min(math.ceil(len(weights) * shortfall), budget)

@@ -18,7 +18,8 @@ from volpomp.bayes.tempering import Adapted
 from volpomp.core.model import Array
 
 _SEGMENT = 100  # Steps between saves; each chain's first segment is its warm-up.
-# Jumps drawn from the fitted proposal mix fast where it fits. Local steps reach what it missed.
+#: The share of independent proposals. They mix fast where the mixture fits the posterior, and the
+#: random-walk steps explore where it does not.
 _JUMPS = 0.75
 _STEP = 2.56  # The best scale of a random walk on a noisy likelihood (Sherlock and others, 2015).
 

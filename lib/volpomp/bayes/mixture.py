@@ -8,10 +8,19 @@ from scipy.special import gammaln
 
 from volpomp.core.model import Array
 
+#: Tails heavier than a normal's steady the importance weights; much heavier ones waste draws.
 _DEGREES = 8.0
+#: More components follow a curved posterior better, but each needs more points to fit.
 _MOST_COMPONENTS = 5
-_ITERATIONS = 25
-# A wide, heavy-tailed extra component keeps the weights bounded where the fit is too thin.
+#: EM stops after this many iterations, or at this gain in mean log-density. A proposal need only be
+#: roughly right.
+_ITERATIONS, _TOLERANCE = 25, 1e-3
+#: Points with less than this share of the mean weight are left out of a fit, to save time.
+_NEGLIGIBLE = 1e-3
+#: The penalty for each parameter: AIC's 1, and a little more for choosing the better of two splits.
+_PENALTY = 1.25
+#: The defensive component is wide and heavy-tailed, to limit the weights where the fit's tails are
+#: too light. Its share is small, because most of its draws are wasted.
 _DEFENSIVE_SHARE, _DEFENSIVE_WIDTH, _DEFENSIVE_DEGREES = 0.04, 1.5, 3.0
 
 
@@ -98,7 +107,7 @@ def _fit_by_em(x: Array, w: Array, size: float, responsibilities: Array) -> tupl
             (_DEGREES + d) / (_DEGREES + distances),
         )
         score, before = float(w @ total), score
-        if score - before < 1e-3:
+        if score - before < _TOLERANCE:
             break
     return mixture, score
 
@@ -131,11 +140,11 @@ def fit_mixture(points: Array, log_weights: Array) -> Mixture:
     component (Hesterberg, 1995) comes last, and limits the importance weights in the tails.
     """
     w, size, d = normalised(log_weights), kish_size(log_weights), points.shape[1]
-    kept = w > 1e-3 / len(w)
+    kept = w > _NEGLIGIBLE / len(w)
     x, w = points[kept], w[kept] / w[kept].sum()
     best, score = _fit_by_em(x, w, size, np.ones((1, len(x))))
     centre, root = best.centres, best.roots
-    penalty = 1.25 * (d + 1) * (d + 2) / 2 / size  # Akaike's, and a little for the choice of cut.
+    penalty = _PENALTY * (d + 1) * (d + 2) / 2 / size
     while len(best.shares) < _MOST_COMPONENTS:
         trials = [
             _fit_by_em(x, w, size, responsibilities) for responsibilities in _splits(best, x, w)

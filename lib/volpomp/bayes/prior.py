@@ -17,6 +17,12 @@ from volpomp.core.model import Array, Model
 from volpomp.filters import priors
 from volpomp.models.guide import default_prior
 
+#: A user's prior is called on whole columns if there are more than ``_FEW_ROWS`` rows, and is
+#: trusted if it agrees with single calls on ``_CHECKED_ROWS``. With fewer, the check saves nothing.
+_FEW_ROWS, _CHECKED_ROWS = 8, 4
+#: The share of a prior that may lie beyond the map to the real line, where the samplers ignore it.
+_MOST_LOST = 1e-3
+
 
 class _Parameters(dict[str, Any]):
     """A dict of parameters that also allows ``p.name``, as a model's functions do."""
@@ -130,12 +136,14 @@ class Joint(JointPrior):
             ) from error
 
     def natural_log_density(self, values: Array) -> Array:
-        if len(values) > 8:
+        if len(values) > _FEW_ROWS:
             # Most such functions work on whole columns too, and then a hundred times faster.
-            check = [self._one(row) for row in values[:4]]
+            check = [self._one(row) for row in values[:_CHECKED_ROWS]]
             try:
                 together = np.asarray(self._call(values.T.copy()), dtype=float)
-                if together.shape == (len(values),) and np.allclose(together[:4], check):
+                if together.shape == (len(values),) and np.allclose(
+                    together[:_CHECKED_ROWS], check
+                ):
                     return together
             except Exception:
                 pass
@@ -178,7 +186,7 @@ def _range_of(name: str, law: Any, allowed: Support) -> Support:
     support = Support(low, min(high, allowed.high)) if low > -math.inf else Support()
     if low > -math.inf:
         first, last = support.from_real([-LIMIT, LIMIT])
-        if not (beyond := law.cdf(first) + law.sf(last)) < 1e-3:
+        if not (beyond := law.cdf(first) + law.sf(last)) < _MOST_LOST:
             raise ValueError(
                 f"the prior for {name} is as good as improper: {beyond:.1%} of it lies too near "
                 f"the ends of {support} to compute with; give it a less extreme one"

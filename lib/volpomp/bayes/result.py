@@ -27,6 +27,10 @@ from volpomp.runs.run import Run
 
 # The parameters move a predicted volatility by a few percent, so ten draws leave about 1%.
 _PREDICTING_DRAWS = 10
+#: Above this standard deviation of the log-likelihood, a warning advises more particles.
+_TOO_NOISY = 1.2
+#: The fewest particles for each draw of a forecast. Their errors average out over the draws.
+_FORECAST_PARTICLES = 1000
 _SHOWN = {
     "mean": ("mean", "{:.4g}"),
     "sd": ("sd", "{:.2g}"),
@@ -57,7 +61,7 @@ def _failed_checks(record: Mapping[str, Any], table: pd.DataFrame, method: str) 
     if not found:
         return []
     remedy = "Try a higher level or ess=, a narrower prior, or fewer unknown parameters."
-    if record["noise"] > 1.2:
+    if record["noise"] > _TOO_NOISY:
         remedy = (
             f"With {record['particles']:,} particles the log-likelihood has a standard deviation "
             f"of {record['noise']:.1f}, where about 1 is needed: try a higher level or more "
@@ -331,7 +335,7 @@ class Posterior:
             need = f"needs future values of {', '.join(names)} as" if names else "takes no"
             raise ValueError(f"the forecast of model {model.name!r} {need} covariates=")
         size = run.by_level(20, 250, 1000) if draws is None else count("draws", draws)
-        each, particles = math.ceil(request.paths / size), max(self.particles, 1000)
+        each, particles = math.ceil(request.paths / size), max(self.particles, _FORECAST_PARTICLES)
         seed = run.seed if seed is None else Run(seed=seed, cache=False).seed
         # The default is left out, so that saved forecasts keep their keys.
         short = {"position": position} if position != "long" else {}

@@ -30,7 +30,16 @@ from volpomp.runs.run import Run
 
 #: Each sampler, and its budget of likelihood evaluations for each effective draw requested.
 _METHODS = {"importance": (importance, 15), "pmmh": (metropolis, 40)}
-_HOPELESS_NOISE = 2.5  # The weights then waste all but one point in 500.
+#: At this standard deviation of the log-likelihood, the ESS is only about one point in 500.
+_HOPELESS_NOISE = 2.5
+#: The budget, as in ``_METHODS``, for a run that is unlikely to converge and so should end soon.
+_HOPELESS_BUDGET = 2
+#: For each of ``unknowns + 1``: the points in a round of tempering, and the ESS at which it ends.
+#: More give a better proposal, but none of them enters the final sample.
+_ROUND_POINTS, _FITTING_ESS = 30, 50
+#: The grid's effort follows the number of observations within these limits. A short series still
+#: has fixed costs, and beyond the longest the grid's own allowance grows with the series.
+_SHORTEST, _LONGEST = 200, 10_000
 
 
 def whole_posterior(
@@ -49,12 +58,13 @@ def whole_posterior(
     rng, d = np.random.default_rng(seed), len(belief.supports)
     base, prior_mass, prior_error = belief.survey(rng)
     target = Target(likelihood, belief, run, most_particles)
-    # About 50 effective points a dimension fit a proposal to within a few percent.
-    fitted = min(50 * (d + 1), goal / 2)
-    adapted = adapt(base, target.log_density, rng, 30 * (d + 1), fitted, target.reduce_noise)
+    size, fitted = _ROUND_POINTS * (d + 1), min(_FITTING_ESS * (d + 1), goal / 2)
+    adapted = adapt(base, target.log_density, rng, size, fitted, target.reduce_noise)
     sampler, allowance = _METHODS[method]
     hopeful = adapted.arrived and target.noise < _HOPELESS_NOISE
-    sample = sampler(target, adapted, rng, goal, goal * (allowance if hopeful else 2))
+    sample = sampler(
+        target, adapted, rng, goal, goal * (allowance if hopeful else _HOPELESS_BUDGET)
+    )
     mass, error = log_mean(sample.log_weights)
     table = diagnose(sample.chains, likelihood.names)
     # Collect the filter's warnings at posterior draws only: those far from it do not matter.
@@ -79,6 +89,7 @@ def whole_posterior(
 
 def _is_exact(model: Model, prior: JointPrior, data: Observations) -> bool:
     """Whether the grid filter applies to this model, so that the likelihood has no noise."""
+    # Any point will do but a special one, such as 0, at which a term of the model could vanish.
     somewhere = prior.natural(np.full(len(prior.supports), 0.3))
     theta = prior.known | dict(zip(prior.supports, somewhere.tolist(), strict=True))
     return grid_applies(model, theta, free=tuple(prior.supports), data=data)
@@ -162,7 +173,7 @@ def posterior(
         fewest = most = count("particles", particles)
         run.require_memory(memory_needed(model, most), most, run.workers)
     table, names = as_table(data, model.observed), tuple(joint.supports)
-    effort = exact * EFFORT * min(max(len(data), 200), 10_000)
+    effort = exact * EFFORT * min(max(len(data), _SHORTEST), _LONGEST)
     try:
         record = run.once(
             whole_posterior,

@@ -15,6 +15,7 @@ from volpomp.errors import FilterError
 from volpomp.grid.filter import GridLikelihood
 from volpomp.runs.run import Run
 
+#: Tuning starts here: early in the tempering, a cheap and noisy likelihood is enough.
 FEWEST_PARTICLES = 128
 #: The standard deviation of the log-likelihood to tune for. Near 1 is the most efficient (Doucet
 #: and others, 2015), and a little less keeps the weights' tail clear of the Pareto bound.
@@ -22,6 +23,19 @@ NOISE = 0.8
 #: The grid's effort for each observation, about ten times what a usual point needs. The far ends
 #: of a prior would take hundreds of times that, and particles deal with them sooner.
 EFFORT = 1.5e-6
+#: The points in one task. Small batches keep all the workers busy, and large ones spread the cost
+#: of a task over more of the grid's quick evaluations.
+_SMALL_BATCH, _LARGE_BATCH = 32, 200
+#: Below this inverse temperature the points are far from the posterior, and the grid may fail.
+_EARLY_BETA = 0.05
+#: A repeat counts as at most this far below the best, so that one failure cannot swamp the noise.
+_LARGEST_DROP = 30
+#: The ratios of the noise's variance to its aim from which the grid's effort, and the particles,
+#: are raised. The second is above 1 because the ratio is noisy, and a raise discards the points.
+_GRID_EXCESS, _PARTICLE_EXCESS = 0.5, 1.5
+#: The factor for the grid's effort, and the limits on that for the particles. Large steps restart
+#: the tempering less often, but may overshoot.
+_EFFORT_GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 30, 2, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +131,8 @@ class Target:
 
     def _logliks(self, points: Array) -> Array:
         # The batch size ignores the number of workers, so that the results do not depend on it.
-        size = min(200, max(32, len(points) // 4)) if self.likelihood.effort else 32
+        largest = _LARGE_BATCH if self.likelihood.effort else _SMALL_BATCH
+        size = min(largest, max(_SMALL_BATCH, len(points) // 4))
         batches = np.array_split(self.prior.natural(points), math.ceil(len(points) / size))
         self.evaluations += len(points)
         records = self.run.map(
@@ -143,19 +158,20 @@ class Target:
         raised first, and then the number of particles. Returns whether either was raised.
         """
         self.noise, effort = 0.0, self.likelihood.effort
-        if effort and (beta < 0.05 or not any(p.tobytes() in self._noisy for p in points)):
+        if effort and (beta < _EARLY_BETA or not any(p.tobytes() in self._noisy for p in points)):
             return False
         repeats = self._logliks(np.repeat(points, 4 if beta == 1 else 2, axis=0))
         repeats = repeats.reshape(len(points), -1)
         # A failed filter gives minus infinity: count it as very low, to keep the variance finite.
-        repeats = np.maximum(repeats, np.maximum(repeats.max(axis=1, keepdims=True), -1e9) - 30)
+        best = np.maximum(repeats.max(axis=1, keepdims=True), -1e9)
+        repeats = np.maximum(repeats, best - _LARGEST_DROP)
         self.noise = math.sqrt(repeats.var(axis=1, ddof=1).mean())
         excess, now = (beta * self.noise / NOISE) ** 2, self.likelihood.particles
-        if 0 < effort < 1 and excess > 0.5:
-            self.likelihood = replace(self.likelihood, effort=min(30 * effort, 1.0))
+        if 0 < effort < 1 and excess > _GRID_EXCESS:
+            self.likelihood = replace(self.likelihood, effort=min(_EFFORT_GROWTH * effort, 1.0))
             return True
-        if excess < 1.5 or now >= self.most_particles:
+        if excess < _PARTICLE_EXCESS or now >= self.most_particles:
             return False
-        wanted = 64 * math.ceil(now * min(max(excess, 2), 8) / 64)
+        wanted = 64 * math.ceil(now * min(max(excess, _LEAST_GROWTH), _MOST_GROWTH) / 64)
         self.likelihood = replace(self.likelihood, particles=min(wanted, self.most_particles))
         return True

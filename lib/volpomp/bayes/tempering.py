@@ -16,10 +16,18 @@ import numpy as np
 from volpomp.bayes.mixture import Mixture, fit_mixture, kish_size, log_sum, normalised
 from volpomp.core.model import Array
 
-_BETAS = np.geomspace(1, 1e-12, 153)  # Steps of a fifth.
+#: The inverse temperatures to choose from. Each is about a fifth above the next.
+_BETAS = np.geomspace(1, 1e-12, 153)
+#: Limits the work on a target that the tempering cannot reach.
 _MOST_ROUNDS = 60
-_PATIENCE = 6  # Rounds in which beta must double, or at first something must be found.
-_NEAR = 0.3  # From here on the proposal covers the posterior, and diagnostics can judge it.
+#: The tempering has stalled if beta has not doubled, or nothing was found, in this many rounds.
+_PATIENCE = 6
+#: From this beta on, the proposal covers the posterior well enough for diagnostics to judge it.
+_NEAR = 0.3
+#: Beta rises until one point in this many is effective. More is faster, but fits less well.
+_POINTS_PER_EFFECTIVE = 3
+#: The points at which the likelihood's noise is measured. Each costs a few more evaluations.
+_NOISE_POINTS = 16
 
 
 class Distribution(Protocol):
@@ -94,11 +102,11 @@ def adapt(
         pool.add(source, points, log_target(points))
         if len(pool.points) <= 2 * points.shape[1] + 2:
             continue
-        least = min(size, len(pool.points)) / 3
+        least = min(size, len(pool.points)) / _POINTS_PER_EFFECTIVE
         beta = next((b for b in _BETAS if kish_size(pool.log_weights(b)) >= least), _BETAS[-1])
         log_weights = pool.log_weights(beta)
         source = proposal = fit_mixture(pool.points, log_weights)
-        if reduce_noise(rng.choice(pool.points, 16, p=normalised(log_weights)), beta):
+        if reduce_noise(rng.choice(pool.points, _NOISE_POINTS, p=normalised(log_weights)), beta):
             pool, reached = Pool(base), []
         elif beta == 1 and kish_size(log_weights) >= goal:
             break

@@ -10,7 +10,20 @@ from volpomp.core.model import Array
 from volpomp.garch.likelihood import Likelihood
 from volpomp.garch.maximise import LEAST_OMEGA, Maximum, constraints
 
-_TOUCHING = 1e-6
+#: A t reaches the normal only as a limit, so its log-likelihood may fall this far below it.
+T_TOLERANCE = 0.1
+#: Any other model may fall this far below one that it nests, to allow for the optimiser's error.
+_TOLERANCE = 1e-3
+#: With omega on its lower bound, a slope in log(omega) below this shows an unbounded likelihood.
+_UNBOUNDED_SLOPE = -0.05
+#: A constraint is active within this distance, or within this share of a positive lower bound or of
+#: an upper bound above 1. The optimiser may stop just short of it.
+_TOUCHING, _TOUCHING_SHARE = 1e-6, 1e-3
+#: The step of the central differences, in standard errors: between truncation and rounding error.
+_STEP = 1e-4
+#: A direction is flat below this eigenvalue of the scaled information. A parameter loses its
+#: standard error if more than ``_RIDGE_SHARE`` of its axis, squared, lies in such directions.
+_FLAT, _RIDGE_SHARE = 1e-6, 1e-3
 
 
 def failure_reason(likelihood: Likelihood, maximum: Maximum, contained: tuple[float, str]) -> str:
@@ -27,9 +40,9 @@ def failure_reason(likelihood: Likelihood, maximum: Maximum, contained: tuple[fl
     if member.exponential and not doubled.forgets(params):
         return "its filter would explode, or not forget its start, on returns twice as large"
     floored = not member.exponential and params[0] < 2 * LEAST_OMEGA
-    if floored and likelihood.with_gradient(params)[1][0] * params[0] < -0.05:
+    if floored and likelihood.with_gradient(params)[1][0] * params[0] < _UNBOUNDED_SLOPE:
         return "its likelihood grows as the variance falls to zero, as on a run of equal prices"
-    if maximum.loglik < contained[0] - (0.1 if member.errors == "t" else 1e-3):
+    if maximum.loglik < contained[0] - (T_TOLERANCE if member.errors == "t" else _TOLERANCE):
         return f"it lies below {contained[1]}, which it contains"
     return "" if maximum.converged else "its maximum log-likelihood may be higher"
 
@@ -49,9 +62,9 @@ def uncertainty(
     limits, each = constraints(likelihood), np.eye(len(params))
     if not free.any():
         return 0 * each, {}
-    near = np.where(limits.low > 0, 1e-3 * limits.low, _TOUCHING)
+    near = np.where(limits.low > 0, _TOUCHING_SHARE * limits.low, _TOUCHING)
     edge = (params < limits.low + near) | (
-        params > limits.high * (1 - 1e-3 * (limits.high > 1) - _TOUCHING)
+        params > limits.high * (1 - _TOUCHING_SHARE * (limits.high > 1) - _TOUCHING)
     )
     active = np.vstack([each[edge], limits.rows[limits.rows @ params > limits.tops - _TOUCHING]])
     reasons = {int(k): BOUND for k in np.flatnonzero(active.any(axis=0) & free)}
@@ -64,12 +77,12 @@ def uncertainty(
     basis = null_space(blocked) if len(blocked) else each
     changes = [
         likelihood.with_gradient(params + shift)[1] - likelihood.with_gradient(params - shift)[1]
-        for shift in 1e-4 * basis.T * unit
+        for shift in _STEP * basis.T * unit
     ]
-    information = -np.nan_to_num(np.reshape(changes, basis.T.shape) * unit / 2e-4) @ basis
+    information = -np.nan_to_num(np.reshape(changes, basis.T.shape) * unit / (2 * _STEP)) @ basis
     values, vectors = np.linalg.eigh((information + information.T) / 2)
-    directions, flat = basis @ vectors, values < 1e-6
-    loose = np.flatnonzero((directions[:, flat] ** 2).sum(axis=1) > 1e-3)
+    directions, flat = basis @ vectors, values < _FLAT
+    loose = np.flatnonzero((directions[:, flat] ** 2).sum(axis=1) > _RIDGE_SHARE)
     reasons = dict.fromkeys(map(int, loose), RIDGE) | reasons
     spread = unit[:, None] * directions[:, ~flat]
     return spread / values[~flat] @ spread.T, reasons

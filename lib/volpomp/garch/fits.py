@@ -12,7 +12,7 @@ import pandas as pd
 from volpomp.core.arguments import count
 from volpomp.garch import checks
 from volpomp.garch.family import ERRORS, FIELD, Member, laws_of
-from volpomp.garch.likelihood import Likelihood, first_variance
+from volpomp.garch.likelihood import BACKCAST_DAYS, Likelihood, first_variance
 from volpomp.garch.maximise import constraints
 from volpomp.garch.results import ArchFit, GarchFit, checked_returns, headline, paths_of
 from volpomp.garch.search import FamilySearch
@@ -20,6 +20,8 @@ from volpomp.garch.selection import strongest
 
 _Fit = TypeVar("_Fit", bound=GarchFit)
 _CONSTANT = Member.constant()
+#: The step of the central differences for the change of units, which is linear or nearly so.
+_STEP = 1e-4
 
 
 class _Fitter:
@@ -32,7 +34,7 @@ class _Fitter:
         self._unit = float(np.nanmean(self._y**2)) if standardise else 1.0
         # Rounded, as the last bits differ between units and could lead to different maxima.
         scaled = (self._y / math.sqrt(self._unit)).astype(np.float32).astype(float)
-        early = scaled[~np.isnan(scaled)][:75] if initial == "backcast" else None
+        early = scaled[~np.isnan(scaled)][:BACKCAST_DAYS] if initial == "backcast" else None
         self._searcher = FamilySearch(
             Likelihood(_CONSTANT, scaled, first_variance(scaled, initial), given, early)
         )
@@ -77,9 +79,9 @@ class _Fitter:
         params[list(held)] = list(fixed.values())
         up, down = (
             np.array([member.rescaled(maximum.params + each, self._unit) for each in shifts])
-            for shifts in (1e-4 * np.eye(len(names)), -1e-4 * np.eye(len(names)))
+            for shifts in (_STEP * np.eye(len(names)), -_STEP * np.eye(len(names)))
         )
-        slopes = (up - down) / 2e-4
+        slopes = (up - down) / (2 * _STEP)
         covariance = slopes.T @ covariance @ slopes  # The delta method, for the change of units.
         covariance[list(reasons), :] = covariance[:, list(reasons)] = math.nan
         first = first_variance(self._y, self._initial, member.power(params))

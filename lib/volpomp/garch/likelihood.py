@@ -10,8 +10,14 @@ from volpomp.garch import recursion
 from volpomp.garch.family import Member
 
 STARTS = ("backcast", "mean-square")
-# How far apart the log-variances of two filters may end: a twentieth of their first distance.
-_REMEMBERED = math.log(16) / 20
+#: The returns in a backcast, and the decay of their weights. Both are arch's, so that fits agree.
+BACKCAST_DAYS, _BACKCAST_DECAY = 75, 0.94
+#: The test of invertibility starts filters from this factor below and above the first variance.
+_START_FACTOR = 4
+#: How far apart their log-variances may end: a twentieth of their first distance.
+_REMEMBERED = math.log(_START_FACTOR**2) / 20
+#: The step of the central difference in APARCH's power: between truncation and rounding error.
+_POWER_STEP = 1e-5
 
 
 def mean_power(power: float) -> float:
@@ -24,7 +30,7 @@ def _backcast(early: Array, power: float) -> float:
 
     It is the exponentially weighted mean of ``|y| ** power``, raised to ``2 / power``.
     """
-    weights = 0.94 ** np.arange(len(early := np.abs(early[:75])))
+    weights = _BACKCAST_DECAY ** np.arange(len(early := np.abs(early[:BACKCAST_DAYS])))
     return float(((early**power * weights).sum() / weights.sum()) ** (2 / power))
 
 
@@ -74,7 +80,7 @@ class Likelihood:
         x[0, :-2], x[0, -2:] = np.abs(self.y) ** power, last(power)
         if slopes:
             x[1] = x[0] * np.log(x[0] + 1e-300) / power
-            x[1, -2:] = (last(power + 1e-5) - last(power - 1e-5)) / 2e-5
+            x[1, -2:] = (last(power + _POWER_STEP) - last(power - _POWER_STEP)) / (2 * _POWER_STEP)
         return x
 
     def _filter(self, params: Array, rows: int) -> tuple[Array, Array]:
@@ -115,7 +121,8 @@ class Likelihood:
         Filters start from ``first``, from a lower and a higher variance, and from the mean square.
         None may diverge, and they must agree over the last part of the series.
         """
-        starts = self.first, self.first / 4, self.first * 4, float(np.nanmean(self.y**2))
+        low, high = self.first / _START_FACTOR, self.first * _START_FACTOR
+        starts = self.first, low, high, float(np.nanmean(self.y**2))
         paths = np.array([replace(self, first=first).log_variances(params) for first in starts])
         if not np.abs(paths - np.log(starts)[:, None]).max() < recursion.RUNAWAY - 1:
             return False

@@ -10,10 +10,23 @@ from volpomp.core.model import Array
 from volpomp.garch.likelihood import Likelihood
 from volpomp.garch.recursion import MEAN_SIZE
 
+#: Short runs with restarts, since each restart rescales the parameters at a better point.
 _ITERATIONS, _RESTARTS = 60, 8
+#: SLSQP's tolerance on the log-likelihood: for an estimate, and for a rough ranking of models.
+_FINE, _ROUGH = 1e-8, 1e-3
+#: The restarts end at a gain this small. The search has converged unless that run lost more than
+#: ``_MOST_LOSS``, which shows that SLSQP went astray.
+_LEAST_GAIN, _MOST_LOSS = 1e-5, 1e-3
+#: SLSQP meets its constraints only approximately, so they may be broken by this much.
+_SLACK = 1e-7
+#: A finite cost for a point with no likelihood, from which SLSQP's line search can step back.
+WORST_COST = 1e15
 #: For returns of variance 1. With the most degrees of freedom, a t is as good as normal.
 LEAST_OMEGA, FEWEST_DEGREES, MOST_DEGREES = 1e-8, 2.05, 1e4
+#: Bounds on APARCH's power, wide around the usual 1 to 2 but clear of the singularity at 0.
 _POWERS = (0.1, 4.0)
+#: At a skewness of 1 or -1, one side of the skewed t has no width.
+_SKEWNESSES = (-0.99, 0.99)
 
 
 class Maximum(NamedTuple):
@@ -33,7 +46,7 @@ class Constraints(NamedTuple):
     tops: Array
 
     def allows(self, params: Array) -> bool:
-        return bool(np.all(self.rows @ params < self.tops + 1e-7))
+        return bool(np.all(self.rows @ params < self.tops + _SLACK))
 
 
 def constraints(likelihood: Likelihood) -> Constraints:
@@ -42,7 +55,7 @@ def constraints(likelihood: Likelihood) -> Constraints:
     A conditional fit, as in R's tseries, need not be stationary.
     """
     m = likelihood.member
-    shape = [(FEWEST_DEGREES, MOST_DEGREES), (-0.99, 0.99)][: len(m.names) - m.size]
+    shape = [(FEWEST_DEGREES, MOST_DEGREES), _SKEWNESSES][: len(m.names) - m.size]
     persistence = np.zeros((1, len(m.names)))
     if m.components:
         ends = [(-math.inf, math.inf)] * (1 + m.p + m.o) + [(0, 1)] * m.q
@@ -103,8 +116,8 @@ class _Optimiser:
     def cost(self, t: Array) -> tuple[float, Array]:
         """Return the negative log-likelihood and its gradient in ``t``."""
         loglik, gradient = self.likelihood.with_gradient(params := self.natural(t))
-        if not (loglik > -1e15 and np.isfinite(gradient).all()):
-            return 1e15, np.zeros(len(t))
+        if not (loglik > -WORST_COST and np.isfinite(gradient).all()):
+            return WORST_COST, np.zeros(len(t))
         return -loglik, -gradient[self.free] * self.slopes(params)
 
     def value(self, params: Array) -> float:
@@ -148,7 +161,7 @@ class _Optimiser:
         unit = self._units(self.likelihood.information(params), params)
         bounds = list(zip(*(self.transformed(end) / unit for end in self.limits[:2]), strict=True))
         t = self.transformed(params)
-        return self._minimise(t, np.diag(unit), self.rows, self.tops, 1e-8, bounds)
+        return self._minimise(t, np.diag(unit), self.rows, self.tops, _FINE, bounds)
 
     def rough_run(self, params: Array) -> tuple[Array, bool]:
         """As :meth:`run`, to fewer digits, and in directions whose scores are uncorrelated.
@@ -163,7 +176,7 @@ class _Optimiser:
         each, (low, high) = np.eye(len(unit)), map(self.transformed, self.limits[:2])
         rows, tops = np.vstack([self.rows, each, -each]), np.concatenate([self.tops, high, -low])
         real = np.isfinite(tops)
-        return self._minimise(self.transformed(params), basis, rows[real], tops[real], 1e-3)
+        return self._minimise(self.transformed(params), basis, rows[real], tops[real], _ROUGH)
 
 
 def local_maximum(
@@ -187,8 +200,8 @@ def local_maximum(
                     return best
         for _ in range(_RESTARTS):
             params, finished = optimiser.run(best.params)
-            if not (gain := (loglik := optimiser.value(params)) - best.loglik) > 1e-5:
-                return best._replace(converged=finished and gain > -1e-3)
+            if not (gain := (loglik := optimiser.value(params)) - best.loglik) > _LEAST_GAIN:
+                return best._replace(converged=finished and gain > -_MOST_LOSS)
             best = Maximum(loglik, params, False)
             if not finished and not likelihood.forgets(params):
                 break  # Without invertibility the likelihood is too erratic to maximise.

@@ -13,9 +13,14 @@ import numpy as np
 from volpomp.compiler.jit import jit
 from volpomp.core.model import Array
 
+#: E|z| for a standard normal z.
 MEAN_SIZE = math.sqrt(2 / math.pi)
 #: An EGARCH filter that runs away is held this far from the log of its first variance.
 RUNAWAY = 50.0
+#: The steps of the central differences of :func:`skew_t`. That in ``nu`` is multiplied by
+#: ``nu**1.5``, since the constants flatten as ``nu`` grows and a fixed step would be lost to
+#: rounding.
+_NU_STEP, _LAM_STEP = 1e-5, 1e-6
 
 
 @jit
@@ -187,10 +192,10 @@ def components(
     jacobian
         As for :func:`egarch`. Any columns after those of ``params`` are for ``nu`` and ``lam``.
     """
-    count, width, nu_step = len(params) // 3, jacobian.shape[1], 1e-5 * nu**1.5
+    count, width, nu_step = len(params) // 3, jacobian.shape[1], _NU_STEP * nu**1.5
     _, mean, sd = skew_t(nu, lam)
     more, fewer = skew_t(nu + nu_step, lam), skew_t(nu - nu_step, lam)
-    right, left = skew_t(nu, lam + 1e-6), skew_t(nu, lam - 1e-6)
+    right, left = skew_t(nu, lam + _LAM_STEP), skew_t(nu, lam - _LAM_STEP)
     parts, slopes, size_slopes = np.zeros(count), np.zeros((count, width)), np.zeros(width + 2)
     parts[0], size, centre, sign = initial, 0.0, 0.0, 0.0
     for n in range(len(log_variances)):
@@ -228,7 +233,7 @@ def components(
             by_nu = by_mean * (more[1] - fewer[1]) + by_stretch * z * (more[2] - fewer[2])
             by_nu = by_nu / (2 * nu_step) + size / (nu + 1) + by_spread / (nu - 2)
             by_lam = by_mean * (right[1] - left[1]) + by_stretch * z * (right[2] - left[2])
-            by_lam = by_lam / 2e-6 + by_spread * 2 * side / (1 + side * lam)
+            by_lam = by_lam / (2 * _LAM_STEP) + by_spread * 2 * side / (1 + side * lam)
         if jacobian.size:
             for j in range(width):
                 size_slopes[j] = -by_z * z / 2 * jacobian[n, j]
@@ -252,9 +257,9 @@ def densities(returns: Array, log_variances: Array, nu: float, lam: float, out: 
         to the log-variance, ``nu`` and ``lam``. A missing return's column stays zero.
     """
     height, mean, sd = skew_t(nu, lam)
-    nu_step = 1e-5 * nu**1.5
+    nu_step = _NU_STEP * nu**1.5
     more, fewer = skew_t(nu + nu_step, lam), skew_t(nu - nu_step, lam)
-    right, left = skew_t(nu, lam + 1e-6), skew_t(nu, lam - 1e-6)
+    right, left = skew_t(nu, lam + _LAM_STEP), skew_t(nu, lam - _LAM_STEP)
     for n in range(len(returns)):
         if np.isnan(returns[n]):
             continue
@@ -272,4 +277,4 @@ def densities(returns: Array, log_variances: Array, nu: float, lam: float, out: 
         out[0, n] = height - ((nu + 1) * tail + log_variances[n]) / 2
         out[1, n] = (decay * sd * z - 1) / 2
         out[2, n] = by_nu / (2 * nu_step) + (decay * (mean + sd * z) / (nu - 2) - tail) / 2
-        out[3, n] = by_lam / 2e-6 + decay * u * side
+        out[3, n] = by_lam / (2 * _LAM_STEP) + decay * u * side

@@ -23,7 +23,10 @@ from volpomp.risk.figures import tail_probabilities
 if TYPE_CHECKING:
     from volpomp.risk.forecasting import Forecast
 
-_FEWEST, _FORMAT = 10, 1
+#: Fewer returns would hardly outnumber a model's parameters.
+_FEWEST = 10
+#: The version of the layout of :meth:`ArchFit.state`.
+_FORMAT = 1
 
 
 def checked_returns(y: Any, missing: str = "raise", *, stored: bool = False) -> pd.Series:

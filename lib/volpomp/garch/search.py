@@ -9,12 +9,28 @@ import numpy as np
 from volpomp.core.model import Array
 from volpomp.garch.family import Member
 from volpomp.garch.likelihood import Likelihood
-from volpomp.garch.maximise import LEAST_OMEGA, MOST_DEGREES, Maximum, constraints, local_maximum
+from volpomp.garch.maximise import (
+    LEAST_OMEGA,
+    MOST_DEGREES,
+    WORST_COST,
+    Maximum,
+    constraints,
+    local_maximum,
+)
 
 # Starts as (the sum of the alphas, the sum of the betas), from daily returns to a currency peg.
 _STARTS = ((0.08, 0.9), (0.03, 0.96), (0.15, 0.7), (0.05, 0.5), (0.5, 0.49), (0.95, 0.04))
 # For two components: the two betas, and the second one's share of the response to a return.
 _SPLITS = ((0.995, 0.9, 0.6), (0.98, 0.5, -0.3))
+#: Starts for a t's degrees of freedom, typical of daily returns, and for APARCH's power, halfway
+#: between those of TARCH and GJR.
+_START_DEGREES, _START_POWER = 8.0, 1.5
+#: Two searches have found the same maximum if their log-likelihoods are this close.
+_AGREEMENT = 1e-3
+#: Among maxima this close to the highest, one that converged is preferred.
+_TIE = 1e-4
+#: A fit that gains less than this over a constant variance could be chance, so all starts are used.
+_CLEAR_GAIN = 3
 
 
 def _converted(member: Member, other: Member, params: Array) -> Array:
@@ -78,7 +94,7 @@ class FamilySearch:
 
     def _starts(self, member: Member) -> Iterator[Array]:
         """Yield starting values: the maxima of the nested models, and then standard guesses."""
-        shape = np.array([8.0, 0.0])[: len(member.names) - member.size]
+        shape = np.array([_START_DEGREES, 0.0])[: len(member.names) - member.size]
         for simpler in member.contained():
             yield (start := _converted(member, simpler, self.maximum(simpler).params))
             if simpler.errors == "normal" != member.errors:
@@ -93,7 +109,7 @@ class FamilySearch:
                 split = np.outer([alpha, gamma], [1 - share, share]).ravel()
                 yield np.array([level, *split, slow, fast, *tails])
             return
-        shape = np.append([1.5] * (member.equation == "APARCH"), shape)
+        shape = np.append([_START_POWER] * (member.equation == "APARCH"), shape)
         for alpha, beta in _STARTS if member.p else ():
             beta *= bool(member.q)
             omega = 0 if member.exponential else 1 - alpha - beta
@@ -114,15 +130,17 @@ class FamilySearch:
             if not top.converged and not likelihood.forgets(top.params):
                 break
             # Where the best two starts disagree there are several local maxima, so try them all.
-            agree = np.ptp([max(each.loglik, -1e15) for each in maxima]) < 1e-3
+            agree = np.ptp([max(each.loglik, -WORST_COST) for each in maxima]) < _AGREEMENT
             agree &= member.components < 2  # Two components often have several local maxima.
             if len(maxima) == 2 and agree and maxima[0].loglik > self._suspect_below(member):
                 break
-        highest = max(each.loglik for each in maxima)
-        return max(
-            maxima, key=lambda each: (each.loglik > highest - 1e-4, each.converged, each.loglik)
-        )
+        tied = max(each.loglik for each in maxima) - _TIE
+        return max(maxima, key=lambda each: (each.loglik > tied, each.converged, each.loglik))
 
     def _suspect_below(self, member: Member) -> float:
         """Return the log-likelihood below which a fit may be stuck near a constant variance."""
-        return self.maximum(Member.constant(member.errors)).loglik + 3 if member.p else -math.inf
+        return (
+            self.maximum(Member.constant(member.errors)).loglik + _CLEAR_GAIN
+            if member.p
+            else -math.inf
+        )

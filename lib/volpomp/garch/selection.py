@@ -8,9 +8,10 @@ from volpomp.garch import checks
 from volpomp.garch.family import COMPONENTS, Member
 from volpomp.garch.search import FamilySearch
 
-#: Log-likelihoods this close count as level: a t only tends to the normal that it contains.
-_LEVEL = 0.1
+#: A search starts from the best of this many nearby fits, or from the best nested one.
 _NEIGHBOURS = 3
+#: A member is fitted only if it could beat the leader by this much, which skips exact ties.
+_LEAST_GAIN = 0.005
 
 
 def candidates(model: str, highest: int, laws: list[str]) -> list[Member]:
@@ -25,7 +26,7 @@ def strongest(searcher: FamilySearch, model: str, highest: int, laws: list[str])
 
     A model's maximum log-likelihood is at most that of any model that nests it. This gives a lower
     bound on its AIC, and it is fitted only if the bound is below the best AIC so far. Below,
-    ``logliks - sizes`` is minus half the AIC, up to a constant.
+    a member's criterion is minus half the AIC, up to a constant.
     """
     members = candidates(model, highest, laws)
     orders = np.array([(m.p, m.o, m.q, laws.index(m.errors)) for m in members])
@@ -49,13 +50,13 @@ def strongest(searcher: FamilySearch, model: str, highest: int, laws: list[str])
     for k in range(len(laws)):
         fit_member(k)
     while True:
-        leader = int(np.argmax(logliks - sizes))
+        leader = int(np.argmax(criteria := logliks - sizes))
         upper_bounds = np.where(contains.T & (logliks > -np.inf), logliks, np.inf).min(axis=1)
         promising = np.flatnonzero(
-            waiting & (upper_bounds - sizes > (logliks - sizes)[leader] + 0.005)
+            waiting & (upper_bounds - sizes > criteria[leader] + _LEAST_GAIN)
         )
         if not promising.size:
-            close = np.flatnonzero(rough & (logliks - sizes > (logliks - sizes)[leader] - _LEVEL))
+            close = np.flatnonzero(rough & (criteria > criteria[leader] - checks.T_TOLERANCE))
             if not close.size:
                 return members[leader]
             fit_member(close[0], roughly=False)
@@ -65,5 +66,7 @@ def strongest(searcher: FamilySearch, model: str, highest: int, laws: list[str])
         k = max(promising.tolist(), key=lambda j: (above[j], sizes[j]))
         fit_member(k)
         for j in np.flatnonzero(contains[:, k]).tolist():
-            if -np.inf < logliks[j] < logliks[k] - _LEVEL:  # It had stopped at a local maximum.
+            if (
+                -np.inf < logliks[j] < logliks[k] - checks.T_TOLERANCE
+            ):  # It had stopped at a local maximum.
                 fit_member(j)

@@ -10,7 +10,8 @@ import pandas as pd
 from volpomp.core.arguments import describe
 from volpomp.core.model import Array
 
-_DEPTH_STEPS = 64  # The depth of a breach is counted in this many steps.
+#: The depth of a breach is rounded up to this many steps. More need a longer Fourier transform.
+_DEPTH_STEPS = 64
 
 
 def _paired(**series: Any) -> list[Array]:
@@ -54,6 +55,7 @@ def _shortfall_p(pit: Array, probability: float) -> float:
     depths = np.ceil(_DEPTH_STEPS * np.maximum(1 - pit / probability, 0))
     total, expected = int(depths.sum()), probability * len(pit)
     one_day = [1 - probability, *[probability / _DEPTH_STEPS] * _DEPTH_STEPS]
+    # The transform is circular, so leave room for far more breaches than could plausibly occur.
     size = total + _DEPTH_STEPS * math.ceil(expected + 10 * math.sqrt(expected) + 20)
     size = 1 << size.bit_length()
     law = np.fft.irfft(np.fft.rfft(one_day, size) ** len(pit), size)

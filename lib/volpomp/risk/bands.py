@@ -15,13 +15,23 @@ from numpy.typing import NDArray
 from volpomp.core.model import Array
 
 _GAPS = 12  # Bands also end at this many of the widest gaps between particles.
+#: The widest of the fine bands holds one in this many particles.
+_FINE_BANDS = 100
+#: A band's width as a share of its distance from the end. Less follows the tails more closely, with
+#: more bands to integrate.
+_FINE_GROWTH, _GROWTH = 0.15, 0.5
+#: The returns, in spreads from the centre, at which riskiness is measured: one so far out that only
+#: the widest states reach it, and two at which a small jump stands out.
+_FAR_TAIL, _NEAR_TAILS = -20, (-6.5, -4.5)
+#: A draw this many spreads from the centre is unlikely for an ordinary state.
+_OUTLYING = 7
 
 
 @lru_cache(maxsize=256)
 def _band_edges(size: int, finely: bool) -> NDArray[np.int_]:
     """The ranks at which the bands of a sample of this size end."""
     # The error is about 1 / bands, so the square root matches a filter's own at far less cost.
-    bands, growth = (100, 0.15) if finely else (2 * math.sqrt(size), 0.5)
+    bands, growth = (_FINE_BANDS, _FINE_GROWTH) if finely else (2 * math.sqrt(size), _GROWTH)
     widest = max(size / bands, 1)
     edges = [0.0]
     while edges[-1] < size / 2:
@@ -68,16 +78,16 @@ def representatives(
     in the left tail. For a model with rare events, ``draws`` holds a return from each particle, on
     the same scale, and the bands are finer.
     """
-    riskiness = log_density(-20)
+    riskiness = log_density(_FAR_TAIL)
     groups = [(np.arange(len(riskiness)), riskiness)]
     if draws is not None:
         # A small jump from a calm state raises the density only nearer the centre. So take each
         # particle's largest density, relative to the mean density, over three points.
-        tails = np.exp([riskiness, log_density(-6.5), log_density(-4.5)])
+        tails = np.exp([riskiness, *map(log_density, _NEAR_TAILS)])
         riskiness = np.fmax.reduce(tails / tails.mean(axis=1, keepdims=True))
         # A state whose returns lie far from the centre can have a low density at all three points.
         # Its own draw reveals it, so such states are stratified separately, by their draws.
-        sides = np.digitize(draws, [-7, 7])
+        sides = np.digitize(draws, [-_OUTLYING, _OUTLYING])
         keys = draws, riskiness, draws
         groups = [(np.flatnonzero(sides == k), key) for k, key in enumerate(keys)]
     finely = draws is not None

@@ -13,6 +13,7 @@ import pandas as pd
 from volpomp.risk.backtesting import backtest
 
 TAILS = (0.01, 0.05)
+#: The most autocorrelations to test: a month of trading days. More would dilute the test's power.
 _LAGS = 20
 
 

@@ -28,6 +28,9 @@ _RARE_NODE, _MOST_RARE_SHARE = 1e-10, 0.005
 _LAW_NODES = np.linspace(-12, 12, 4801)
 #: What lies beyond this t, or 4,000 spreads, may carry 1% of a moment.
 OUTER, MOST_OUTER_SHARE = 9.0, 0.01
+#: A quantile is sought at sinh(t) spreads from the mean, within the first of these limits on t that
+#: brackets it. A narrow bracket is quicker, and the widest allows for very heavy tails.
+_BRACKETS = (3, 12, 300)
 
 
 class ReturnDistribution(Protocol):
@@ -61,7 +64,7 @@ def risk_of(distribution: ReturnDistribution, levels: Array) -> Array:
 
     quantiles = []
     for level in levels:
-        brackets = (t for t in (3, 12, 300) if excess(-t, level) < 0 < excess(t, level))
+        brackets = (t for t in _BRACKETS if excess(-t, level) < 0 < excess(t, level))
         t = next(brackets, None)
         quantiles.append(threshold(brentq(excess, -t, t, (level,), 1e-7)) if t else math.nan)
     # The second term corrects for a point mass at the quantile (Acerbi and Tasche, 2002).

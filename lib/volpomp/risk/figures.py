@@ -13,11 +13,14 @@ import numpy as np
 from volpomp.core.arguments import count
 from volpomp.core.model import Array, Model
 
+#: With fewer paths beyond it, a quantile and the mean beyond it are mostly noise.
 _FEWEST_IN_TAIL = 10
 _SIGNS = {"long": 1, "short": -1}
 # A mean is unknown if its largest terms, one in 10,000 of them, carry over a tenth of it. For the
 # square of a t, that happens below about 2.5 degrees of freedom; for a normal they carry 0.2%.
 _TERMS_PER_FEW, _MOST_SHARE = 10_000, 0.1
+#: In a small sample they may carry this many times the mean term, as even light tails do.
+_MOST_TIMES_MEAN = 20
 
 
 def tail_probabilities(model: Model, given: Any) -> Array:
@@ -76,8 +79,7 @@ def settled_mean(terms: Array) -> float:
     """
     sizes, few = np.abs(terms), max(len(terms) // _TERMS_PER_FEW, 1)
     largest = np.partition(sizes, -few)[-few:].sum()
-    # In a small sample the largest term has a large share even if the tails are light.
-    settled = largest <= max(_MOST_SHARE, 20 / len(terms)) * sizes.sum() < math.inf
+    settled = largest <= max(_MOST_SHARE, _MOST_TIMES_MEAN / len(terms)) * sizes.sum() < math.inf
     return float(terms.mean()) if settled else math.nan
 
 

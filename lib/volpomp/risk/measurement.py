@@ -29,12 +29,17 @@ MISLAID = 0.02
 # A density is tabulated at sinh(t), in even steps of t to 200 standard deviations and 16 long ones.
 _NEAR, _FAR = 6.4, np.linspace(6.8, 12.8, 16)
 _FINE = np.concatenate([-_FAR[::-1], np.linspace(-_NEAR, _NEAR, 801), _FAR])
+#: The even steps' nodes for particles, whose own noise is the larger error; for the exact grid; and
+#: for a model with rare events, whose density may have narrow bumps.
 _FEW_NODES, _MORE_NODES, _MANY_NODES = 81, 161, 321
 # States that are integrated at once, and the most that are all integrated, in about 100 MB.
 _BLOCK, _MOST_THOROUGH = 2000, 40_000
 # A grid half as fine may err by this share of the variance; beyond it, quantiles take its place.
 _UNEVEN, _QUANTILES = 0.005, 2**15
-_PILOT_DRAWS, _PROBES, _DRAWS = 64, 64, 20_000
+#: The draws that place the nodes, and the states that test for a scale family. Both can be rough.
+_PILOT_DRAWS, _PROBES = 64, 64
+#: The draws that replace a density that cannot be integrated. They put 200 in a 1% tail.
+_DRAWS = 20_000
 
 
 @cache

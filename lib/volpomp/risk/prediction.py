@@ -37,7 +37,9 @@ _STARVED_SHARE, _ENOUGH_ESS = 0.025, 200
 _MULTIPLES, _MOST_PARTICLES = (32, 256), 2**20
 # A model that misses every day cannot be mended, so the attempts are limited.
 _FREE_ATTEMPTS, _DAYS_PER_ATTEMPT = 4, 50
+#: The days between saved copies of the particles, from which a starved filter starts again.
 _CHECKPOINT_EVERY = 20
+#: The trial filter only finds out whether single precision is enough, so it can be small.
 _TRIAL_PARTICLES = 256
 
 

@@ -16,7 +16,12 @@ from volpomp.compiler.trace import INPUTS, Program
 from volpomp.core.model import Array, Model
 from volpomp.core.particles import Swarm
 
+#: At least 2**15 draws, so that an event of one day in 200 has about 160 of them.
 _FEWEST_BITS = 15
+#: Inversion takes a pass for each count, so it is used up to this mean. A count of ``_COUNT_LIMIT``
+#: is then too rare to be drawn.
+_LARGEST_MEAN, _COUNT_LIMIT = 5, 40
+#: Operations that can turn a small change in the state into an abrupt change in the density.
 _SWITCHES = {"where", "less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
 _SWITCHES |= {"floor", "maximum", "minimum", "expit", "tanh", "ndtr", "erf"}
 
@@ -61,9 +66,9 @@ class _QuasiRandom:
 
     def poisson(self, mean: Array) -> Any:
         left, chance, counts = next(self._uniforms), np.exp(-mean), np.zeros(mean.shape)
-        if mean.max() > 5:
+        if mean.max() > _LARGEST_MEAN:
             return self._rng.poisson(mean)
-        for k in range(1, 40):
+        for k in range(1, _COUNT_LIMIT):
             if not (more := (left := left - chance) > 0).any():
                 break
             counts, chance = counts + more, chance * mean / k

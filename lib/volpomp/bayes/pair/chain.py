@@ -29,13 +29,19 @@ FACTORS = [
     [f"{role}_{of}" for role in factor.ROLES[:5]] + ["rho_kappa" if of != "rho" else "none"]
     for of in ("x", "y", "rho")
 ]
-_CANDIDATES = 32  # The current parameters among them.
+#: The candidates in a move, counting the current parameters. More move more often, but cost more.
+_CANDIDATES = 32
 _BATCH = 100  # Sweeps whose candidates are drawn at once, since SciPy's overhead is by the call.
+#: The first search begins at the prior, so it needs many more candidates than a later move.
 _SEARCH_ROUNDS, _SEARCH_CANDIDATES = 16, 512
+#: A starting point is kept within this distance on the real line, away from the parameters' bounds.
+_FURTHEST_START = 20
+#: The warm-up's stages. Early refits end a poor start soon, and a long last stage fits precisely.
+_WARM_UP_SHARES = (0.1, 0.3, 0.6)
 _LONGEST_STEP = 0.5  # Newton's method overshoots where a day's density is nearly flat.
 _LEAST_SPREAD = 0.02  # Keeps differences meaningful where a state is all but constant.
 _WIDTH = 1.6  # A warm-up sees too little of the tails, and spare candidates are cheap.
-# Long blocks move a persistent path; short ones get past a day that the stand-in fits badly.
+# Long blocks move a persistent path; short ones get past a day that is badly approximated.
 _BLOCKS = (4, 16, 32, 64, 128, 256)
 
 
@@ -65,7 +71,9 @@ class PairSampler:
         self._places: dict[str, tuple[float, float]] = {}  # On the real line, with the log prior.
         for i, proposal in self._proposals.items():
             start = np.array([[unknown[name].rvs(random_state=rng) for name in self._free[i]]])
-            self._adopt(i, proposal.at(proposal.to_real(start).clip(-20, 20)), 0)
+            self._adopt(
+                i, proposal.at(proposal.to_real(start).clip(-_FURTHEST_START, _FURTHEST_START)), 0
+            )
         self._paths = np.zeros((3, 2, len(target.days)))
         self._paths[:, 0] = target.guess()
         self._none_held = np.zeros(len(target.days), bool)
@@ -229,7 +237,7 @@ class PairSampler:
 
     def warm_up(self, count: int) -> None:
         """Run about ``count`` sweeps, refitting the approximation and the proposals three times."""
-        for share in (0.1, 0.3, 0.6):
+        for share in _WARM_UP_SHARES:
             size, tried = max(round(share * count), 4), []
             origin = self.states
             mean, square = np.zeros_like(origin), np.zeros((3, 3))

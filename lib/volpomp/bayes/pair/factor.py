@@ -23,7 +23,8 @@ import numpy as np
 from volpomp.compiler.jit import jit
 
 ROLES = ("alpha", "theta", "tau", "rho", "kappa", "rho_kappa")
-# Factors of a determinant are multiplied for this many days between logarithms.
+#: Factors of a determinant are multiplied for this many days before a logarithm is taken. Longer
+#: stretches save logarithms, but could overflow.
 _STRETCH = 16
 
 

@@ -14,6 +14,8 @@ from volpomp.bayes.pair.target import PairDensity, TaylorExpansion
 from volpomp.core.model import Array
 
 _GUIDED_STRETCH = 8  # Guided weights stay nearly even, so resampling can wait this many days.
+#: The least eigenvalue of a day's standardised curvature, which keeps the twisting integrable.
+_LEAST_EIGENVALUE = 0.01
 
 
 class _Dynamics:
@@ -96,7 +98,7 @@ def _twisting_functions(
     scales = np.sqrt(np.einsum("iin->ni", fit.curvature))
     scales = scales[:, :, None] * scales[:, None]
     values, vectors = np.linalg.eigh(np.moveaxis(fit.curvature, -1, 0) / scales)
-    curvatures = (vectors * values.clip(0.01)[:, None]) @ vectors.mT * scales
+    curvatures = (vectors * values.clip(_LEAST_EIGENVALUE)[:, None]) @ vectors.mT * scales
     slopes = fit.slope.T + np.einsum("nij,jn->ni", curvatures, fit.centre)
     identity, covariance = np.eye(law.size), law.roots[1] @ law.roots[1].mT
     a, b = np.zeros_like(covariance), np.zeros((len(covariance), law.size, 1))

@@ -29,8 +29,12 @@ from volpomp.runs.run import Run
 
 STATES = ("sigma_x", "sigma_y", "rho")
 ENDS = {"low": 0.025, "median": 0.5, "high": 0.975}
+#: The default prior is centred on medians and a correlation of the data, which need a few days.
 _FEWEST_DAYS = 5
+#: The most paths that a chain keeps for its bands. More give smoother bands, but take memory.
 _KEPT_PATHS = 400
+#: A point whose log-weight before the likelihood is this far below the best is not filtered.
+_NEGLIGIBLE = 200
 _TICKS = 256  # Bands are stored in steps of 1/256, a small part of their Monte Carlo error.
 _GUIDED_GROUP, _BOOTSTRAP_GROUP = 32, 500  # Particles that share a point, in the two filters.
 
@@ -92,7 +96,7 @@ def pair_evidence(
     points = proposal.draw(math.ceil(particles / _GUIDED_GROUP))
     log_weights = proposal.log_ratio(points)
     # Skip points of negligible prior density: they add nothing, and could break the filter.
-    worth = log_weights > log_weights.max() - 200
+    worth = log_weights > log_weights.max() - _NEGLIGIBLE
     theta = _points(variant, prior, points.values[worth])
     log_weights[worth] += filters.logliks(
         target, theta, target.quadratic(*states), _GUIDED_GROUP, rng

@@ -9,9 +9,16 @@ from scipy import special
 from volpomp.compiler.support import LIMIT, Support
 from volpomp.core.model import Array
 
+#: Heavy tails keep an independence sampler from sticking in the posterior's tails.
 _DEGREES = 5
+#: A normal's standard deviation is about this multiple of its interquartile range.
+_SD_PER_IQR = 0.75
 # Weights are tempered until this many points count, so that a fit cannot collapse onto a few.
 _FEWEST = 50
+#: The powers of the weights that are tried for that, from 1 to nearly 0.
+_POWERS = 0.7 ** np.arange(60)
+#: The share of the old scale matrix that is added to a new one, to keep it positive definite.
+_OLD_SHARE = 1e-4
 
 
 class Candidates(NamedTuple):
@@ -35,7 +42,7 @@ class Proposal:
             Support(float(a), float(b)) for a, b in (law.support() for law in self._prior)
         ]
         quartiles = self.to_real(np.transpose([law.ppf([0.25, 0.5, 0.75]) for law in self._prior]))
-        self._mean, self._root = quartiles[1], np.diag(quartiles[2] - quartiles[0]) * 0.75
+        self._mean, self._root = quartiles[1], np.diag(quartiles[2] - quartiles[0]) * _SD_PER_IQR
 
     def to_real(self, values: Array) -> Array:
         parts = zip(self._supports, np.moveaxis(values, -1, 0), strict=True)
@@ -75,12 +82,11 @@ class Proposal:
         ``real`` is shaped (count, parameters). The scale matrix is ``width`` times the covariance.
         """
         logs = np.zeros(len(real)) if log_weights is None else log_weights
-        for power in 0.7 ** np.arange(60):
+        for power in _POWERS:
             weights = special.softmax(power * logs)
             if 1 / (weights @ weights) >= min(_FEWEST, len(real) / 4):
                 break
         mean = weights @ real
         covariance = (real - mean).T * weights @ (real - mean)
-        # A small multiple of the old scale matrix keeps the new one positive definite.
-        shape = width * covariance + 1e-4 * self._root @ self._root.T
+        shape = width * covariance + _OLD_SHARE * self._root @ self._root.T
         self._mean, self._root = mean, np.linalg.cholesky(shape)

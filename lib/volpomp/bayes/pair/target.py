@@ -13,6 +13,9 @@ from volpomp.models.bivariate import bivariate_sv, daily_density
 
 _TYPICAL_RANGE = 1.52  # The median range of a Brownian motion, in standard deviations.
 _TYPICAL_SIZE = 0.67  # The median size of a standard normal.
+#: The days in the running median that starts a path: a month, which is steady yet follows a storm.
+_GUESS_DAYS = 21
+#: The days over which the correlation's curvature is averaged, enough to make it mostly positive.
 _MONTHS = 101
 _FLATTEST = 0.05  # A fifth of what a pair of closes says about the correlation's logit.
 
@@ -74,7 +77,7 @@ class PairDensity:
         rows = []
         for sizes in self._sizes:
             typical = typical_volatility(sizes, self.variant.extremes)
-            local = pd.Series(sizes).where(sizes > 0).rolling(21, 1, center=True).median()
+            local = pd.Series(sizes).where(sizes > 0).rolling(_GUESS_DAYS, 1, center=True).median()
             rows.append(np.log(typical * (local / np.median(sizes[sizes > 0])).fillna(1)))
         first, second = self.closes[:2] / np.exp(rows)
         sample = first @ second / np.sqrt((first @ first) * (second @ second))
