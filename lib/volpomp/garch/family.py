@@ -195,6 +195,12 @@ class Member:
         return np.concatenate([moved, params[1:]])
 
 
+def skew_t_shape(member: Member, params: Array) -> tuple[float, ...]:
+    """The errors' ``(nu, lam)`` as a skewed t. A t has ``lam = 0``, and a normal ``nu = inf``."""
+    shape = params[member.size :]
+    return *shape, *(math.inf, 0.0)[len(shape) :]
+
+
 def parse(name: str) -> dict[str, Any] | None:
     """Return the options of :func:`fit` for a name, or None if it is not of this family.
 

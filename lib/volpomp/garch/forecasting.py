@@ -13,7 +13,7 @@ from volpomp.compiler import arrays
 from volpomp.core import arguments
 from volpomp.core.model import Array
 from volpomp.errors import FilterError
-from volpomp.garch.family import Member
+from volpomp.garch.family import Member, skew_t_shape
 from volpomp.garch.likelihood import Likelihood, mean_power
 from volpomp.garch.moments import expected_variances, first_infinite_step
 from volpomp.garch.recursion import MEAN_SIZE, densities
@@ -38,7 +38,7 @@ def _news(member: Member, params: Array, z: Any) -> tuple[Array, Array]:
     size, centre = np.abs(z), MEAN_SIZE
     if member.scored:
         out = np.zeros((4, len(z)))
-        densities(z, np.zeros(len(z)), *(*params[member.size :], 0.0)[:2], out)
+        densities(z, np.zeros(len(z)), *skew_t_shape(member, params), out)
         size, centre = 2 * out[1] + 1, 1.0
     return np.where(np.isnan(z), 0, size - centre), np.where(np.isnan(z), 0, np.sign(z) * size)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from volpomp.core.model import Array
 from volpomp.garch import recursion
-from volpomp.garch.family import Member
+from volpomp.garch.family import Member, skew_t_shape
 
 STARTS = ("backcast", "mean-square")
 #: The returns in a backcast, and the decay of their weights. Both are arch's, so that fits agree.
@@ -93,7 +93,7 @@ class Likelihood:
         coefficients = np.array(params[: 1 + m.p + m.o + m.q], float)
         jacobian = np.zeros((rows, len(params) if m.scored else m.size))
         if m.components:
-            nu, lam = (*params[m.size :], 0.0)[:2] if m.scored else (math.inf, 0.0)
+            nu, lam = skew_t_shape(m, params) if m.scored else (math.inf, 0.0)
             recursion.components(coefficients, self.y, math.log(self.first), nu, lam, h, jacobian)
             return h, jacobian
         if m.exponential:
@@ -133,7 +133,7 @@ class Likelihood:
         with np.errstate(all="ignore"):
             h, jacobian = self._filter(params, rows)
         shape, out = params[self.member.size :], np.zeros((4, len(self.y)))
-        recursion.densities(self.y, h, *shape, *(math.inf, 0.0)[len(shape) :], out)
+        recursion.densities(self.y, h, *skew_t_shape(self.member, params), out)
         return out[: 2 + len(shape), self.given :], jacobian[self.given : -1]
 
     def terms(self, params: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from volpomp.core.model import Array, Named
 from volpomp.garch import recursion
-from volpomp.garch.family import Member
+from volpomp.garch.family import Member, skew_t_shape
 from volpomp.garch.likelihood import Likelihood, mean_power
 from volpomp.models.laws import t_cdf, t_log_density
 
@@ -64,7 +64,7 @@ def _negative_moments(member: Member, params: Array) -> tuple[float, float]:
     """E[|z|; z < 0] and E[z^2; z < 0] for an error z, from the partial moments of a t."""
     if member.errors == "normal":
         return recursion.MEAN_SIZE / 2, 0.5
-    nu, lam = (*params[member.size :], 0.0)[:2]
+    nu, lam = skew_t_shape(member, params)
     # With a negative skew every fall lies left of the mode. A positive skew is its mirror image.
     _, mean, sd = recursion.skew_t(nu, -abs(lam))
     stretch, shape = 1 + abs(lam), Named(nu=nu)
@@ -130,8 +130,7 @@ def _quadrature(member: Member, params: Array) -> tuple[Array, Array, Array]:
     The weights include the error's density. The size is what the log-variance responds to: ``|z|``,
     or in a Beta-t model 1 plus twice the score.
     """
-    shape = params[member.size :]
-    nu, lam = np.append(shape, (math.inf, 0.0)[len(shape) :])
+    nu, lam = skew_t_shape(member, params)
     _, mean, sd = recursion.skew_t(nu, lam) if lam else (0.0, 0.0, 1.0)
     # The density has a kink at its mode, and the news has one at 0.
     edges = np.unique([0, *(np.concatenate([-_DISTANCES, [0], _DISTANCES]) - mean / sd)])

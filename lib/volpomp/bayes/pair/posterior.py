@@ -17,7 +17,7 @@ from volpomp.bayes import diagnostics
 from volpomp.bayes.pair import filters
 from volpomp.bayes.pair.chain import PairSampler
 from volpomp.bayes.pair.proposals import Proposal
-from volpomp.bayes.pair.target import PairDensity, Variant, typical_volatility
+from volpomp.bayes.pair.target import PairDensity, Variant, closes_and_sizes, typical_volatility
 from volpomp.core.arguments import Observations, count, observations, require_memory
 from volpomp.core.averaging import Estimate, logmeanexp
 from volpomp.core.model import Array
@@ -202,11 +202,11 @@ def default_prior(y: Array, extremes: bool, shocks: bool) -> dict[str, Any]:
 
     The states' means are centred on estimates from the data ``y``, so that the units do not matter.
     """
-    closes = y.T[2::3] if extremes else y.T
+    closes, both_sizes = closes_and_sizes(y, extremes)
     sample = np.clip(np.asarray(np.corrcoef(closes))[0, 1], -0.9, 0.9)
     prior = {"alpha_rho": stats.norm(2 * np.arctanh(sample), 0.75)}
     either_sign = stats.beta(4, 4, loc=-1, scale=2)
-    for of, sizes in zip("xy", y.T[1::3] - y.T[0::3] if extremes else np.abs(closes), strict=True):
+    for of, sizes in zip("xy", both_sizes, strict=True):
         prior[f"alpha_{of}"] = stats.norm(np.log(typical_volatility(sizes, extremes)), 0.5)
         prior[f"rho_{of}"] = either_sign
     for of in ("x", "y", "rho"):

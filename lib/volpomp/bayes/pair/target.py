@@ -45,6 +45,11 @@ class TaylorExpansion(NamedTuple):
     curvature: Array
 
 
+def closes_and_sizes(y: Array, extremes: bool) -> tuple[Array, Array]:
+    """Return the closes, and the ranges or else the absolute closes, each shaped (2, days)."""
+    return (y.T[2::3], y.T[1::3] - y.T[0::3]) if extremes else (y.T, np.abs(y.T))
+
+
 def typical_volatility(sizes: Any, extremes: bool) -> float:
     """Return the volatility that the median of ranges, or of absolute closes, suggests."""
     sizes = np.asarray(sizes)
@@ -64,10 +69,9 @@ class PairDensity:
         self.density = daily_density(
             y, extremes=variant.extremes, drift=variant.drift, wild=variant.wild
         )
-        closes = y.T[2::3] if variant.extremes else y.T
+        closes, self._sizes = closes_and_sizes(y, variant.extremes)
         #: The closes less their drifts, with a row of zeros for the correlation (no leverage).
         self.closes = np.vstack([closes - np.array(variant.drift)[:, None], np.zeros(len(y))])
-        self._sizes = y.T[1::3] - y.T[0::3] if variant.extremes else np.abs(closes)
 
     def __call__(self, states: Array) -> Array:
         return self.density(self.days, states)
