@@ -102,10 +102,8 @@ def _fit_by_em(x: Array, w: Array, size: float, responsibilities: Array) -> tupl
         mixture = Mixture(shares / shares.sum(), centres, np.linalg.cholesky(scales), degrees)
         parts, distances = mixture.parts(x)
         total = log_sum(parts)
-        responsibilities, precisions = (
-            np.exp(parts - total),
-            (_DEGREES + d) / (_DEGREES + distances),
-        )
+        responsibilities = np.exp(parts - total)
+        precisions = (_DEGREES + d) / (_DEGREES + distances)
         score, before = float(w @ total), score
         if score - before < _TOLERANCE:
             break
@@ -146,9 +144,7 @@ def fit_mixture(points: Array, log_weights: Array) -> Mixture:
     centre, root = best.centres, best.roots
     penalty = _PENALTY * (d + 1) * (d + 2) / 2 / size
     while len(best.shares) < _MOST_COMPONENTS:
-        trials = [
-            _fit_by_em(x, w, size, responsibilities) for responsibilities in _splits(best, x, w)
-        ]
+        trials = [_fit_by_em(x, w, size, split) for split in _splits(best, x, w)]
         larger, gained = max(trials, key=lambda trial: trial[1])
         if gained < score + penalty or larger.shares.min() * size < d + 1:
             break

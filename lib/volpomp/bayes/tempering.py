@@ -24,7 +24,8 @@ _MOST_ROUNDS = 60
 _PATIENCE = 6
 #: From this beta on, the proposal covers the posterior well enough for diagnostics to judge it.
 _NEAR = 0.3
-#: Beta rises until one point in this many is effective. More is faster, but fits less well.
+#: Beta rises until one point in this many is effective. A larger number needs fewer rounds, but
+#: fits each proposal to fewer effective points.
 _POINTS_PER_EFFECTIVE = 3
 #: The points at which the likelihood's noise is measured. Each costs a few more evaluations.
 _NOISE_POINTS = 16

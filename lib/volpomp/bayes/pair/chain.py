@@ -29,7 +29,8 @@ FACTORS = [
     [f"{role}_{of}" for role in factor.ROLES[:5]] + ["rho_kappa" if of != "rho" else "none"]
     for of in ("x", "y", "rho")
 ]
-#: The candidates in a move, counting the current parameters. More move more often, but cost more.
+#: The candidates in a move, counting the current parameters. A larger number makes a move more
+#: likely, but each costs a pass over the data.
 _CANDIDATES = 32
 _BATCH = 100  # Sweeps whose candidates are drawn at once, since SciPy's overhead is by the call.
 #: The first search begins at the prior, so it needs many more candidates than a later move.
@@ -71,9 +72,8 @@ class PairSampler:
         self._places: dict[str, tuple[float, float]] = {}  # On the real line, with the log prior.
         for i, proposal in self._proposals.items():
             start = np.array([[unknown[name].rvs(random_state=rng) for name in self._free[i]]])
-            self._adopt(
-                i, proposal.at(proposal.to_real(start).clip(-_FURTHEST_START, _FURTHEST_START)), 0
-            )
+            real = proposal.to_real(start).clip(-_FURTHEST_START, _FURTHEST_START)
+            self._adopt(i, proposal.at(real), 0)
         self._paths = np.zeros((3, 2, len(target.days)))
         self._paths[:, 0] = target.guess()
         self._none_held = np.zeros(len(target.days), bool)
