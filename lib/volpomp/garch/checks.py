@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from volpomp.core.checks.reasons import BOUND, RIDGE
 from volpomp.core.model import Array
 from volpomp.garch.likelihood import Likelihood
-from volpomp.garch.maximise import LEAST_OMEGA, Maximum, constraints
+from volpomp.garch.maximise import LEAST_OMEGA, LocalMaximum, constraints
 
 #: A t reaches the normal only as a limit, so its log-likelihood may fall this far below it.
 T_TOLERANCE = 0.1
@@ -26,7 +26,9 @@ _STEP = 1e-4
 _FLAT, _RIDGE_SHARE = 1e-6, 1e-3
 
 
-def failure_reason(likelihood: Likelihood, maximum: Maximum, contained: tuple[float, str]) -> str:
+def failure_reason(
+    likelihood: Likelihood, maximum: LocalMaximum, contained: tuple[float, str]
+) -> str:
     """Return why ``maximum`` does not count as converged, or an empty string if it does.
 
     The returns in ``likelihood`` should have variance 1. ``contained`` is the log-likelihood and

@@ -29,7 +29,7 @@ _POWERS = (0.1, 4.0)
 _SKEWNESSES = (-0.99, 0.99)
 
 
-class Maximum(NamedTuple):
+class LocalMaximum(NamedTuple):
     """Where a search ended. It has ``converged`` if it could gain nothing more."""
 
     loglik: float
@@ -181,28 +181,28 @@ class _Optimiser:
 
 def local_maximum(
     likelihood: Likelihood, start: Array, free: NDArray[np.bool_], *, roughly: bool = False
-) -> Maximum:
+) -> LocalMaximum:
     """Maximise over the ``free`` parameters, restarting SLSQP until a new run gains nothing.
 
     A single run can stop short of the maximum. With ``roughly``, one quick run is accepted if it
     finishes, which may leave about 0.01 of log-likelihood to gain.
     """
     optimiser = _Optimiser(likelihood, start, free)
-    best = Maximum(optimiser.value(start), start, not free.any())
+    best = LocalMaximum(optimiser.value(start), start, not free.any())
     if best.converged:
         return best
     with np.errstate(all="ignore"):
         if roughly:
             params, finished = optimiser.rough_run(start)
             if (loglik := optimiser.value(params)) > best.loglik - 1e-6:
-                best = Maximum(loglik, params, finished)
+                best = LocalMaximum(loglik, params, finished)
                 if finished or not likelihood.forgets(params):
                     return best
         for _ in range(_RESTARTS):
             params, finished = optimiser.run(best.params)
             if not (gain := (loglik := optimiser.value(params)) - best.loglik) > _LEAST_GAIN:
                 return best._replace(converged=finished and gain > -_MOST_LOSS)
-            best = Maximum(loglik, params, False)
+            best = LocalMaximum(loglik, params, False)
             if not finished and not likelihood.forgets(params):
                 break  # Without invertibility the likelihood is too erratic to maximise.
     return best

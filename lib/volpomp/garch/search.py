@@ -13,7 +13,7 @@ from volpomp.garch.maximise import (
     LEAST_OMEGA,
     MOST_DEGREES,
     WORST_COST,
-    Maximum,
+    LocalMaximum,
     constraints,
     local_maximum,
 )
@@ -59,13 +59,13 @@ class FamilySearch:
     base: Likelihood
 
     def __post_init__(self) -> None:
-        self._maxima: dict[Member, Maximum] = {}
+        self._maxima: dict[Member, LocalMaximum] = {}
         self._warmed: set[Member] = set()
 
     def likelihood(self, member: Member) -> Likelihood:
         return replace(self.base, member=member)
 
-    def maximum(self, member: Member) -> Maximum:
+    def maximum(self, member: Member) -> LocalMaximum:
         """Return the maximum for ``member``, searching only the first time that it is asked for."""
         if member not in self._maxima:
             self._maxima[member] = self.maximise(member, {})
@@ -117,13 +117,13 @@ class FamilySearch:
             lags = [alpha / member.p] * member.p + [0] * member.o
             yield np.array([omega, *lags, *(beta / member.q for _ in range(member.q)), *shape])
 
-    def maximise(self, member: Member, held: Mapping[int, float]) -> Maximum:
+    def maximise(self, member: Member, held: Mapping[int, float]) -> LocalMaximum:
         """Return the highest maximum found, with the parameters in ``held`` fixed, by position."""
         likelihood, size = self.likelihood(member), len(member.names)
         starts = np.array(list(self._starts(member))) if len(held) < size else np.zeros((1, size))
         starts[:, list(held)] = list(held.values())
         free = ~np.isin(np.arange(starts.shape[1]), list(held))
-        maxima: list[Maximum] = []
+        maxima: list[LocalMaximum] = []
         for start in sorted(starts, key=lambda start: -likelihood.loglik(start)):
             maxima.append(local_maximum(likelihood, start, free))
             top = max(maxima, key=lambda each: each.loglik)
