@@ -9,7 +9,7 @@ from scipy import integrate
 
 import volpomp as vp
 from volpomp.garch.family import Member
-from volpomp.garch.forecasting import futures
+from volpomp.garch.forecasting import simulated_paths
 from volpomp.garch.likelihood import Likelihood
 from volpomp.garch.moments import expected_variances, first_infinite_step
 from volpomp.models.laws import law_named
@@ -50,7 +50,7 @@ def test_variances_are_those_of_arch(name):
 def test_variances_are_those_of_the_simulated_futures(name, params, gaps):
     likelihood, params = model(name, params)
     likelihood.y[gaps] = np.nan
-    steps = futures(likelihood, params, paths := 100_000, np.random.default_rng(1))
+    steps = simulated_paths(likelihood, params, paths := 100_000, np.random.default_rng(1))
     squares = np.array([step.returns for step in itertools.islice(steps, 6)]) ** 2
     errors = squares.mean(axis=1) - expected_variances(likelihood, params, 6)
     # There are 180 comparisons, of skewed means.

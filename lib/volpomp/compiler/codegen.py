@@ -186,7 +186,7 @@ def move_kernel(program: Program, varying: Varying, double: bool = False) -> Ker
             rows = [row(data, k).load(i, WIDTH) for k in range(states + len(varying))]
             for k, size in enumerate(sizes):
                 step = size * jitter.load((i >> 1) + k * _HALF, _HALF)
-                rows[states + k] += step.beside(-step).to(element)
+                rows[states + k] += step.concatenate(-step).to(element)
                 row(data, states + k).store(i, rows[states + k])
             drawn = {
                 "normal": [normal.load(i, WIDTH).to(element) for normal in normals],

@@ -151,7 +151,7 @@ class Lanes:
         function = module.globals.get(name) or ir.Function(module, signature, name)
         return self._new(self.builder.call(function, [self.value, lanes.value]))
 
-    def beside(self, other: Lanes) -> Lanes:
+    def concatenate(self, other: Lanes) -> Lanes:
         """Join two vectors into one of twice the width."""
         mask = ir.VectorType(I32, 2 * self.width)([I32(i) for i in range(2 * self.width)])
         return self._new(self.builder.shuffle_vector(self.value, other.value, mask))

@@ -17,7 +17,7 @@ from volpomp import _interrupt
 from volpomp.core.arguments import observations
 from volpomp.core.model import Array, Model
 from volpomp.errors import FilterError
-from volpomp.garch.forecasting import futures
+from volpomp.garch.forecasting import simulated_paths
 from volpomp.garch.moments import first_infinite_step
 from volpomp.mle.result import Fit
 from volpomp.risk.distributions import risk_of
@@ -81,7 +81,7 @@ def _by_recursion(garch: Any, y: Array, first: int, terms: Terms, seed: int) -> 
     risks += [whole.shortfall(q) for q in terms.probabilities]
     daily[:] = np.column_stack([whole.cond_loglik, whole.pit(), *risks])[first:]
     for row, n in enumerate(terms.origins(first, len(y))):
-        steps = futures(replace(whole.likelihood, y=y[:n]), params, terms.paths, rng)
+        steps = simulated_paths(replace(whole.likelihood, y=y[:n]), params, terms.paths, rng)
         periods[row] = terms.period(steps, y[n:])
     if first_infinite_step(whole.likelihood, params, terms.horizon):
         periods[:, terms.shortfalls] = math.nan

@@ -190,7 +190,7 @@ def rolling(
     probabilities : sequence of float
         Tail probabilities of the value at risk and the expected shortfall.
     paths : int
-        The number of simulated futures behind each longer forecast.
+        The number of simulated paths behind each longer forecast.
     level, seed, run
         As for :func:`fit`. Level 3 adds particles and resamples, but fits as level 2 does.
 

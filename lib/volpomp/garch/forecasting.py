@@ -89,7 +89,7 @@ def _by_lags(likelihood: Likelihood, params: Array, draw: Callable[[], Array]) -
         past = [effects(y, h), *past][:depth]
 
 
-def futures(likelihood: Likelihood, params: Array, paths: int, rng: Any) -> Iterator[Step]:
+def simulated_paths(likelihood: Likelihood, params: Array, paths: int, rng: Any) -> Iterator[Step]:
     """Simulate ``paths`` paths after the data end; yield each step's returns and variances."""
     member = likelihood.member
     # At a log-variance of 0, this model's returns are the errors.
@@ -107,7 +107,7 @@ def fresh_series(
     likelihood: Likelihood, params: Array, n: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Simulate ``n`` returns and their volatilities, after a burn-in from the end of the data."""
-    steps = futures(likelihood, params, 1, rng)
+    steps = simulated_paths(likelihood, params, 1, rng)
     y, variances = np.array(list(itertools.islice(steps, _BURN_IN, _BURN_IN + n)))[..., 0].T
     if not np.isfinite(y).all():
         raise FilterError(f"the simulation of {likelihood.member.name} explodes, and is not finite")
@@ -136,7 +136,7 @@ def forecast(
     steps = (
         Step(request.sign * y, variances if exact is None else exact[k : k + 1])
         for k, (y, variances) in enumerate(
-            futures(likelihood, params, paths, np.random.default_rng(seed))
+            simulated_paths(likelihood, params, paths, np.random.default_rng(seed))
         )
     )
     with doubts.collected() as raised:

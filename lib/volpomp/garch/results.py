@@ -227,12 +227,12 @@ class ArchFit(GarchFit):
 
     def simulate(self, horizon: int, paths: int = 1, seed: Seed = None) -> Array:
         """Simulate the returns that follow the last one: a row per path and a column per step."""
-        from volpomp.garch.forecasting import futures
+        from volpomp.garch.forecasting import simulated_paths
 
         horizon, paths = count("horizon", horizon), count("paths", paths)
         require_memory(8 * paths * (2 * horizon + 3 * len(self.params) + 12), f"{paths:,} paths")
         rng = np.random.default_rng(settled(seed))
-        steps = futures(self.likelihood, self.params.to_numpy(), paths, rng)
+        steps = simulated_paths(self.likelihood, self.params.to_numpy(), paths, rng)
         return np.column_stack([step.returns for step in itertools.islice(steps, horizon)])
 
     def forecast(

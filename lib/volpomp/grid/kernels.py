@@ -202,7 +202,7 @@ def _collect(rows: Memory, i: Lanes, channel: int, channels: int, earlier: list[
         for even, odd in zip(parts[::2], parts[1::2], strict=True):
             carry = next(carries)
             sums.append(
-                even + carry.get().beside(odd).pick(range(LANES - shift, 2 * LANES - shift))
+                even + carry.get().concatenate(odd).pick(range(LANES - shift, 2 * LANES - shift))
             )
             carry.set(odd)
         parts = sums

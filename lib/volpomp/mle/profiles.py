@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from volpomp.core import arguments
-from volpomp.core.if2 import RandomWalk, noted, walk_sizes
+from volpomp.core.checks.searches import noted
+from volpomp.core.if2 import RandomWalk, walk_sizes
 from volpomp.core.model import Model
 from volpomp.core.particles import memory_needed
 from volpomp.core.results import Result

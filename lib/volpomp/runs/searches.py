@@ -10,7 +10,8 @@ import pandas as pd
 
 from volpomp import doubts
 from volpomp.core.averaging import logmeanexp
-from volpomp.core.if2 import beyond_doubt, faults, if2, noted
+from volpomp.core.checks.searches import beyond_doubt, faults, noted
+from volpomp.core.if2 import if2
 from volpomp.core.model import Array, Model
 from volpomp.core.pfilter import pfilter
 from volpomp.core.results import Result
