@@ -12,12 +12,19 @@ import volpomp as vp
 from volpomp.runs import exact
 
 Y = noisy_ar.series(150)
+#: Some short series hardly tell sigma from tau, and their curvature changes fast near the peak.
+LONG = noisy_ar.series(500)
 FAR = {"mu": -2.0, "phi": 0.1, "sigma": 2.0, "tau": 0.5}
 
 
 @pytest.fixture(scope="module")
 def fit():
     return vp.grid_fit(noisy_ar.MODEL, Y, FAR)
+
+
+@pytest.fixture(scope="module")
+def long_fit():
+    return vp.grid_fit(noisy_ar.MODEL, LONG, FAR)
 
 
 @pytest.mark.parametrize(
@@ -52,9 +59,11 @@ def test_reaches_the_maxima_of_an_independent_grid_filter(model, start, maximum,
         assert found.params[name] == pytest.approx(value, abs=0.045 * found.se[name])
 
 
-def test_estimates_and_covariance_match_the_closed_form(fit):
+def test_estimates_and_covariance_match_the_closed_form(long_fit):
+    fit = long_fit
+
     def loss(values):
-        return -noisy_ar.loglik(Y, *values)
+        return -noisy_ar.loglik(LONG, *values)
 
     bounds = [(-5, 5), (-0.99, 0.99), (0.01, 5), (0.01, 5)]
     best = minimize(loss, list(noisy_ar.TRUTH.values()), bounds=bounds, tol=1e-12)
@@ -182,7 +191,7 @@ def test_a_parameter_on_its_bound_leaves_the_others_their_errors():
         ("positive", lambda p: p.a + p.b),
     ],
 )
-def test_a_ridge_is_named_and_still_counts_in_the_others_errors(fit, kind, level):
+def test_a_ridge_is_named_and_still_counts_in_the_others_errors(long_fit, kind, level):
     model = replace(
         noisy_ar.MODEL,
         params={"a": kind, "b": kind, "phi": "correlation", "sigma": "positive", "tau": "positive"},
@@ -190,11 +199,11 @@ def test_a_ridge_is_named_and_still_counts_in_the_others_errors(fit, kind, level
         step=lambda x, y, p, normal: level(p) + p.phi * (x.X - level(p)) + p.sigma * normal(),
     )
     start = {"a": 0.7, "b": 1.2, "phi": 0.5, "sigma": 1, "tau": 1}
-    found = vp.grid_fit(model, Y, start, warn=False)
+    found = vp.grid_fit(model, LONG, start, warn=False)
     assert found.at_supremum
     assert found.reasons == dict.fromkeys("ab", "on a flat ridge")
     for name in ("phi", "sigma", "tau"):
-        assert found.se[name] == pytest.approx(fit.se[name], rel=0.03)
+        assert found.se[name] == pytest.approx(long_fit.se[name], rel=0.03)
 
 
 def test_a_narrow_peak_is_not_taken_for_a_ridge():

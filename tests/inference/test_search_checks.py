@@ -122,8 +122,8 @@ def test_a_search_that_ends_below_its_start_says_so():
 
 def test_a_run_of_zero_returns_collapses_a_search_visibly():
     y, model = Y[1300:1800].copy(), vp.models.basic_sv()
-    y.iloc[100:140] = 0
-    with pytest.warns(vp.FilterWarning, match=f"collapsed at {y.index[140]:%Y-%m-%d}"):
+    y.iloc[100:160] = 0  # With only 40 zeros, about one search in 40 escapes.
+    with pytest.warns(vp.FilterWarning, match=f"collapsed at {y.index[160]:%Y-%m-%d}"):
         assert "collapsed" in repr(vp.if2(model, y, START, 500, 30, 1))
     with pytest.warns(vp.FilterWarning, match="best search.*collapsed") as caught:
         found = vp.Run(1, cache=False).local_search(model, y, START, searches=3, iterations=30)
