@@ -143,7 +143,7 @@ def test_a_short_series_agrees_with_quadrature():
 
     below = last.sum(axis=(0, 1)).cumsum() / evidence
     band = np.exp(np.interp([0.025, 0.5, 0.975], below, x + spacing / 2) / 2)
-    found = post.volatility(draws=100).iloc[-1]
+    found = post.volatility(draws=400).iloc[-1]
     np.testing.assert_allclose(found[["low", "smoothed", "high"]], band, rtol=0.04)
 
 
@@ -224,7 +224,8 @@ def test_a_hopeless_sample_says_so(method):
         (lambda p: -(p.mu**2) - np.log(p.sigma), "prior for sigma is improper"),
         (lambda p: -(p.mu**2) - p.sigma - np.log(1 - p.phi), "prior for phi is improper"),
         (lambda p: -np.log1p(abs(p.mu)) - p.sigma, "prior for mu is improper"),
-        (lambda p: -((p.mu - p.sigma) ** 2), "prior for .*mu.* improper"),
+        (lambda p: -((p.mu - p.sigma) ** 2), "prior for mu, sigma is improper:"),
+        (lambda p: -abs(p.mu + 3 * np.log(p.sigma)), "prior for mu, sigma is improper:"),
         (lambda p: special.xlogy(1, p.phi > 1), "prior is impossible"),
         (lambda p: p["rho"], "KeyError: 'rho'"),
     ],

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize
 
 from volpomp.bayes.mixture import Mixture, log_sum, normalised
 from volpomp.bayes.tempering import NothingFound, Pool, adapt
@@ -33,17 +34,50 @@ class _Cauchy:
         return -np.log(np.pi * self.scale * (1 + z**2)).sum(axis=1)
 
 
-def _require_decay(density: Density, supports: Mapping[str, Support], centre: Array) -> None:
-    """Refuse a density whose mass does not die away at both ends of each parameter."""
-    improper = []
-    for i, (name, support) in enumerate(supports.items()):
-        real = support.low == -math.inf
+def _log_integral(density: Density, point: Array, j: int) -> float:
+    """The log of the density's integral over parameter ``j``, with the others held at ``point``."""
+
+    def along(values: Array) -> Array:
+        points = np.tile(point, (len(values), 1))
+        points[:, j] = values
+        return density(points)
+
+    def depth(value: float) -> float:
+        return -float(along(np.array([value]))[0])
+
+    if not math.isfinite(depth(point[j])):
+        return -math.inf
+    # The peak may be narrow and far away, so it is found first. The offsets then surround it.
+    start = point[j] + _OFFSETS[np.argmax(along(point[j] + _OFFSETS))]
+    with np.errstate(all="ignore"):
+        found = optimize.minimize_scalar(depth, (point[j], start), options={"xtol": 1e-15})
+    peak = found.x if found.success else start
+    return float(log_sum(along(peak + _OFFSETS) + np.log(np.gradient(_OFFSETS))))
+
+
+def _require_decay(
+    density: Density, supports: Mapping[str, Support], centre: Array, ridges: bool = False
+) -> None:
+    """Refuse a density whose mass does not die away at both ends of each parameter.
+
+    With ``ridges``, each real parameter is also integrated out in turn. That finds a density such
+    as exp(-(a - b)^2), which dies away along each axis and yet is constant along a = b.
+    """
+    faulty: set[int] = set()
+    reals = [i for i, support in enumerate(supports.values()) if support.low == -math.inf]
+    for i in range(len(supports)):
+        real = i in reals
         reach = np.array([1e11, 1e15] if real else [LIMIT - 6, LIMIT - 0.5])
         points = np.tile(centre, (4, 1))
         points[:, i] = [*-reach, *reach]
-        near, far = (density(points).reshape(2, 2) + real * np.log(reach)).T
-        if (far > near - 0.05).any() or np.isposinf(far).any():
-            improper.append(name)
+        masses = {i: density(points)}
+        for j in set(reals) - {i} if ridges else ():
+            masses[j] = np.array([_log_integral(density, point, j) for point in points])
+        for j, mass in masses.items():
+            near, far = (mass.reshape(2, 2) + real * np.log(reach)).T
+            if (far > near - 0.05).any() or np.isposinf(far).any():
+                faulty |= {i, j}
+    improper = [name for i, name in enumerate(supports) if i in faulty]
     if improper:
         raise ValueError(
             f"the prior for {', '.join(improper)} is improper: its integral is not finite, so "
@@ -87,7 +121,7 @@ def survey(
         start = _anywhere(density, len(supports), rng)
         _require_decay(density, supports, start)
         wide = _scanned(density, start)
-        _require_decay(density, supports, wide.centre)
+        _require_decay(density, supports, wide.centre, ridges=True)
         proposal, _, arrived = adapt(wide, density, rng, _ROUND, _ROUND)
     except NothingFound:
         raise ValueError(
