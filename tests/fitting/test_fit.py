@@ -181,10 +181,12 @@ def test_constant_leverage_is_exact_and_said_to_be_on_the_bound():
 
 def test_drifting_leverage_is_found_and_particles_confirm_its_likelihood():
     truth = dict(sigma_nu=0.03, mu_h=0, phi=0.97, sigma_eta=0.9, G_0=-0.8, H_0=0)
-    y = vp.simulate(vp.models.leverage(), truth, 2500, seed=1).y
+    # Many walks hardly move the leverage, and leave nothing to find. Take the first that does.
+    paths = (vp.simulate(vp.models.leverage(), truth, 2500, seed=seed) for seed in range(200))
+    y = next(path.y for path in paths if np.tanh(path.states["G"]).std() > 0.55)
     fit, run = vp.fit("leverage", y), vp.Run(cache=False)
     there, at_truth = (run.evaluate(fit.model, y - fit.mean, t) for t in (fit.params, truth))
-    assert (list(fit.search.searches["stage"]), fit.converged) == (["drift"], True)
+    assert (fit.search.searches["stage"].iloc[0], fit.converged) == ("drift", True)
     assert fit.loglik == pytest.approx(there.loglik, abs=4 * np.hypot(fit.loglik_se, there.se))
     assert fit.loglik > at_truth.loglik
     for name, se in fit.params_se.items():

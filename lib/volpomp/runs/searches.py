@@ -58,7 +58,8 @@ def search_once(
     except FilterError as error:
         return record | {"diverged": str(error)}
     record |= {name: fault for name in ("loss", "collapse") if (fault := getattr(found, name))}
-    trace = found.trace.to_numpy(np.float32)  # Only ever plotted, and most of an entry's size.
+    with np.errstate(over="ignore"):  # A collapsing search may end beyond float32, and says so.
+        trace = found.trace.to_numpy(np.float32)  # Only ever plotted, and most of an entry's size.
     return record | {"params": list(found.params.values()), "logliks": logliks, "trace": trace}
 
 
