@@ -188,8 +188,10 @@ def test_warnings_about_the_data(tmp_path):
     assert codes(np.where(day == 900, -23, y)) == []
     assert codes(y[:100]) == ["short"]
     assert codes(np.where(day % 10, y, 0)) == ["zeros"]
-    for ratio in (1 / 2, 2 / 3, 1 / 7, 10):
+    for ratio in (1 / 2, 2 / 3):
         assert codes(y + (day == 900) * 100 * np.log(ratio)) == ["split"]
+    for ratio in (1 / 7, 10):  # These moves are also more than 100 standard deviations.
+        assert codes(y + (day == 900) * 100 * np.log(ratio)) == ["outlier", "split"]
     (doubt,) = screen(vp.read_returns(vp.datasets.price_file("MSFT"), column="Close"))
     assert "factor of about 2 at 2003-02-18" in doubt.text
 
