@@ -114,6 +114,13 @@ def test_an_event_too_rare_to_measure_is_warned_of():
         vp.predictive(model, Y[:2], {"a": 0}, seed=1)
 
 
+def test_a_seed_gives_the_same_successors_again():
+    model, _ = next(iter(CASES.values()))
+    first, again, other = (vp.predictive(model, Y, {"a": 0}, seed=s).to_frame() for s in (1, 1, 2))
+    pd.testing.assert_frame_equal(first, again, check_exact=True)
+    assert not first.equals(other)
+
+
 def test_plain_models_are_spared_the_successors():
     assert not may_hide_rare_events(vp.models.two_factor())
     assert not may_hide_rare_events(normal_given(lambda x, y, p, rng: p.a * x.J + rng() / 2))

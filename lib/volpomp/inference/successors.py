@@ -73,7 +73,9 @@ class Successors:
         counts = sum(node[0] == "poisson" for node in self._step.nodes)
         sizes = [counts, self._step.uniforms, self._step.normals]
         bits = max(_FEWEST_BITS, math.ceil(math.log2(swarm.particles)))
-        points = qmc.Sobol(sum(sizes) + 1, seed=rng).random_base2(bits).T + 2.0**-32
+        # Given a generator, SciPy reads its seed sequence, which after a jump is fresh entropy.
+        sobol = qmc.Sobol(sum(sizes) + 1, seed=int(rng.integers(2**63)))
+        points = sobol.random_base2(bits).T + 2.0**-32
         self._counts, uniforms, normals, (picks,) = np.split(points.copy(), np.cumsum(sizes))
         self._noise = {"uniform": uniforms, "normal": ndtri(normals)}
         self._picks = (picks * swarm.particles).astype(int)
