@@ -39,16 +39,9 @@ _KEPT = 256
 @functools.lru_cache(maxsize=_KEPT)
 def shared_positions(program: Program, varying: Varying) -> list[int]:
     """Positions of the nodes that depend only on constants and on parameters not in ``varying``."""
-    own = {name for name, _ in varying}
-    shared: list[int] = []
-    for position, (name, *operands) in enumerate(program.nodes):
-        if name in INPUTS:
-            same = name == "constant" or (name == "param" and operands[0] not in own)
-        else:
-            same = all(operand in shared for operand in operands)
-        if same:
-            shared.append(position)
-    return shared
+    own = [("param", name) for name, _ in varying]
+    unshared = program.dependents("state", "observation", "normal", "uniform", *own)
+    return [position for position in range(len(program.nodes)) if position not in unshared]
 
 
 def constants(

@@ -61,6 +61,20 @@ class Program:
         """The names or numbers of the inputs of one ``kind``, such as "param", that are used."""
         return {node[1] for node in self.nodes if node[0] == kind}
 
+    def dependents(self, *sources: str | Node) -> set[int]:
+        """The positions of the inputs ``sources``, and of every node computed from them.
+
+        A source is one input, such as ``("param", "phi")``, or a whole kind, such as "normal".
+        """
+        found: set[int] = set()
+        for position, node in enumerate(self.nodes):
+            if node[0] in INPUTS:
+                if node in sources or node[0] in sources:
+                    found.add(position)
+            elif found.intersection(node[1:]):
+                found.add(position)
+        return found
+
     @property
     def uniforms(self) -> int:
         return max(self.inputs("uniform"), default=-1) + 1

@@ -12,7 +12,7 @@ import numpy as np
 
 from volpomp.compiler import arrays
 from volpomp.compiler.purity import is_built_in
-from volpomp.compiler.trace import INPUTS, Program
+from volpomp.compiler.trace import INPUTS
 from volpomp.core.model import Array, Model
 from volpomp.core.particles import Swarm
 
@@ -26,14 +26,6 @@ _SWITCHES = {"where", "less", "less_equal", "greater", "greater_equal", "equal",
 _SWITCHES |= {"floor", "maximum", "minimum", "expit", "tanh", "ndtr", "erf"}
 
 
-def _depends_on(program: Program, kind: str) -> list[bool]:
-    """Which nodes depend on an input of this kind."""
-    depends: list[bool] = []
-    for name, *operands in program.nodes:
-        depends.append(name == kind if name in INPUTS else any(depends[k] for k in operands))
-    return depends
-
-
 def may_hide_rare_events(model: Model) -> bool:
     """Whether the model could have rare events that a filter's particles represent poorly.
 
@@ -45,14 +37,13 @@ def may_hide_rare_events(model: Model) -> bool:
         return False
     if density is None or not step.gaussian:
         return True
-    random = _depends_on(step, "normal")
+    random = step.dependents("normal")
     for name, *operands in step.nodes:
-        drawn = [] if name in INPUTS else [random[k] for k in operands]
+        drawn = [] if name in INPUTS else [k in random for k in operands]
         scaled = (name == "multiply" and not all(drawn)) or (name == "divide" and not drawn[1])
         if any(drawn) and not (scaled or name in ("add", "subtract", "negative")):
             return True
-    nodes = zip(density.nodes, _depends_on(density, "state"), strict=True)
-    return any(node[0] in _SWITCHES for node, on_state in nodes if on_state)
+    return any(density.nodes[at][0] in _SWITCHES for at in density.dependents("state"))
 
 
 class _QuasiRandom:

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from volpomp.compiler.purity import is_built_in
-from volpomp.compiler.trace import INPUTS, Program
+from volpomp.compiler.trace import Program
 from volpomp.core.model import Model
 from volpomp.core.observations import require_oldest_first
 from volpomp.risk.extremes import extreme_days
@@ -116,8 +116,8 @@ def _in_model(model: Model, called: Collection[str]) -> Iterator[str]:
         yield "rare risks missed"
     unbounded = [("param", name) for name, s in model.supports.items() if s.high == math.inf]
     for role, program in model.programs.items():
-        random = _depending_on(program, [node for node in program.nodes if node[0] == "normal"])
-        growing, positive = _depending_on(program, unbounded), _never_negative(program, model)
+        random, growing = program.dependents("normal"), program.dependents(*unbounded)
+        positive = _never_negative(program, model)
         for at, (operation, *operands) in enumerate(program.nodes):
             hidden = role != "log_density" and (at in random or len(model.states) > 1)
             if operation in _SWITCHES and hidden and _ON_A_GRID.intersection(called):
@@ -128,15 +128,6 @@ def _in_model(model: Model, called: Collection[str]) -> Iterator[str]:
                 kind, value = program.nodes[operands[1]][:2]
                 if kind != "constant" or value % 1 == 0:
                     yield "power of a negative number"
-
-
-def _depending_on(program: Program, inputs: Sequence[Any]) -> set[int]:
-    """The positions of the nodes ``inputs`` in a traced program, and of all that use them."""
-    fed: set[int] = set()
-    for at, node in enumerate(program.nodes):
-        if node in inputs or (node[0] not in INPUTS and fed.intersection(node[1:])):
-            fed.add(at)
-    return fed
 
 
 def _never_negative(program: Program, model: Model) -> set[int]:
