@@ -18,7 +18,7 @@ from volpomp.garch.family import Member
 from volpomp.garch.likelihood import Likelihood, first_variance
 from volpomp.models import basic_sv
 from volpomp.models.laws import law_named
-from volpomp.risk.figures import tail_probabilities
+from volpomp.risk.figures import checked_probabilities
 
 if TYPE_CHECKING:
     from volpomp.risk.forecasting import Forecast
@@ -249,7 +249,7 @@ class ArchFit(GarchFit):
         from volpomp.garch.forecasting import forecast
         from volpomp.risk.forecast_table import Request
 
-        levels = tail_probabilities(basic_sv(), probabilities)
+        levels = checked_probabilities(probabilities)
         request = Request.checked(horizon, levels, paths, position, periods_per_year)
         found = forecast(self.likelihood, self.params, self.volatility, request, seed)
         unsound = [] if self.converged else [Caution("searches", f"{self.warnings[0]}.")]

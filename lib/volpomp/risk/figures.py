@@ -30,6 +30,11 @@ def tail_probabilities(model: Model, given: Any) -> Array:
             f"risk is measured on one column of returns, but model {model.name!r} observes "
             f"{', '.join(model.observed)}"
         )
+    return checked_probabilities(given)
+
+
+def checked_probabilities(given: Any) -> Array:
+    """Check that these are tail probabilities, and return them without repeats."""
     try:
         levels = np.atleast_1d(np.asarray(given, dtype=float))
     except (TypeError, ValueError):
