@@ -22,5 +22,5 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_the_integral_of_a_proper_prior(case):
     function, integral = CASES[case]
-    _, mass, error = Joint({}, SUPPORTS, function).survey(np.random.default_rng(1))
+    _, mass, error = Joint({}, SUPPORTS, function).normalise(np.random.default_rng(1))
     assert abs(mass - np.log(integral)) < 4 * error < 0.1

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from volpomp.bayes.normalisation import survey
+from volpomp.bayes.normalisation import normalise
 from volpomp.bayes.tempering import Distribution
 from volpomp.compiler.support import LIMIT, Support
 from volpomp.core.model import Array, Model
@@ -67,7 +67,7 @@ class JointPrior:
         """Return the log-density on the parameters' own scale."""
         raise NotImplementedError
 
-    def survey(self, rng: np.random.Generator) -> tuple[Distribution, float, float]:
+    def normalise(self, rng: np.random.Generator) -> tuple[Distribution, float, float]:
         """Return a distribution near the prior, the log of the prior's integral, and its error."""
         raise NotImplementedError
 
@@ -95,7 +95,7 @@ class Independent(JointPrior):
         points = np.column_stack([s.to_real(drawn[name]) for name, s in self.supports.items()])
         return np.nan_to_num(points, nan=LIMIT, posinf=LIMIT, neginf=-LIMIT)
 
-    def survey(self, rng: np.random.Generator) -> tuple[Distribution, float, float]:
+    def normalise(self, rng: np.random.Generator) -> tuple[Distribution, float, float]:
         return self, 0.0, 0.0
 
     def describe(self) -> dict[str, str]:
@@ -149,8 +149,8 @@ class Joint(JointPrior):
                 pass
         return np.array([self._one(row) for row in values])
 
-    def survey(self, rng: np.random.Generator) -> tuple[Distribution, float, float]:
-        return survey(self.log_density, self.supports, rng)
+    def normalise(self, rng: np.random.Generator) -> tuple[Distribution, float, float]:
+        return normalise(self.log_density, self.supports, rng)
 
     def describe(self) -> dict[str, str]:
         return dict.fromkeys(self.supports, "joint density")

@@ -56,7 +56,7 @@ def whole_posterior(
     ``goal`` is the effective sample size wanted. The result is read by ``Posterior.from_record``.
     """
     rng, d = np.random.default_rng(seed), len(belief.supports)
-    base, prior_mass, prior_error = belief.survey(rng)
+    base, prior_mass, prior_error = belief.normalise(rng)
     target = Target(likelihood, belief, run, most_particles)
     size, fitted = _ROUND_POINTS * (d + 1), min(_FITTING_ESS * (d + 1), goal / 2)
     adapted = adapt(base, target.log_density, rng, size, fitted, target.reduce_noise)

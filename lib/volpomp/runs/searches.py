@@ -1,4 +1,7 @@
-"""The replicates of an evaluation or a search, and the results that collect them."""
+"""Replicated particle filters and IF2 searches: the task for one replicate, and the results.
+
+A *record* is the dict that one task returns, and that the cache stores.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,16 +22,20 @@ from volpomp.errors import FilterError
 
 #: For each parameter, a starting value or the bounds of a uniform draw.
 Box = Mapping[str, Any]
+#: The best search's loss of log-likelihood is divided by this before it is judged. Short searches
+#: with long steps, as in a comparison of step sizes, can all lose a few dozen units.
+_LOSS_ALLOWANCE = 3
 
 
 def evaluate_once(
     seed: int, model: Model, y: Any, theta: Mapping[str, float], particles: int, **given: Any
 ) -> dict[str, Any]:
+    """Estimate the log-likelihood at ``theta`` with one particle filter."""
     return {"loglik": pfilter(model, y, theta, particles, seed, **given).loglik}
 
 
 def bounds_of(model: Model, box: Box) -> dict[str, tuple[float, float]]:
-    """Check a box, and give a single value as two equal bounds."""
+    """Check a box, and return each parameter's (low, high). A single value serves as both."""
     if not hasattr(box, "keys"):
         raise ValueError(f"give the parameters by name: {', '.join(model.params)}")
     bounds = {name: tuple(side) if np.ndim(side) else (side, side) for name, side in box.items()}
@@ -45,16 +52,20 @@ def bounds_of(model: Model, box: Box) -> dict[str, tuple[float, float]]:
 def search_once(
     seed: int, model: Model, y: Any, box: Box, particles: int, evaluations: int, **options: Any
 ) -> dict[str, Any]:
-    """Draw a start from the box, run IF2 from it with ``options``, and evaluate the estimate."""
-    drawing, searching, *evaluating = np.random.SeedSequence(seed).spawn(2 + evaluations)
-    rng = np.random.default_rng(drawing)
+    """Draw a start from the box, run IF2 from it with ``options``, and evaluate the estimate.
+
+    The record holds the ``start``, and then either the reason why the search ``diverged``, or its
+    ``params``, ``trace`` and ``logliks``, with any ``loss`` or ``collapse`` that IF2 reported.
+    """
+    start_seed, search_seed, *filter_seeds = np.random.SeedSequence(seed).spawn(2 + evaluations)
+    rng = np.random.default_rng(start_seed)
     start = {name: rng.uniform(low, high) for name, (low, high) in box.items()}
     given = {name: options[name] for name in ("covariates", "missing") if name in options}
     record: dict[str, Any] = {"start": list(start.values())}
     try:
-        found = if2(model, y, start, particles, seed=searching, warn=False, **options)
+        found = if2(model, y, start, particles, seed=search_seed, warn=False, **options)
         logliks = [
-            pfilter(model, y, found.params, particles, s, **given).loglik for s in evaluating
+            pfilter(model, y, found.params, particles, s, **given).loglik for s in filter_seeds
         ]
     except FilterError as error:
         return record | {"diverged": str(error)}
@@ -70,7 +81,10 @@ def faults_of(record: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def outcomes(records: Sequence[Mapping[str, Any]]) -> tuple[dict[int, str], dict[int, str]]:
-    """Return, by search, why it diverged and why it is doubtful. Some search must have finished."""
+    """Return the reasons for the searches that diverged, and the warnings of the doubtful ones.
+
+    Both are keyed by the search's number, from 1. Raises ``FilterError`` if all diverged.
+    """
     diverged = {n: str(r["diverged"]) for n, r in enumerate(records, 1) if "diverged" in r}
     if len(diverged) == len(records):
         raise FilterError(f"all {len(records)} searches diverged; in the first, {diverged[1]}")
@@ -78,9 +92,8 @@ def outcomes(records: Sequence[Mapping[str, Any]]) -> tuple[dict[int, str], dict
 
 
 def warn_of_winner(model: Model, record: Mapping[str, Any], particles: int) -> None:
-    """Warn the caller's caller if even the best search has gone wrong beyond doubt."""
-    # Short searches with long steps, as in a comparison of step sizes, can all lose a few dozen.
-    if beyond_doubt(record.get("loss", 0) / 3, record.get("collapse", ""), particles):
+    """Warn if the best search, ``record``, collapsed or ended far below its start."""
+    if beyond_doubt(record.get("loss", 0) / _LOSS_ALLOWANCE, record.get("collapse", ""), particles):
         message = f"in the best search on model {model.name!r}, {'; '.join(faults_of(record))}"
         doubts.report("searches", message, stacklevel=3)
 
@@ -107,7 +120,7 @@ class Evaluation(Result):
     particles: int
 
     def summary(self) -> pd.Series:
-        """Return the settings and the headline figures."""
+        """Return the settings and the log-likelihood with its standard error."""
         figures = {"log-likelihood": self.loglik, "standard error": self.se}
         figures |= {"filters": len(self.logliks), "particles": self.particles, **self.params}
         return pd.Series(figures, dtype=object, name=f"Evaluation: {self.model}")
@@ -198,8 +211,8 @@ def row_of(record: Mapping[str, Any]) -> list[float]:
 
 
 def table_of(model: Model, rows: Sequence[Any]) -> pd.DataFrame:
-    """Number the rows of some searches, among which None stands for one that diverged."""
-    lost = [-math.inf, *[math.nan] * (len(model.params) + 1)]
+    """Tabulate rows from :func:`row_of`, numbered from 1. None marks a search that diverged."""
+    diverged = [-math.inf, *[math.nan] * (len(model.params) + 1)]
     index = pd.RangeIndex(1, len(rows) + 1, name="search")
-    filled = [lost if row is None else row for row in rows]
+    filled = [diverged if row is None else row for row in rows]
     return pd.DataFrame(filled, index, ["loglik", "se", *model.params])
