@@ -56,7 +56,8 @@ class Mixture:
     degrees: Array  # (K,)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
-        which = rng.choice(len(self.shares), size, p=self.shares)
+        count = len(self.shares)
+        which = rng.choice(count, size, p=self.shares) if count > 1 else np.zeros(size, int)
         z = rng.standard_normal((size, self.centres.shape[1]))
         z *= np.sqrt(self.degrees[which] / rng.chisquare(self.degrees[which]))[:, None]
         return self.centres[which] + np.einsum("nij,nj->ni", self.roots[which], z)

@@ -24,6 +24,19 @@ _FEW_ROWS, _CHECKED_ROWS = 8, 4
 _MOST_LOST = 1e-3
 
 
+def add_log_jacobian(log_density: Array, t: Array, support: Support) -> Array:
+    """Return ``log_density + log |dx/dt|``, where ``x = support.from_real(t)``.
+
+    The result is minus infinity beyond ``LIMIT``, where that map is clipped.
+    """
+    if support.low == -math.inf:
+        return log_density
+    total = log_density + t
+    if support.high < math.inf:
+        total += math.log(support.high - support.low) - 2 * np.logaddexp(0, t)
+    return np.where(np.abs(t) < LIMIT, total, -np.inf)
+
+
 class _Parameters(dict[str, Any]):
     """A dict of parameters that also allows ``p.name``, as a model's functions do."""
 
@@ -53,11 +66,9 @@ class JointPrior:
         """Return the log-density on the real line, which includes the log-Jacobian of the map."""
         values, total = self.natural(points), np.zeros(len(points))
         for t, x, s in zip(points.T, values.T, self.supports.values(), strict=True):
-            if s.low > -math.inf:  # The Jacobian of the log or the logit.
-                total += t
-                if s.high < math.inf:
-                    total += math.log(s.high - s.low) - 2 * np.logaddexp(0, t)
-                total[~((np.abs(t) < LIMIT) & (s.low < x) & (x < s.high))] = -np.inf
+            total = add_log_jacobian(total, t, s)
+            if s.low > -math.inf:  # Rounding can put a value on its bound.
+                total[~((s.low < x) & (x < s.high))] = -np.inf
         if (inside := np.isfinite(total)).any():
             with np.errstate(all="ignore"):
                 total[inside] += self.natural_log_density(values[inside])

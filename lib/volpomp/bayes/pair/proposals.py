@@ -1,16 +1,19 @@
 """Independence proposals for a few parameters: a multivariate t on the real line."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from volpomp.compiler.support import LIMIT, Support
+from volpomp.bayes.mixture import Mixture
+from volpomp.bayes.prior import add_log_jacobian
+from volpomp.compiler.support import Support
 from volpomp.core.model import Array
 
 #: Heavy tails keep an independence sampler from sticking in the posterior's tails.
-_DEGREES = 5
+_DEGREES = 5.0
 #: A normal's standard deviation is about this multiple of its interquartile range.
 _SD_PER_IQR = 0.75
 # Weights are tempered until this many points count, so that a fit cannot collapse onto a few.
@@ -33,6 +36,11 @@ class Candidates(NamedTuple):
     log_priors: Array
 
 
+def _student_t(centre: Array, root: Array) -> Mixture:
+    """One multivariate t, whose scale matrix has the Cholesky factor ``root``."""
+    return Mixture(np.ones(1), centre[None], root[None], np.full(1, _DEGREES))
+
+
 class Proposal:
     """A multivariate t for the parameters in ``prior``, at first about as wide as that prior."""
 
@@ -42,7 +50,7 @@ class Proposal:
             Support(float(a), float(b)) for a, b in (law.support() for law in self._prior)
         ]
         quartiles = self.to_real(np.transpose([law.ppf([0.25, 0.5, 0.75]) for law in self._prior]))
-        self._mean, self._root = quartiles[1], np.diag(quartiles[2] - quartiles[0]) * _SD_PER_IQR
+        self._t = _student_t(quartiles[1], np.diag(quartiles[2] - quartiles[0]) * _SD_PER_IQR)
 
     def to_real(self, values: Array) -> Array:
         parts = zip(self._supports, np.moveaxis(values, -1, 0), strict=True)
@@ -54,27 +62,17 @@ class Proposal:
         for i, (law, support) in enumerate(zip(self._prior, self._supports, strict=True)):
             t = real[..., i]
             values[..., i] = support.from_real(t)
-            log_priors[..., i] = law.logpdf(values[..., i])
-            if support.low > -np.inf:
-                log_jacobian = t
-                if support.high < np.inf:
-                    log_jacobian = t - 2 * np.logaddexp(0, t) + np.log(support.high - support.low)
-                log_priors[..., i] += np.where(np.abs(t) < LIMIT, log_jacobian, -np.inf)
+            log_priors[..., i] = add_log_jacobian(law.logpdf(values[..., i]), t, support)
         return Candidates(real, values, log_priors)
 
     def draw(self, *shape: int) -> Candidates:
-        normal = self._rng.standard_normal((*shape, len(self._mean)))
-        scale = np.sqrt(_DEGREES / self._rng.chisquare(_DEGREES, (*shape, 1)))
-        return self.at(self._mean + scale * normal @ self._root.T)
+        real = self._t.draw(self._rng, math.prod(shape))
+        return self.at(real.reshape(*shape, len(self._prior)))
 
     def log_ratio(self, points: Candidates) -> Array:
         """Return the log of the prior's density over the proposal's."""
-        size = len(self._mean)
-        square = (((points.real - self._mean) @ np.linalg.inv(self._root).T) ** 2).sum(axis=-1)
-        constant = special.gammaln((_DEGREES + size) / 2) - special.gammaln(_DEGREES / 2)
-        constant -= size / 2 * np.log(_DEGREES * np.pi) + np.log(self._root.diagonal()).sum()
-        own = constant - (_DEGREES + size) / 2 * np.log1p(square / _DEGREES)
-        return points.log_priors.sum(axis=-1) - own
+        own = self._t.log_density(points.real.reshape(-1, len(self._prior)))
+        return points.log_priors.sum(axis=-1) - own.reshape(points.real.shape[:-1])
 
     def fit(self, real: Array, log_weights: Array | None = None, width: float = 0.9) -> None:
         """Fit the location and scale to the mean and covariance of the weighted points ``real``.
@@ -88,5 +86,6 @@ class Proposal:
                 break
         mean = weights @ real
         covariance = (real - mean).T * weights @ (real - mean)
-        shape = width * covariance + _OLD_SHARE * self._root @ self._root.T
-        self._mean, self._root = mean, np.linalg.cholesky(shape)
+        old_root = self._t.roots[0]
+        shape = width * covariance + _OLD_SHARE * old_root @ old_root.T
+        self._t = _student_t(mean, np.linalg.cholesky(shape))
