@@ -60,3 +60,14 @@ def test_each_row_is_copied_from_its_ancestors(kind, spread):
 def test_a_million_equal_weights_keep_every_particle():
     _, ancestors = resample(np.zeros(10**6), [0.5])
     assert np.array_equal(ancestors[0], np.arange(10**6))
+
+
+def test_numpy_resampling_inverts_the_distribution_function_of_each_row():
+    rng, count = np.random.default_rng(0), 50
+    weights, uniforms = rng.exponential(size=(3, 20)), rng.random((3, 1))
+    weights[:, [0, 7, -1]] = 0
+    found = resampling.systematic_indices(weights, count, uniforms).reshape(3, count)
+    for row, (w, u) in enumerate(zip(weights, uniforms, strict=True)):
+        expected = np.searchsorted(w.cumsum() / w.sum(), (np.arange(count) + 1 - u) / count)
+        np.testing.assert_array_equal(found[row], expected + row * len(w))
+        np.testing.assert_array_equal(resampling.systematic_indices(w, count, u), expected)

@@ -13,6 +13,7 @@ from volpomp.bayes.diagnostics import MOST_PARETO_K, MOST_RHAT, diagnose, pareto
 from volpomp.bayes.mixture import fit_mixture, log_sum, normalised
 from volpomp.bayes.target import Target
 from volpomp.bayes.tempering import Adapted, NothingFound
+from volpomp.compiler.resampling import systematic_indices
 from volpomp.core.model import Array
 
 #: Enough chains for R-hat to compare, each still long enough for its ESS to be estimated.
@@ -58,8 +59,8 @@ def resampled(values: Array, log_weights: Array, rng: np.random.Generator) -> Ar
     if not np.isfinite(log_weights).any():
         raise NothingFound
     size = CHAINS * math.ceil(_DRAWS_PER_POINT * len(values) / CHAINS)
-    cumulative = normalised(log_weights).cumsum()
-    chosen = np.searchsorted(cumulative, (rng.random() + np.arange(size)) / size * cumulative[-1])
+    # With 1 - u, the sample inverts the distribution function at (k + u) / size.
+    chosen = systematic_indices(normalised(log_weights), size, 1 - rng.random())
     return values[chosen].reshape(CHAINS, -1, values.shape[1])
 
 

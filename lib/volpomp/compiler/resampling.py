@@ -1,17 +1,21 @@
 """The kernels that turn log-weights into weights, and resample the particles systematically.
 
 ``core/filter_loop.py`` calls :func:`weigh`, :func:`systematic` and :func:`gather` in that order.
-Each function here returns a compiled kernel. They avoid branches that depend on the data, which the
-processor would mispredict.
+Each of them returns a compiled kernel. They avoid branches that depend on the data, which the
+processor would mispredict. :func:`systematic_indices` serves code outside the compiled loops.
 
-Arrays have length ``padded``, a multiple of ``WIDTH``; the padding's log-weights are minus
-infinity.
+The kernels' arrays have length ``padded``, a multiple of ``WIDTH``; the padding's log-weights are
+minus infinity.
 """
 
 import functools
 import math
 import operator
 from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from volpomp.compiler import maths
 from volpomp.compiler.lanes import (
@@ -175,3 +179,16 @@ def gather(rows: int, double: bool = False) -> Kernel:
                     one_by_one(i)
 
     return Kernel(write)
+
+
+def systematic_indices(weights: NDArray[Any], count: int, uniform: Any) -> NDArray[np.intp]:
+    """Resample systematically in NumPy, and return ``count`` indices into ``weights``.
+
+    With C_j the cumulative share of the weights, the first j points get
+    ``floor(count * C_j + uniform)`` copies in all. Each row of a matrix is resampled separately,
+    with its own row of ``uniform``; the indices are then into the flattened matrix.
+    """
+    cumulative = weights.cumsum(axis=-1)
+    reached = (count * (cumulative / cumulative[..., -1:]) + uniform).astype(int)
+    copies = np.diff(reached.clip(max=count), prepend=0)
+    return np.repeat(np.arange(weights.size), copies.ravel())

@@ -26,6 +26,7 @@ from volpomp.compiler.jit import jit
 from volpomp.compiler.lanes import padded_size
 from volpomp.compiler.native import aligned, call
 from volpomp.compiler.normals import BATCH
+from volpomp.compiler.resampling import systematic_indices
 from volpomp.core.arguments import Seed, describe, observations, settled
 from volpomp.core.filter_loop import Buffers, Kernels
 from volpomp.core.model import Array, Model
@@ -201,11 +202,9 @@ class _LiuWestSwarm(AuxiliarySwarm):
 
     def equally_weighted(self) -> _Rows:
         """States and parameters, resampled systematically without disturbing the filter."""
-        edges = np.cumsum(self.weights) * self.particles + self.buffers.uniforms[self.seen - 1]
-        children = np.diff(edges.astype(int).clip(max=self.particles), prepend=0)
-        return np.repeat(
-            self.parents[: len(self.model.states) + len(self.walking)], children, axis=1
-        )
+        uniform = self.buffers.uniforms[self.seen - 1]
+        chosen = systematic_indices(self.weights, self.particles, uniform)
+        return self.parents[: len(self.model.states) + len(self.walking)].take(chosen, axis=1)
 
     def natural(self, rows: NDArray[Any]) -> Array:
         """Map parameters, stacked on the first axis, back from the real line."""

@@ -11,6 +11,7 @@ from scipy import special
 
 from volpomp import _interrupt
 from volpomp.bayes.pair.target import PairDensity, TaylorExpansion
+from volpomp.compiler.resampling import systematic_indices
 from volpomp.core.model import Array
 
 _GUIDED_STRETCH = 8  # Guided weights stay nearly even, so resampling can wait this many days.
@@ -61,10 +62,8 @@ def _log_density(target: PairDensity, n: int, seen: Array) -> Array:
 def _parents(log_weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Resample each group systematically, and return an index into (points, particles)."""
     groups, size = log_weights.shape
-    ends = special.softmax(log_weights, axis=1).cumsum(axis=1)
-    reached = np.floor(size * (ends / ends[:, -1:]) + rng.random((groups, 1))).astype(int)
-    children = np.diff(reached.clip(max=size), axis=1, prepend=0)
-    return np.divmod(np.repeat(np.arange(groups * size), children.ravel()).reshape(-1, size), size)
+    chosen = systematic_indices(special.softmax(log_weights, axis=1), size, rng.random((groups, 1)))
+    return np.divmod(chosen.reshape(-1, size), size)
 
 
 def filtered(
