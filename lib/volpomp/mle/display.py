@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
@@ -41,18 +41,28 @@ def aligned(table: pd.DataFrame) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
+def html_rows(rows: Iterable[Iterable[str]], attributes: Sequence[str]) -> str:
+    """Return the head and the body of an HTML table, with the text escaped.
+
+    The first row holds the headings. ``attributes`` holds the HTML attributes of each column's
+    cells, each with a leading space.
+    """
+
+    def row(tag: str, cells: Iterable[str]) -> str:
+        pairs = zip(attributes, cells, strict=True)
+        parts = (f"<{tag}{attribute}>{escape(cell)}</{tag}>" for attribute, cell in pairs)
+        return f"<tr>{''.join(parts)}</tr>"
+
+    head, *body = rows
+    return f"<thead>{row('th', head)}</thead><tbody>{''.join(row('td', r) for r in body)}</tbody>"
+
+
 def _html(part: str | pd.DataFrame) -> str:
     if isinstance(part, str):
         return f"<p>{escape(printable(part))}</p>"
-    columns = [
-        [
-            f'<{tag} style="text-align: {"left" if words else "right"}">{escape(text)}</{tag}>'
-            for tag, text in zip(["th"] + ["td"] * len(part), texts, strict=True)
-        ]
-        for words, texts in _columns(part)
-    ]
-    head, *rows = (f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
-    table = f'<table class="dataframe"><thead>{head}</thead><tbody>{"".join(rows)}</tbody></table>'
+    worded, columns = zip(*_columns(part), strict=True)
+    styles = [f' style="text-align: {"left" if words else "right"}"' for words in worded]
+    table = f'<table class="dataframe">{html_rows(zip(*columns, strict=True), styles)}</table>'
     return f'<div style="overflow-x: auto" tabindex="0">{table}</div>'
 
 

@@ -18,6 +18,7 @@ from volpomp.analysis import summary
 from volpomp.analysis.findings import Finding
 from volpomp.analysis.study import Study
 from volpomp.data.reading import Source
+from volpomp.mle.display import html_rows
 
 
 def _show(html: str, plain: str, **extra: Any) -> None:
@@ -93,13 +94,7 @@ def table(frame: pd.DataFrame) -> None:
     frame = frame.loc[:, (frame != "").any()]
     worded = [c for c in frame if c != "standard error" and frame[c].str.contains("[a-z]{2}").any()]
     styles = [' class="words"' if column in worded else "" for column in frame]
-
-    def row(tag: str, cells: Iterable[str]) -> str:
-        parts = (f"<{tag}{s}>{escape(cell)}</{tag}>" for s, cell in zip(styles, cells, strict=True))
-        return f"<tr>{''.join(parts)}</tr>"
-
-    body = "".join(row("td", cells) for cells in frame.to_numpy())
-    html = f"<table><thead>{row('th', frame.columns)}</thead><tbody>{body}</tbody></table>"
+    html = f"<table>{html_rows([frame.columns, *frame.to_numpy()], styles)}</table>"
     _show(f'<div class="scroll" tabindex="0">{html}</div>', frame.to_string(index=False))
 
 
