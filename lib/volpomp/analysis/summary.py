@@ -11,6 +11,7 @@ import pandas as pd
 from volpomp import doubts
 from volpomp.analysis.study import HORIZON, NO_FIELD, Study
 from volpomp.data.reading import Source
+from volpomp.mle.cautions import about_returns
 from volpomp.mle.comparison import SLOW, ranking
 from volpomp.mle.display import aligned, estimates_table, loglik_text, printable
 from volpomp.mle.estimate import BestFit
@@ -124,13 +125,13 @@ def jsonable(value: Any) -> Any:
 def as_data(study: Study) -> dict[str, Any]:
     """Return what ``volpomp fit --json`` prints."""
     fit, rows = study.fit, study.benchmarks.reset_index().to_dict("records")
+    # Cautions about the returns hold for every model, and are listed once, with the study's.
+    of_returns = {caution.code for caution in about_returns(study.returns)}
     for row, each in zip(rows, study.comparison.fits.values(), strict=True):
         # An unconverged search only overstates AIC, but an unsound GARCH fit may understate it.
         if each.model:
             row["aic"] = each.aic
-        row["warnings"] = [
-            c._asdict() for c in each.cautions if c.code not in ("short", "zeros", "outlier")
-        ]
+        row["warnings"] = [c._asdict() for c in each.cautions if c.code not in of_returns]
     return jsonable(
         {
             "format": FORMAT,

@@ -8,6 +8,8 @@ Start at :func:`bootstrap`. For each observation y_n, and for particles j = 1, .
 3. **Score** (:func:`weigh`). Sum the weights. Their mean estimates the conditional likelihood.
 4. **Resample** (:func:`resample`). Draw J particles with probabilities proportional to w_j.
 
+:func:`bootstrap` makes only three calls, because :func:`resample` begins by calling :func:`weigh`.
+
 The arithmetic over the particles is done by *kernels*: functions in vector machine code, made by
 ``volpomp.compiler`` and run by ``call(address, arguments)``. Throughout, ``k`` holds the kernels,
 ``b`` the arrays, and ``n`` is the position of the observation, from 0.
@@ -67,7 +69,9 @@ class Buffers(NamedTuple):
     y: Array  # (N, columns) the observations
     lagged: Array  # (N, columns) the earlier observation that each step receives
     skipped: NDArray[np.bool_]  # (N,) whether the observation is wholly missing
-    stand_ins: NDArray[np.int32]  # (N, columns) the row of draws for a missing `lagged`, or 0
+    # (N, columns) Where `lagged` is missing, each particle simulates a replacement. This is the row
+    # of `rows` that holds the replacements, or 0 if the observation is not missing.
+    stand_ins: NDArray[np.int32]
     sd: NDArray[np.float32]  # (N, walking parameters) IF2's random-walk standard deviations
     uniforms: Array  # (N,) the uniform draw of each systematic resampling
     summary: Array  # (N, 4) each step's PEAK, TOTAL, SQUARES and INVALID; see compiler.resampling
@@ -86,8 +90,8 @@ def move(k: Kernels, b: Buffers, n: int, random: bool) -> None:
         b.noise[:] = 0
     elif b.noise.size:
         call(k.normals, (b.streams, b.noise, b.noise.size))
-    # All particles receive the same previous observation, so one vector of it is enough, unless
-    # each drew its own: the unseen Y_0, or a replacement for a missing value.
+    # Usually all particles receive the same previous observation, and WIDTH copies are enough.
+    # Each needs its own copy if it simulated one: the unseen Y_0, or a missing observation.
     rows, padded, per_particle = b.rows[n % 2], b.weights.size, n == 0
     for column in range(len(b.previous)):
         per_particle = per_particle or b.stand_ins[n, column] > 0

@@ -69,8 +69,11 @@ def _iterate(
 
         # An initial-value parameter still has the value of the particle's ancestor at time 0.
         walked, weights = swarm.walked(days - 1), swarm.weights
-        cloud = {n: walked[n] if n in walked else cloud[n][swarm.origins] for n in free}
-        yield theta | {n: float(supports[n].from_real((cloud[n] * weights).sum())) for n in free}
+        cloud = {
+            name: walked[name] if name in walked else cloud[name][swarm.origins] for name in free
+        }
+        means = {name: (cloud[name] * weights).sum() for name in free}
+        yield theta | {name: float(supports[name].from_real(means[name])) for name in free}
         # The last resampling gives the parameters with which the next iteration starts.
         cloud = {name: values[swarm.ancestors] for name, values in cloud.items()}
 
@@ -159,9 +162,9 @@ def if2(
     rw_sd : float or mapping, optional
         Standard deviations of the steps. The default is 0.02, and five times that for
         initial-value parameters; it is rescaled for a parameter in unusually small or large units,
-        such as the mean of decimal returns. A number replaces the 0.02; a mapping replaces the
-        sizes it names and, unlike pomp's, leaves the others at their defaults. Sizes that are given
-        are never rescaled.
+        such as the mean of decimal returns. A number s gives the regular parameters s, and the
+        initial-value parameters 5s. A mapping sets the sizes that it names and, unlike pomp's,
+        leaves the others at their defaults. Sizes that are given are never rescaled.
     cooling_fraction_50 : float
         The factor by which the steps shrink in 50 iterations.
     fixed : iterable of str, or mapping

@@ -61,9 +61,9 @@ class Model:
     ``p`` the parameters as attributes, and ``rng`` gives fresh draws: ``normal`` (also ``rng()``),
     ``uniform``, ``exponential``, ``standard_t``, ``gamma`` and ``poisson``, as in NumPy.
 
-    An algorithm needs only :meth:`checked`, :meth:`sample_initial`, :meth:`sample_step`,
-    :meth:`sample_observation` and :meth:`measure`. These work on float64 arrays with a row per
-    state, and take parameters and covariates together in the mapping ``p``.
+    To write a filter of your own, use the methods :meth:`checked`, :meth:`sample_initial`,
+    :meth:`sample_step`, :meth:`sample_observation` and :meth:`measure`. These work on float64
+    arrays with a row per state, and take parameters and covariates together in the mapping ``p``.
 
     Parameters
     ----------
@@ -94,7 +94,8 @@ class Model:
         Names of the observation's columns. With several, ``y`` is a named tuple and ``draw``
         returns a tuple.
     lag : int, optional
-        Step ``n`` receives observation ``n - lag``; steps 2 to ``lag``, which have none, get 0.
+        Step ``n`` receives observation ``n - lag``. Step 1 has no such observation, and receives a
+        simulated one. If ``lag`` exceeds 1, steps 2 to ``lag`` have none either, and receive 0.
     covariates : sequence of str, optional
         Names of known inputs, which every function but ``initial`` reads as attributes of ``p``.
         Row ``n`` is seen by the step to time ``n`` and by the measurement at ``n``.

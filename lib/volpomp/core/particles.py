@@ -157,7 +157,7 @@ class Swarm:
                 first = p | self.data.given(0)
                 b.previous[:, :size] = arrays.draw(self.model, states, first, self._rng)
         self.gaps.warn_if_dependent(states, p)
-        if self._tracks_origins:
+        if self._tracks_origins:  # Store each particle's index, as integer bits, in the last row.
             b.rows[0, -1, :size].view(f"i{b.rows.itemsize}")[:] = np.arange(size)
         self._rng.random(out=b.uniforms)  # Last, so that later data cannot alter earlier draws.
         self.seen = 0
@@ -174,15 +174,18 @@ class Swarm:
         stride = max(1, _STEPS_BETWEEN_CHECKS // self.particles) if traced else 1
         while self.seen < stop:
             _interrupt.check()
+            # Pause just after the next missing observation, if there is one.
             gap = self.gaps.days[self.gaps.days.searchsorted(self.seen) :][:1].tolist()
             target = min(stop, self.seen + stride, *(n + 1 for n in gap))
             self.seen = self.filter_to(target)
             if self._failure is not None:
                 raise self._failure
+            # Stopping short of the target means that every weight vanished. In float32 that may be
+            # rounding, so only float64 is believed.
             if self.seen < target and self.precise:
                 self._fail(self.seen)
-            due = self.audited and self.seen == len(self.data)
-            if self.seen < target or (due and self._precision_lost()):
+            audit_now = self.audited and self.seen == len(self.data)
+            if self.seen < target or (audit_now and self._precision_lost()):
                 self.start(self._initial_values, precise=True)
             elif gap == [self.seen - 1]:
                 self._draw_missing(self.seen - 1)

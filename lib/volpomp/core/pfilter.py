@@ -155,7 +155,7 @@ def run_filter(swarm: Swarm, seed: Seed, means: bool, levels: Array) -> FilterRe
                 state_quantiles[n] = [
                     weighted_quantiles(state, weights, levels) for state in states
                 ]
-    swarm.advance(len(data))
+    swarm.advance(len(data))  # Nothing is left to filter if the loop above ran.
     swarm.warn_of_invalid()
     conditional = swarm.conditional_logliks()
     return FilterResult(

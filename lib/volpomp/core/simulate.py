@@ -61,9 +61,9 @@ def continuation(
     """Simulate onwards from the states ``x``, and yield each step's states and observations.
 
     ``x`` and the yielded states are shaped (states, paths), and the observations (columns, paths).
-    A step receives the observation made ``model.lag`` steps earlier, so ``due`` must supply those
-    of the first ``model.lag`` steps, oldest first. ``covariates`` has a value for each step to be
-    taken.
+    A step receives the observation made ``model.lag`` steps earlier. ``due`` holds the observations
+    that the first ``model.lag`` steps receive, oldest first. ``covariates`` has a value for each
+    step to be taken.
     """
     pending = deque(due)
     for n in itertools.count():
@@ -156,7 +156,7 @@ def simulate_many(
     given = covariate_columns(model, covariates, index, by_label=False)
     if isinstance(covariates, pd.Series | pd.DataFrame):
         index = covariates.index
-    # A distant stream, so that a filter given the same seed does not replay these draws.
+    # Jump the generator ahead, so that a filter given the same seed does not replay these draws.
     rng = np.random.Generator(np.random.PCG64(seed).jumped())
     states, y = simulate_paths(model, theta, n, count("paths", paths), rng, given)
     return [

@@ -75,6 +75,7 @@ NORMAL = Law(
     cdf=lambda z, p: normal_cdf(z, 0.0),
     draw=lambda p, rng: rng.normal(),
 )
+#: Student's t with ``nu`` degrees of freedom, scaled to variance 1.
 # By 200 degrees of freedom a t is as good as normal, and the log-gamma terms of its density begin
 # to cancel in single precision.
 STUDENT = Law({"nu": (2, 200)}, t_log_density, t_cdf, t_draw)
