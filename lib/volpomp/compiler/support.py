@@ -14,6 +14,8 @@ LIMIT = 30.0
 #: A value counts as on a bound within this share of its range, or within this distance of a lone
 #: lower bound. A search on the transformed scale can approach a bound but never reach it.
 _NEAR, _NEAR_LOWER = 0.002, 0.01
+#: The standard normal's 97.5% quantile.
+_Z = 1.959963984540054
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,20 @@ class Support:
             return t
         e = np.exp(np.clip(t, -LIMIT, LIMIT))
         return self.low + (e if self.high == math.inf else (self.high - self.low) * e / (1 + e))
+
+    def slope(self, value: float) -> float:
+        """The derivative of :meth:`from_real` where it gives ``value``, for the delta method."""
+        if self.low == -math.inf:
+            return 1.0
+        return (value - self.low) * (1 - (value - self.low) / (self.high - self.low))
+
+    def interval(self, t: ArrayLike, se: float) -> NDArray[np.float64]:
+        """The ends of the 95% Wald interval, on the parameter's own scale.
+
+        The estimate ``t`` and its standard error ``se`` are on the transformed scale, so the
+        interval stays within the parameter's range.
+        """
+        return self.from_real(np.asarray(t) + _Z * se * np.array([-1, 1]))
 
 
 _NAMED = {

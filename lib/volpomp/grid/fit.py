@@ -1,6 +1,5 @@
 """Maximum likelihood through the grid filter: estimates and standard errors, with no noise."""
 
-import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from volpomp import doubts
-from volpomp.compiler.support import Support
 from volpomp.core.arguments import held, observations, require_off_bounds
 from volpomp.core.checks.reasons import worded
 from volpomp.core.model import Model
@@ -20,9 +18,6 @@ from volpomp.grid.chain import chain_of
 from volpomp.grid.identifiability import find_maximum
 from volpomp.grid.likelihood import ACCURACY
 from volpomp.grid.maximise import Surface
-
-#: The standard normal's 97.5% quantile.
-_Z = 1.959963984540054
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -93,13 +88,6 @@ class GridFit(Result):
         """Return a row per estimated parameter: estimate, standard error and 95% interval."""
         table = pd.DataFrame({"estimate": self.params, "se": self.se}).loc[list(self.se)]
         return table.join(self.intervals)
-
-
-def _slope(support: Support, value: float) -> float:
-    """The derivative of a parameter with respect to its unconstrained (log or logit) value."""
-    if support.low == -math.inf:
-        return 1.0
-    return (value - support.low) * (1 - (value - support.low) / (support.high - support.low))
 
 
 def _no_maximum_message(
@@ -192,16 +180,16 @@ def grid_fit(
         doubts.report("searches", note)
 
     # Wald intervals on the unconstrained scale, then the delta method for the covariance.
-    half_width = _Z * np.sqrt(np.diag(covariance))
-    ends = {"low": surface.natural(t - half_width), "high": surface.natural(t + half_width)}
-    slopes = np.array([_slope(surface.supports[name], estimate[name]) for name in free])
+    supports, errors = surface.supports, np.sqrt(np.diag(covariance))
+    ends = [supports[name].interval(t[k], errors[k]) for k, name in enumerate(free)]
+    slopes = np.array([supports[name].slope(estimate[name]) for name in free])
     covariance = covariance * np.where(np.isinf(covariance), 1, np.outer(slopes, slopes))
     return GridFit(
         params=start | estimate,
         loglik=loglik,
         se=dict(zip(free, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
         covariance=pd.DataFrame(covariance, free, free),
-        intervals=pd.DataFrame(ends),
+        intervals=pd.DataFrame(ends, free, ["low", "high"]),
         converged=reached and exact and not reasons,
         model=model.name,
         observations=len(data),

@@ -49,8 +49,6 @@ _NEAR, _NEAR_ENOUGH = 0.03, 0.9
 #: A parameter whose distance to a bound has shrunk by the first factor is taken to be heading
 #: there. The second number is the shift on its log or logit scale that covers nearly all the rest.
 _MOST_OF_THE_WAY, _TO_BOUND = 4, 7.0
-#: The standard normal's 97.5% quantile.
-_Z = 1.959963984540054
 #: A series shorter than this starts with twice the particles.
 _SHORT_SERIES = 1200
 #: The standard deviation of a log-likelihood above which the particles are doubled.
@@ -362,12 +360,17 @@ def _result(design: _Design, names: list[str], particles: int) -> Information:
     slopes = (
         (moved(_DELTA_STEP * errors) - moved(-_DELTA_STEP * errors)) / (2 * _DELTA_STEP * errors)
     ).to_numpy()
+    supports = model.supports
+    ends = [
+        supports[name].interval(supports[name].to_real(theta[name]), error)
+        for name, error in zip(names, errors, strict=True)
+    ]
     return Information(
         params=theta,
         gain=max(design.gain, 0.0),
         se=dict(zip(names, (slopes * errors).tolist(), strict=True)),
         covariance=covariance * np.outer(slopes, slopes),
-        intervals=pd.DataFrame({"low": moved(-_Z * errors), "high": moved(_Z * errors)}),
+        intervals=pd.DataFrame(ends, names, ["low", "high"]),
         reasons=worded({name: reasons[name] for name in names if name in reasons}, model, theta),
         converged=converged,
         model=model.name,

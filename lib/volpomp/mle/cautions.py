@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from volpomp.core.checks.reasons import BOUND
 from volpomp.core.checks.returns import clear_autocorrelation
 from volpomp.core.guide import guide_of
 from volpomp.data.problems import listing
 from volpomp.doubts import Caution
-from volpomp.mle.estimate import ON_BOUND, BestFit
+from volpomp.mle.estimate import BestFit
 
 #: Fewer returns than this, about two years of days, say little about persistence and leverage.
 SHORT = 500
@@ -97,14 +98,14 @@ def about_errors(params: Mapping[str, float], reasons: Mapping[str, str]) -> Ite
         text = (
             f"No standard error for {' or '.join(found)}: {'each' if found[1:] else 'it'} is {why}."
         )
-        yield Caution("bound" if why == ON_BOUND else "errors", text)
+        yield Caution("bound" if why == BOUND else "errors", text)
 
 
 def _edge(best: BestFit) -> str | None:
     """The parameter, if any, that is estimated at a bound where the model becomes a simpler one."""
     guide = guide_of(best.model)
     edges = (nested.edge for nested in guide.contains) if guide else ()
-    return next((name for name in edges if name and best.reasons.get(name) == ON_BOUND), None)
+    return next((name for name in edges if name and best.reasons.get(name) == BOUND), None)
 
 
 def about_edge(best: BestFit) -> Iterator[Caution]:

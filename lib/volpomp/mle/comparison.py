@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from volpomp import doubts
+from volpomp.core.checks.reasons import BOUND
 from volpomp.mle import display
-from volpomp.mle.estimate import ON_BOUND
 from volpomp.mle.fitter import (
     fit_garch,
     from_estimate,
@@ -118,7 +118,7 @@ def ranking(fits: Mapping[str, Fit], chosen: str | None = None) -> pd.DataFrame:
     rows, lowest = {}, next(iter(fits.values())).aic
     for name, fit in fits.items():
         state = "failed" if fit.failed else "" if fit.converged else "unconfirmed"
-        state = state or ("on a bound" if ON_BOUND in fit.reasons.values() else "")
+        state = state or ("on a bound" if BOUND in fit.reasons.values() else "")
         rows[name] = {
             "parameters": str(len(fit.covariance)),
             "log-likelihood": display.number(fit.loglik, ".1f"),

@@ -11,7 +11,6 @@ from volpomp.compiler.support import Support
 from volpomp.core.guide import Guide
 from volpomp.core.model import Model
 
-ON_BOUND = "on its bound"
 #: Exact log-likelihoods closer than this count as equal, since no optimiser ends exactly at a peak.
 LEVEL_WITH = 0.01
 #: Searches agree if they end this close, in log units: about the 1.92 of a 95% likelihood interval.
@@ -19,8 +18,6 @@ _AGREEMENT = 2
 #: The most, in log units, that is allowed for Monte Carlo error when searches are compared, and
 #: when a fit is compared with a nested model. With no cap, a very noisy fit would pass both tests.
 _MAX_SEARCH_NOISE, _MAX_NESTED_NOISE = 2, 1
-#: The 97.5% point of the standard normal distribution.
-_Z = 1.959964
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,11 +138,9 @@ def intervals(
     rows = []
     for name, variance in zip(covariance, np.diag(covariance), strict=True):
         value, se = params[name], math.sqrt(variance)
-        ends = value + _Z * se * np.array([-1, 1])
-        if se > 0 and -math.inf < (support := supports[name]).low < value < support.high:
-            above = value - support.low
-            # The derivative of the parameter with respect to its log or logit.
-            slope = above * (1 - above / (support.high - support.low))
-            ends = support.from_real(support.to_real(value) + (ends - value) / slope)
+        # On a bound the log or logit is infinite, so the parameter's own scale is used.
+        inside = se > 0 and supports[name].low < value < supports[name].high
+        support = supports[name] if inside else Support()
+        ends = support.interval(support.to_real(value), se / support.slope(value))
         rows.append([se, *ends])
     return pd.DataFrame(rows, covariance.index, ["se", "low", "high"], dtype=float)

@@ -23,11 +23,12 @@ import numpy as np
 
 from volpomp.compiler.purity import is_built_in
 from volpomp.core.arguments import observations
+from volpomp.core.checks.reasons import BOUND
 from volpomp.core.guide import Nested, guide_of, name_of, returns_in
 from volpomp.core.model import Model
 from volpomp.errors import FilterError
 from volpomp.grid.filter import GridLikelihood, grid_applies
-from volpomp.mle.estimate import LEVEL_WITH, ON_BOUND, BestFit
+from volpomp.mle.estimate import LEVEL_WITH, BestFit
 from volpomp.mle.multistart import LONG, Multistart
 from volpomp.models.guide import starting_box
 from volpomp.runs.run import Run
@@ -348,7 +349,7 @@ class _Search:
         reasons = {
             name: simpler.reasons.get(origin, "") if origin in simpler.params else unused
             for name, origin in zip(free, origins, strict=True)
-        } | {str(nested.edge): ON_BOUND}
+        } | {str(nested.edge): BOUND}
         row: dict[str, Any] = {"stage": "exact" if simpler.exact else "refine", "params": theta}
         row |= {"loglik": simpler.loglik, "se": simpler.se}
         return replace(
