@@ -104,7 +104,8 @@ class Guide:
     Parameters
     ----------
     hints : mapping
-        A :class:`Hint` for each parameter.
+        A :class:`Hint` for each parameter. Two names have a meaning for a fit's cautions: one that
+        starts with ``phi`` is a persistence, and ``sigma_nu`` is the size of leverage's steps.
     log_variance : callable, optional
         ``log_variance(x, p)`` is the log of a return's variance given the states. Without it,
         volatility is worked out from the measurement model.
@@ -130,6 +131,17 @@ class Guide:
     demean: bool = True
     starts: tuple[Mapping[str, float], ...] = ()
     robust: bool = False
+
+    # These are not fields, since a guide's fields enter cache keys.
+    @property
+    def persistences(self) -> list[str]:
+        """The parameters that are autoregressive coefficients of the log-variance."""
+        return [name for name in self.hints if name.startswith("phi")]
+
+    @property
+    def leverage_step(self) -> str | None:
+        """The parameter, if any, that is the standard deviation of leverage's random walk."""
+        return "sigma_nu" if "sigma_nu" in self.hints else None
 
     def rescaled(self, params: Mapping[str, Any], c: float) -> dict[str, Any]:
         """Restate parameters for returns ``c`` times as large."""

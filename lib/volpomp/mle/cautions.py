@@ -160,10 +160,12 @@ def about_estimate(best: BestFit, count: int) -> Iterator[Caution]:
     yield from about_edge(best)
     edge = _edge(best)
     yield from about_errors(best.params, {n: why for n, why in best.reasons.items() if n != edge})
-    # Without a guide, a parameter called phi or sigma_nu could mean anything.
-    estimates = {name: best.params[name] for name in best.covariance if guide_of(best.model)}
+    if (guide := guide_of(best.model)) is None:  # Only a guide says what the parameters mean.
+        return
+    estimates = {name: best.params[name] for name in best.covariance}
     # Two factors may change places in a search, so check the more persistent one.
-    phi, name = max(((v, n) for n, v in estimates.items() if n.startswith("phi")), default=(0, ""))
+    persistences = [(estimates[name], name) for name in guide.persistences if name in estimates]
+    phi, name = max(persistences, default=(0, ""))
     if phi > _UNIT_ROOT or (phi > _PERSISTENT and half_life(phi) > count / _FEWEST_HALF_LIVES):
         yield Caution(
             "phi",
@@ -171,9 +173,9 @@ def about_estimate(best: BestFit, count: int) -> Iterator[Caution]:
             "this sample, so its mean and spread are poorly known, as are long forecasts. "
             "Look for a break or a trend in volatility, and try a shorter range of dates.",
         )
-    if estimates.get("sigma_nu", 0) > RUNAWAY_SIGMA_NU:
+    if (step := guide.leverage_step) and estimates.get(step, 0) > RUNAWAY_SIGMA_NU:
         yield Caution(
             "runaway",
-            f"sigma_nu has run away ({best.params['sigma_nu']:.3g}): leverage flips between its "
+            f"{step} has run away ({estimates[step]:.3g}): leverage flips between its "
             "extremes and has no meaning. Use the model fixed-leverage or heavy-tails.",
         )
