@@ -27,22 +27,13 @@ class Compiled(NamedTuple):
     varies: bool
 
 
-def _dependents(program: Program, sources: set[Node]) -> set[int]:
-    """The positions of ``sources`` in the program, and of all that is computed from them."""
-    found: set[int] = set()
-    for position, node in enumerate(program.nodes):
-        if node in sources or (node[0] not in INPUTS and found.intersection(node[1:])):
-            found.add(position)
-    return found
-
-
 @functools.lru_cache(maxsize=CACHE_SIZE)
 def compiled(program: Program, columns: int, covariates: tuple[str, ...]) -> Compiled:
     """Compile a chain's step or density, for data with ``columns`` observed columns."""
     data: list[Node] = [("observation", k) for k in range(columns)]
     data += [("param", name) for name in covariates]
-    by_node = _dependents(program, {("state", 0)})
-    changing = by_node | _dependents(program, set(data))
+    by_node = program.dependents(("state", 0))
+    changing = by_node | program.dependents(*data)
     used = {i for at in changing if (node := program.nodes[at])[0] not in INPUTS for i in node[1:]}
     shared = sorted((used | set(program.outputs)) - changing)
     places = {at: 2 + data.index(node) for at, node in enumerate(program.nodes) if node in data}

@@ -1,8 +1,7 @@
 """Reasons to distrust a fit: checks of the returns, and checks of the estimate.
 
 Each ``about_*`` function yields a :class:`Caution`, a code and a sentence, for each problem that it
-finds. To add a check, write such a function and call it from :func:`about_estimate` or
-:func:`about_returns`.
+finds. To add a check, extend :func:`about_returns` or :func:`about_estimate`.
 """
 
 import math

@@ -23,7 +23,7 @@ from volpomp.runs.searches import (
     row_of,
     search_once,
     table_of,
-    warn_of_winner,
+    warn_of_best_search,
 )
 
 
@@ -168,6 +168,6 @@ def profile(
     table = table_of(model, [record.get("row") for record in records])
     table[parameter] = [box[parameter][0] for box in boxes]
     best = records[int(table["loglik"].argmax())]
-    warn_of_winner(model, best, particles)
+    warn_of_best_search(model, best, particles)
     settings = parameter, model.name, particles, iterations
     return Profile(table, diverged, *settings, doubtful, faults_of(best))

@@ -25,7 +25,7 @@ from volpomp.runs.searches import (
     evaluate_once,
     search_once,
     tabulate,
-    warn_of_winner,
+    warn_of_best_search,
 )
 
 if TYPE_CHECKING:
@@ -287,7 +287,7 @@ class Run:
         }
         records = self._compute("search", search_once, cases, shared | data.options)
         found = tabulate(model, records)
-        warn_of_winner(model, records[found["table"]["loglik"].argmax()], particles)
+        warn_of_best_search(model, records[found["table"]["loglik"].argmax()], particles)
         best = self.evaluate(
             model, y, found["params"], particles=particles, evaluations=evaluations, **data.options
         )

@@ -91,7 +91,7 @@ def outcomes(records: Sequence[Mapping[str, Any]]) -> tuple[dict[int, str], dict
     return diverged, {n: "; ".join(faults_of(r)) for n, r in enumerate(records, 1) if faults_of(r)}
 
 
-def warn_of_winner(model: Model, record: Mapping[str, Any], particles: int) -> None:
+def warn_of_best_search(model: Model, record: Mapping[str, Any], particles: int) -> None:
     """Warn if the best search, ``record``, collapsed or ended far below its start."""
     if beyond_doubt(record.get("loss", 0) / _LOSS_ALLOWANCE, record.get("collapse", ""), particles):
         message = f"in the best search on model {model.name!r}, {'; '.join(faults_of(record))}"
