@@ -16,7 +16,7 @@ from volpomp.compiler.purity import is_built_in
 from volpomp.core.arguments import count
 from volpomp.core.guide import guide_of, returns_in
 from volpomp.core.model import Array, Model
-from volpomp.core.observations import future_columns
+from volpomp.core.observations import future_columns, require_covariates
 from volpomp.mle import display, storage
 from volpomp.mle.cautions import about_autocorrelation, about_returns
 from volpomp.mle.inputs import Sample
@@ -331,9 +331,7 @@ class Posterior:
         model, data, run = self.model, self._sample.data, self._run
         levels = tail_probabilities(model, probabilities)
         request = Request.checked(horizon, levels, paths, position, periods_per_year)
-        if (covariates is None) == bool(names := model.covariates):
-            need = f"needs future values of {', '.join(names)} as" if names else "takes no"
-            raise ValueError(f"the forecast of model {model.name!r} {need} covariates=")
+        require_covariates(model, model.name, covariates, "forecast", "future values")
         size = run.by_level(20, 250, 1000) if draws is None else count("draws", draws)
         each, particles = math.ceil(request.paths / size), max(self.particles, _FORECAST_PARTICLES)
         seed = run.seed if seed is None else Run(seed=seed, cache=False).seed

@@ -160,6 +160,20 @@ def covariate_columns(model: Model, covariates: Any, index: pd.Index, by_label: 
     return {name: _matched(name, table[name], index, by_label) for name in names}
 
 
+def require_covariates(
+    model: Model | None, name: str, covariates: Any, task: str, values: str
+) -> None:
+    """Refuse a ``task`` that lacks the model's covariates, or has some that the model does not.
+
+    ``name`` and ``values`` are the message's words for the model and for what is needed. A GARCH
+    fit has no ``model``, and takes no covariates.
+    """
+    names = model.covariates if model else ()
+    if (covariates is None) == bool(names):
+        need = f"needs {values} of {', '.join(names)} as" if names else "takes no"
+        raise ValueError(f"the {task} of model {name!r} {need} covariates=")
+
+
 def future_columns(
     model: Model, data: Observations, horizon: int, future: Any, past: Any = None
 ) -> dict[str, Array]:

@@ -14,7 +14,7 @@ import pandas as pd
 from volpomp import doubts
 from volpomp.core.arguments import Observations, count, observations, settled
 from volpomp.core.guide import guide_of, return_column
-from volpomp.core.observations import covariate_columns, future_columns
+from volpomp.core.observations import covariate_columns, future_columns, require_covariates
 from volpomp.core.simulate import simulate_paths
 from volpomp.doubts import Caution
 from volpomp.errors import FilterError
@@ -280,7 +280,7 @@ class Fit:
         index = pd.RangeIndex(1, count("n", n) + 1, name="n")
         # A distant stream, so that a filter given the same seed does not replay these draws.
         rng = np.random.Generator(np.random.PCG64(settled(seed)).jumped())
-        self._require_covariates(covariates, "simulation", "values")
+        require_covariates(self.model, self.name, covariates, "simulation", "values")
         others: dict[str, Any] = {}
         if self.model is None:
             from volpomp.garch.forecasting import fresh_series
@@ -324,7 +324,7 @@ class Fit:
             By default the fit's.
         """
         self._require_estimates()
-        self._require_covariates(covariates, "forecast", "future values")
+        require_covariates(self.model, self.name, covariates, "forecast", "future values")
         own_seed, data = settled(self.seed if seed is None else seed), self.sample.data
         if self.model is None:
             options = {"position": position, "periods_per_year": periods_per_year}
@@ -343,12 +343,6 @@ class Fit:
             )
         relevant = (c for c in self.cautions if c.code not in _OF_ERRORS or not self.converged)
         return shifted(found, self.mean, relevant)
-
-    def _require_covariates(self, covariates: Any, task: str, values: str) -> None:
-        names = self.model.covariates if self.model else ()
-        if (covariates is None) == bool(names):
-            need = f"needs {values} of {', '.join(names)} as" if names else "takes no"
-            raise ValueError(f"the {task} of model {self.name!r} {need} covariates=")
 
     def update(self, y: Any, *, covariates: Any = None, missing: str = "raise") -> "Fit":
         """Return this fit with later observations filtered at the same parameters and mean.
